@@ -1,0 +1,61 @@
+//! The window. It draws a copy of the bench's state and sends intents; no control runs here.
+
+mod app;
+mod banner;
+mod export;
+mod files;
+mod job;
+mod manual;
+mod plots;
+mod ports;
+mod readouts;
+mod result;
+mod settings;
+mod setup;
+#[cfg(test)]
+mod tests;
+mod theme;
+mod time_axis;
+mod top_bar;
+mod waveform;
+mod welcome;
+mod widgets;
+
+use std::path::PathBuf;
+
+use cellbench_engine::Problem;
+use eframe::egui;
+
+/// What the window opens with.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Launch {
+    /// A port to connect to at once.
+    pub port: Option<String>,
+    /// Logs to show.
+    pub logs: Vec<PathBuf>,
+}
+
+/// Opens the window and returns when it is closed.
+pub fn run(launch: Launch) -> Result<(), Problem> {
+    let viewport = egui::ViewportBuilder::default()
+        .with_title("Cellbench")
+        .with_app_id("cellbench")
+        .with_icon(theme::icon())
+        .with_inner_size([1280.0, 800.0])
+        .with_min_inner_size([1024.0, 640.0]);
+    let options = eframe::NativeOptions { viewport, ..Default::default() };
+    let create = Box::new(|cc: &eframe::CreationContext<'_>| {
+        let settings = settings::Settings::load(cc.storage);
+        Ok(Box::new(app::App::new(&cc.egui_ctx, settings, launch)) as Box<dyn eframe::App>)
+    });
+    eframe::run_native("Cellbench", options, create).map_err(|error| {
+        Problem::new(
+            format!(
+                "Cannot open the window: {}.",
+                error.to_string().rsplit(": ").next().unwrap_or_default().trim_end_matches('.')
+            ),
+            "It needs a display with OpenGL. `cellbench --help` lists what works without one.",
+        )
+    })
+}

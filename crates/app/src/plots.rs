@@ -1,0 +1,345 @@
+//! Voltage, current and temperature, stacked on one time axis.
+
+use std::ops::RangeInclusive;
+
+use cellbench_engine::quantity::fixed;
+use cellbench_engine::{Event, Limits};
+use cellbench_record::{History, Trace};
+use eframe::egui::{self, Color32, RichText, Ui};
+use egui_plot::{HLine, HoverPosition, Line, LineStyle, Plot, PlotBounds, PlotUi, Span, VLine};
+
+use crate::settings::Degrees;
+use crate::theme::palette;
+use crate::time_axis::{self, TimeAxis};
+
+const WIDTHS: [(f64, &str); 3] = [(10.0, "10 s"), (60.0, "1 min"), (600.0, "10 min")];
+const TITLE_HEIGHT: f32 = 18.0;
+const AXIS_HEIGHT: f32 = 18.0;
+
+/// Lends the history for a moment. A live one is shared with the control thread.
+pub(crate) type Source<'a> = &'a dyn Fn(&mut dyn FnMut(&History));
+
+/// What is drawn besides the traces.
+#[derive(Default)]
+pub(crate) struct Marks<'a> {
+    /// Where the events' times count from.
+    pub(crate) origin_s: f64,
+    pub(crate) events: &'a [Event],
+    pub(crate) steps: &'a [(f64, &'static str)],
+    pub(crate) limits: Option<Limits>,
+}
+
+struct Curve {
+    name: &'static str,
+    colour: Color32,
+    lines: Vec<Vec<[f64; 2]>>,
+}
+
+struct Strip {
+    unit: &'static str,
+    decimals: usize,
+    /// The least height, so that noise is not blown up into a signal.
+    least: f64,
+    curves: Vec<Curve>,
+    limits: Option<[f64; 2]>,
+}
+
+pub(crate) struct Plots {
+    pub(crate) axis: TimeAxis,
+    /// What "back to live" goes back to.
+    home: TimeAxis,
+    live: bool,
+}
+
+impl Default for Plots {
+    fn default() -> Self {
+        Self { axis: TimeAxis::Live(WIDTHS[0].0), home: TimeAxis::Live(WIDTHS[0].0), live: true }
+    }
+}
+
+impl Plots {
+    pub(crate) fn of_file() -> Self {
+        Self { axis: TimeAxis::All, home: TimeAxis::All, live: false }
+    }
+
+    pub(crate) fn follow(&mut self) {
+        self.axis = self.home.clone();
+    }
+
+    pub(crate) fn show(
+        &mut self,
+        ui: &mut Ui,
+        source: Source<'_>,
+        marks: &Marks<'_>,
+        degrees: Degrees,
+    ) {
+        self.toolbar(ui);
+        let (palette, columns) =
+            (palette(ui), (ui.available_width() * ui.pixels_per_point()) as usize);
+        let (mut span, mut traces) = (0.0..=1.0, [const { Vec::new() }; 4]);
+        source(&mut |history| {
+            span = self.axis.span(&history.span().unwrap_or(0.0..=0.0));
+            let all =
+                [Trace::Voltage, Trace::Current, Trace::CellTemperature, Trace::BoardTemperature];
+            traces = all.map(|trace| history.lines(trace, span.clone(), columns));
+        });
+        traces[2..]
+            .iter_mut()
+            .flatten()
+            .flatten()
+            .for_each(|[_, celsius]| *celsius = degrees.of(*celsius));
+        let [voltage, current, cell, board] = traces;
+        let curve = |name, colour, lines| Curve { name, colour, lines };
+        let limits = marks.limits;
+        let strips = [
+            Strip {
+                unit: "V",
+                decimals: 4,
+                least: 0.03,
+                curves: vec![curve("Voltage", palette.voltage, voltage)],
+                limits: limits.map(|l| [l.min_v, l.max_v]),
+            },
+            Strip {
+                unit: "A",
+                decimals: 4,
+                least: 0.03,
+                curves: vec![curve("Current", palette.current, current)],
+                limits: limits.map(|l| [-l.discharge_a, l.charge_a]),
+            },
+            Strip {
+                unit: degrees.unit(),
+                decimals: 1,
+                least: 5.0,
+                curves: vec![
+                    curve("Cell", palette.temperature, cell),
+                    curve("Heatsink", palette.faint, board),
+                ],
+                limits: limits.map(|l| [l.min_c, l.max_c].map(|celsius| degrees.of(celsius))),
+            },
+        ];
+        ui.spacing_mut().item_spacing.y = 2.0;
+        let height = ui.available_height() - 3.0 * (TITLE_HEIGHT + 4.0) - AXIS_HEIGHT;
+        for (index, (strip, share)) in strips.into_iter().zip([0.4, 0.34, 0.26]).enumerate() {
+            title(ui, &strip);
+            let is_last = index == 2;
+            self.strip(
+                ui,
+                strip,
+                &span,
+                marks,
+                height * share + if is_last { AXIS_HEIGHT } else { 0.0 },
+                is_last,
+            );
+        }
+    }
+
+    fn toolbar(&mut self, ui: &mut Ui) {
+        ui.horizontal(|ui| {
+            let widths = WIDTHS
+                .iter()
+                .filter(|_| self.live)
+                .map(|&(width, name)| (TimeAxis::Live(width), name));
+            for (axis, name) in widths.chain([(TimeAxis::All, "All")]) {
+                if ui.selectable_label(self.axis == axis, name).clicked() {
+                    (self.home, self.axis) = (axis.clone(), axis);
+                }
+            }
+            ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
+                if self.axis == self.home || !self.live {
+                    ui.label(RichText::new("Scroll to zoom, drag to move").small().weak());
+                } else if ui.button("Back to live").clicked() {
+                    self.follow();
+                }
+            });
+        });
+    }
+
+    fn strip(
+        &mut self,
+        ui: &mut Ui,
+        strip: Strip,
+        span: &RangeInclusive<f64>,
+        marks: &Marks<'_>,
+        height: f32,
+        with_axis: bool,
+    ) {
+        let (palette, wanted) = (palette(ui), f64::from(ui.available_width()) / 110.0);
+        let (name, unit, decimals) = (strip.curves[0].name, strip.unit, strip.decimals);
+        let [low, high] = extent(&strip, span);
+        let plot = frame(Plot::new(name), ui, height)
+            .show_axes([with_axis, true])
+            .link_cursor(egui::Id::unique("time"), [true, false])
+            .x_grid_spacer(move |input| time_axis::marks(&input, wanted))
+            .x_axis_formatter(move |mark, span| {
+                // A label at the very edge would be cut in half.
+                let fits = span.end() - mark.value > 0.3 * (span.end() - span.start()) / wanted;
+                if fits { time_axis::label(mark.value, mark.step_size) } else { String::new() }
+            })
+            .label_formatter(move |hover| {
+                let (HoverPosition::NearDataPoint { position, .. }
+                | HoverPosition::Elsewhere { position }) = hover;
+                Some(format!(
+                    "{}\n{} {unit}",
+                    time_axis::label(position.x, 0.001),
+                    fixed(position.y, decimals)
+                ))
+            });
+        let shown = plot.show(ui, |plot| {
+            plot.set_plot_bounds(PlotBounds::from_min_max(
+                [*span.start(), low],
+                [*span.end(), high],
+            ));
+            draw_marks(plot, marks, span, palette.faint);
+            for limit in strip.limits.into_iter().flatten() {
+                plot.hline(
+                    HLine::new("", limit)
+                        .color(palette.danger)
+                        .style(LineStyle::dashed_loose())
+                        .allow_hover(false),
+                );
+            }
+            for (index, curve) in strip.curves.into_iter().enumerate().rev() {
+                for line in curve.lines {
+                    plot.line(
+                        Line::new(curve.name, line).color(curve.colour).width(if index == 0 {
+                            1.5
+                        } else {
+                            0.8
+                        }),
+                    );
+                }
+            }
+        });
+        let response = shown.response;
+        response.widget_info(|| {
+            egui::WidgetInfo::labeled(egui::Role::Image, true, format!("{name} plot"))
+        });
+        let (scroll, pinch) = ui.input(|input| (input.smooth_scroll_delta, input.zoom_delta()));
+        let (zoom, slide) = if response.contains_pointer() {
+            (pinch * (scroll.y / 200.0).exp(), scroll.x)
+        } else {
+            (1.0, 0.0)
+        };
+        let shift_s =
+            -f64::from(response.drag_delta().x + slide) * shown.transform.dvalue_dpos()[0];
+        if response.double_clicked() {
+            self.follow();
+        } else if zoom != 1.0 || shift_s != 0.0 {
+            let centre = response
+                .hover_pos()
+                .map_or(*span.end(), |at| shown.transform.value_from_position(at).x);
+            self.axis = TimeAxis::moved(span, centre, f64::from(zoom), shift_s);
+        }
+    }
+}
+
+/// A plot in the window's style, which moves only when its owner moves it.
+pub(crate) fn frame<'a>(plot: Plot<'a>, ui: &Ui, height: f32) -> Plot<'a> {
+    plot.height(height)
+        .min_size(egui::vec2(40.0, 30.0))
+        .allow_zoom(false)
+        .allow_drag(false)
+        .allow_scroll(false)
+        .allow_boxed_zoom(false)
+        .allow_axis_zoom_drag(false)
+        .allow_double_click_reset(false)
+        .grid_color(palette(ui).line)
+        .grid_spacing(1.0..=24.0)
+        .y_axis_min_width(52.0)
+        .y_grid_spacer(move |input| round_marks(input.bounds, f64::from(height) / 36.0))
+        .y_axis_formatter(|mark, _| {
+            fixed(mark.value, (-mark.step_size.log10()).ceil().max(0.0) as usize)
+        })
+}
+
+/// About `wanted` marks, 1, 2 or 5 times a power of ten apart.
+pub(crate) fn round_marks((from, to): (f64, f64), wanted: f64) -> Vec<egui_plot::GridMark> {
+    let least = (to - from) / wanted.max(3.5);
+    let decade = 10f64.powf(least.log10().floor());
+    let step_size =
+        decade * [1.0, 2.0, 5.0].into_iter().find(|step| step * decade >= least).unwrap_or(10.0);
+    let numbers = (from / step_size).ceil() as i64..=(to / step_size).floor() as i64;
+    numbers
+        .take(100)
+        .map(|number| egui_plot::GridMark { value: number as f64 * step_size, step_size })
+        .collect()
+}
+
+fn title(ui: &mut Ui, strip: &Strip) {
+    let names = |ui: &mut Ui| {
+        for curve in &strip.curves {
+            ui.label(
+                RichText::new(format!("{} ({})", curve.name, strip.unit))
+                    .small()
+                    .color(curve.colour),
+            );
+        }
+    };
+    egui::Sides::new().height(TITLE_HEIGHT).show(ui, names, |ui| {
+        if let Some([min, max]) =
+            strip.limits.map(|pair| pair.map(|limit| fixed(limit, strip.decimals.min(2))))
+        {
+            ui.label(RichText::new(format!("Limits {min} to {max} {}", strip.unit)).small().weak());
+        }
+    });
+}
+
+/// The values in view, and a limit if it is near enough not to flatten them.
+fn extent(strip: &Strip, span: &RangeInclusive<f64>) -> [f64; 2] {
+    let points = strip.curves.iter().flat_map(|curve| curve.lines.iter().flatten());
+    let values = points.filter(|[time, _]| span.contains(time)).map(|[_, value]| *value);
+    let [mut low, mut high] = values
+        .fold(None, |seen: Option<[f64; 2]>, value| {
+            Some(seen.map_or([value; 2], |[low, high]| [low.min(value), high.max(value)]))
+        })
+        .unwrap_or([0.0; 2]);
+    let reach = (high - low).max(strip.least);
+    for limit in strip
+        .limits
+        .into_iter()
+        .flatten()
+        .filter(|limit| (low - reach..high + reach).contains(limit))
+        .collect::<Vec<_>>()
+    {
+        (low, high) = (low.min(limit), high.max(limit));
+    }
+    let half = (high - low).max(strip.least) * 0.6;
+    // Snapped, so that the scale does not tremble with the noise.
+    let grain = 2f64.powf((half / 8.0).log2().floor());
+    [
+        (((low + high) / 2.0 - half) / grain).floor() * grain,
+        (((low + high) / 2.0 + half) / grain).ceil() * grain,
+    ]
+}
+
+fn draw_marks(
+    plot: &mut PlotUi<'_>,
+    marks: &Marks<'_>,
+    span: &RangeInclusive<f64>,
+    colour: Color32,
+) {
+    for (index, &(from, name)) in marks.steps.iter().enumerate() {
+        let to = marks.steps.get(index + 1).map_or(*span.end(), |next| next.0);
+        if name != "Off" && to > *span.start() && from < *span.end() {
+            let fill = colour.gamma_multiply(if index % 2 == 0 { 0.07 } else { 0.15 });
+            plot.span(
+                Span::new("", from.max(*span.start())..=to.min(*span.end()))
+                    .fill(fill)
+                    .border_width(0.0),
+            );
+        }
+    }
+    for time_s in marks
+        .events
+        .iter()
+        .map(|event| marks.origin_s + event.time_s)
+        .filter(|time| span.contains(time))
+    {
+        plot.vline(
+            VLine::new("", time_s)
+                .color(colour)
+                .style(LineStyle::dotted_dense())
+                .allow_hover(false),
+        );
+    }
+}

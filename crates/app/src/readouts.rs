@@ -1,0 +1,84 @@
+//! The numbers above the plots, in digits of steady width.
+
+use cellbench_bench::View;
+use cellbench_engine::quantity::{clock, fixed};
+use eframe::egui::{Color32, RichText, Ui};
+
+use crate::settings::Degrees;
+use crate::theme::{self, palette};
+
+const UNKNOWN: &str = "–";
+
+pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
+    let palette = palette(ui);
+    let figure = |value: Option<f64>, decimals| {
+        value.map_or_else(|| UNKNOWN.to_owned(), |value| fixed(value, decimals))
+    };
+    let (probe, celsius) = match (view.cell_c, view.board_c) {
+        (Some(cell), Some(board)) if board > cell + 1.0 => ("Heatsink temperature", Some(board)),
+        (None, _) if view.reading.is_some() => ("Cell probe faulty", None),
+        (cell, _) => ("Cell temperature", cell),
+    };
+    let size = (ui.available_width() / 21.0).clamp(20.0, 40.0);
+    row(
+        ui,
+        size,
+        &[
+            (
+                "Voltage",
+                format!("{:>6} V", figure(view.reading.map(|now| now.voltage_v), 4)),
+                palette.voltage,
+            ),
+            (
+                "Current",
+                format!("{:>7} A", figure(view.reading.map(|now| now.current_a), 4)),
+                palette.current,
+            ),
+            (
+                probe,
+                format!("{:>4} {}", figure(celsius.map(|c| degrees.of(c)), 1), degrees.unit()),
+                palette.temperature,
+            ),
+        ],
+    );
+
+    let totals = view
+        .progress
+        .map(|progress| progress.totals)
+        .or_else(|| Some(view.last.as_ref()?.results.first()?.totals));
+    let (ah, wh) =
+        totals.map(|t| (t.charge_ah - t.discharge_ah, t.charge_wh - t.discharge_wh)).unzip();
+    let time = |seconds: Option<f64>| seconds.map_or_else(|| UNKNOWN.to_owned(), clock);
+    let elapsed_s = view
+        .progress
+        .map(|progress| progress.elapsed_s)
+        .or_else(|| Some(view.events.last()?.time_s));
+    row(
+        ui,
+        (size * 0.55).max(13.0),
+        &[
+            ("Charge", format!("{} Ah", figure(ah, 4)), palette.text),
+            ("Energy", format!("{} Wh", figure(wh, 4)), palette.text),
+            ("Elapsed", time(elapsed_s), palette.text),
+            (
+                "Time left",
+                time(view.progress.and_then(|progress| progress.left_s).map(f64::ceil)),
+                palette.text,
+            ),
+        ],
+    );
+}
+
+fn row(ui: &mut Ui, size: f32, tiles: &[(&str, String, Color32)]) {
+    ui.columns(tiles.len(), |columns| {
+        for (ui, (name, value, colour)) in columns.iter_mut().zip(tiles) {
+            theme::card(ui).inner_margin(eframe::egui::vec2(theme::GAP, 5.0)).show(ui, |ui| {
+                ui.set_width(ui.available_width());
+                ui.style_mut().wrap_mode = Some(eframe::egui::TextWrapMode::Truncate);
+                ui.spacing_mut().item_spacing.y = 1.0;
+                ui.label(RichText::new(*name).small().color(palette(ui).faint));
+                ui.label(RichText::new(value).monospace().size(size).color(*colour));
+            });
+        }
+    });
+}

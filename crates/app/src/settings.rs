@@ -1,0 +1,140 @@
+//! What the window remembers. A field may be added with a default, never renamed or retyped.
+
+use std::path::PathBuf;
+
+use cellbench_bench::runs_folder;
+use cellbench_engine::quantity::span;
+use cellbench_engine::resistance;
+use eframe::egui::ThemePreference;
+use serde::{Deserialize, Serialize};
+
+const KEY: &str = "settings";
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum TestKind {
+    #[default]
+    Resistance,
+    Manual,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Degrees {
+    #[default]
+    Celsius,
+    Fahrenheit,
+}
+
+impl Degrees {
+    pub(crate) fn of(self, celsius: f64) -> f64 {
+        if self == Self::Fahrenheit { celsius * 1.8 + 32.0 } else { celsius }
+    }
+
+    pub(crate) fn unit(self) -> &'static str {
+        if self == Self::Fahrenheit { "°F" } else { "°C" }
+    }
+
+    /// A message with each of its Celsius figures in this unit.
+    pub(crate) fn rewrite(self, text: &str) -> String {
+        if self == Self::Celsius {
+            return text.to_owned();
+        }
+        let mut words: Vec<String> = text.split(' ').map(str::to_owned).collect();
+        for unit in 1..words.len() {
+            if words[unit].starts_with("°C") && words[unit - 1].parse::<f64>().is_ok() {
+                words[unit] = words[unit].replacen("°C", self.unit(), 1);
+                // "0.0 to 40.6 °C" has a second figure.
+                let lower = unit.checked_sub(3).filter(|_| words[unit - 2] == "to");
+                for figure in lower.into_iter().chain([unit - 1]) {
+                    if let Ok(celsius) = words[figure].parse() {
+                        words[figure] = format!("{:.1}", self.of(celsius));
+                    }
+                }
+            }
+        }
+        words.join(" ")
+    }
+}
+
+/// The resistance test's settings as typed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct ResistanceForm {
+    pub(crate) base: String,
+    pub(crate) settle: String,
+    pub(crate) pulse: String,
+    pub(crate) length: String,
+    pub(crate) most_pulses: String,
+}
+
+impl From<&resistance::Settings> for ResistanceForm {
+    fn from(preset: &resistance::Settings) -> Self {
+        Self {
+            base: preset.base.to_string(),
+            settle: span(preset.settle_s),
+            pulse: preset.pulse.to_string(),
+            length: span(preset.pulse_s),
+            most_pulses: preset.most_pulses.to_string(),
+        }
+    }
+}
+
+impl Default for ResistanceForm {
+    fn default() -> Self {
+        Self::from(&resistance::Settings::dual_pulse())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Settings {
+    pub(crate) theme: ThemePreference,
+    pub(crate) degrees: Degrees,
+    pub(crate) port: String,
+    /// A built-in profile's name, or a file's path.
+    pub(crate) cell: String,
+    pub(crate) test: TestKind,
+    pub(crate) resistance: ResistanceForm,
+    pub(crate) manual_time: String,
+    /// Empty for the data directory.
+    pub(crate) log_folder: String,
+    pub(crate) export_folder: PathBuf,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            theme: ThemePreference::System,
+            degrees: Degrees::default(),
+            port: String::new(),
+            cell: "alkaline-aa".into(),
+            test: TestKind::default(),
+            resistance: ResistanceForm::default(),
+            manual_time: "10 min".into(),
+            log_folder: String::new(),
+            export_folder: std::env::home_dir().unwrap_or_default(),
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn load(storage: Option<&dyn eframe::Storage>) -> Self {
+        storage.and_then(|storage| eframe::get_value(storage, KEY)).unwrap_or_default()
+    }
+
+    pub(crate) fn save(&self, storage: &mut dyn eframe::Storage) {
+        eframe::set_value(storage, KEY, self);
+    }
+
+    pub(crate) fn log_folder(&self) -> PathBuf {
+        if self.log_folder.trim().is_empty() { runs_folder() } else { typed_path(&self.log_folder) }
+    }
+}
+
+/// A path as people type or paste it: with `~`, or in quotes.
+pub(crate) fn typed_path(text: &str) -> PathBuf {
+    let path = PathBuf::from(text.trim().trim_matches('"'));
+    match (path.strip_prefix("~"), std::env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => path,
+    }
+}

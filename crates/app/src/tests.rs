@@ -1,0 +1,218 @@
+//! The real window, clicked through in egui_kittest against the simulator.
+
+use std::time::Duration;
+
+use eframe::egui::{self, Key, Modifiers, Role};
+use egui_kittest::Harness;
+use egui_kittest::kittest::{NodeT, Queryable};
+use tempfile::TempDir;
+
+use crate::Launch;
+use crate::app::App;
+use crate::job::Job;
+use crate::settings::{Degrees, Settings, TestKind};
+use crate::time_axis::TimeAxis;
+
+struct Window {
+    ui: Harness<'static, App>,
+    folder: TempDir,
+}
+
+impl Window {
+    fn open(launch: Launch, change: impl FnOnce(&mut Settings)) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let mut settings = Settings {
+            log_folder: folder.path().join("runs").display().to_string(),
+            export_folder: folder.path().to_owned(),
+            ..Settings::default()
+        };
+        change(&mut settings);
+        let mut ui = Harness::builder()
+            .with_size([1024.0, 640.0])
+            .build_eframe(|cc| App::new(&cc.egui_ctx, settings, launch));
+        ui.state_mut().export.dialog = |ctx, _| Job::spawn(ctx, || None);
+        Self { ui, folder }
+    }
+
+    fn on(port: &str, change: impl FnOnce(&mut Settings)) -> Self {
+        let mut window =
+            Self::open(Launch { port: Some(port.into()), ..Launch::default() }, change);
+        window.see("Connected");
+        window
+    }
+
+    fn until(&mut self, what: &str, done: impl Fn(&Harness<'static, App>) -> bool) {
+        for _ in 0..3000 {
+            self.ui.step();
+            if done(&self.ui) {
+                return;
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        panic!("never came: {what}\n{:#?}", self.ui.state().view);
+    }
+
+    fn see(&mut self, text: &str) {
+        self.until(text, |ui| ui.query_all_by_label_contains(text).next().is_some());
+    }
+
+    fn click(&mut self, label: &str) {
+        self.until(label, |ui| {
+            ui.query_all_by_label(label).any(|node| !node.accesskit_node().is_disabled())
+        });
+        // Panels and pop-ups take a frame or two to find their size.
+        self.ui.run_steps(3);
+        self.ui.get_all_by_label(label).next().unwrap().click();
+        self.ui.run_steps(2);
+    }
+
+    fn fill(&mut self, label: &str, text: &str) {
+        self.ui.get_by_role_and_label(Role::TextInput, label).focus();
+        self.ui.step();
+        self.ui.key_press_modifiers(Modifiers::COMMAND, Key::A);
+        self.ui.get_by_role_and_label(Role::TextInput, label).type_text(text);
+        self.ui.run_steps(3);
+    }
+
+    fn amps(&mut self, test: fn(f64) -> bool) {
+        self.until("that current", |ui| {
+            ui.state().view.reading.is_some_and(|now| test(now.current_a))
+        });
+    }
+}
+
+#[test]
+fn connect_measure_and_export_by_dialog_and_by_typed_path() {
+    let mut window = Window::open(Launch::default(), |_| {});
+    window.see("Connect to a board or a simulator first.");
+    window.click("Pick a port");
+    window.see("sim:spent-aa");
+    window.ui.run_steps(3);
+    window.ui.get_by_label_contains("sim:spent-aa").click();
+    window.see("SIMULATED");
+    window.click("Measure resistance");
+    window.see("Poor: spent or failing");
+    let summary = window.ui.state().view.last.clone().unwrap();
+    assert!((summary.results[0].resistance.as_ref().unwrap().resistance_ohm - 1.198).abs() < 0.012);
+    let log = std::fs::read(&summary.logs[0]).unwrap();
+
+    window.click("Export CSV");
+    window.see("Export to a typed path");
+    let typed = window.folder.path().join("typed.csv");
+    std::fs::write(&typed, "old").unwrap();
+    window.fill("File", typed.to_str().unwrap());
+    window.click("Save");
+    assert_eq!(std::fs::read(&typed).unwrap(), b"old");
+    window.click("Replace");
+    window.see("typed.csv");
+    window.see("Wrote ");
+    assert_eq!(std::fs::read(&typed).unwrap(), log);
+
+    window.ui.state_mut().export.dialog = |ctx, suggested| {
+        let chosen = suggested.with_file_name("chosen.csv");
+        Job::spawn(ctx, || Some(chosen))
+    };
+    window.click("Export CSV");
+    window.see("chosen.csv");
+    assert_eq!(std::fs::read(window.folder.path().join("chosen.csv")).unwrap(), log);
+
+    let mut reopened =
+        Window::open(Launch { logs: summary.logs.clone(), ..Launch::default() }, |_| {});
+    reopened.see("Poor: spent or failing");
+    reopened.see("Voltage plot");
+}
+
+#[test]
+fn a_fault_raises_the_banner_and_blocks_the_test_until_reset() {
+    let mut window = Window::on("sim:stuck-switch", |_| {});
+    window.click("Measure resistance");
+    window.see("Fault: The discharge current reached");
+    window.see("Reset the fault first.");
+    window.click("Reset");
+    window.see("Takes about");
+    assert!(window.ui.query_by_label_contains("Fault: ").is_none());
+}
+
+#[test]
+fn bad_input_says_its_cause_and_cure() {
+    let mut window = Window::open(Launch::default(), |_| {});
+    window.fill("Port", "sim:reversed");
+    window.click("Connect");
+    window.see("Did you mean `reversed-cell`?");
+    window.fill("Port", "sim:reversed-cell");
+    window.click("Connect");
+    window.fill("Pulse current", "lots");
+    window.see("Pulse current: \"lots\" is not a current.");
+    assert!(window.ui.get_by_label("Measure resistance").accesskit_node().is_disabled());
+    window.fill("Pulse current", "0,3 A");
+    window.click("Measure resistance");
+    window.see("The cell is reversed");
+}
+
+#[test]
+fn manual_outputs_draw_current_and_escape_stops_them() {
+    let mut window = Window::on("sim:single", |settings| settings.test = TestKind::Manual);
+    window.click("Start manual control");
+    window.click("master");
+    window.click("sink");
+    window.ui.get_all_by_role(Role::Slider).next().unwrap().set_value_accesskit(20.0);
+    window.amps(|amps| amps < -0.5);
+    window.click("charge");
+    window.see("opposite path");
+    window.ui.key_press(Key::Escape);
+    window.see("Stopped by the user.");
+    window.amps(|amps| amps.abs() < 0.001);
+    assert!(!window.ui.state().view.levels.any_on());
+}
+
+#[test]
+fn closing_during_a_run_asks_first() {
+    let mut window = Window::on("sim:single", |settings| settings.test = TestKind::Manual);
+    window.click("Start manual control");
+    window.see("A run is going on. STOP ends it.");
+    window
+        .ui
+        .input_mut()
+        .viewports
+        .entry(egui::ViewportId::ROOT)
+        .or_default()
+        .events
+        .push(egui::ViewportEvent::Close);
+    window.ui.step();
+    assert!(
+        window.ui.output().viewport_output[&egui::ViewportId::ROOT]
+            .commands
+            .contains(&egui::ViewportCommand::CancelClose)
+    );
+    window.click("Stop and close");
+    let log = cellbench_record::find_log(&window.folder.path().join("runs")).unwrap();
+    assert_eq!(cellbench_record::read_extras(&log).unwrap()["outcome"], "stopped");
+}
+
+#[test]
+fn a_zoom_holds_while_data_arrives_and_one_click_returns_to_live() {
+    let mut window = Window::on("sim:single", |_| {});
+    window.see("Voltage plot");
+    window.ui.get_by_label("Voltage plot").hover();
+    window.ui.run_steps(2);
+    window.ui.event(egui::Event::Zoom(4.0));
+    window.see("Back to live");
+    let (zoomed, then_s) =
+        (window.ui.state().plots.axis.clone(), window.ui.state().view.reading.unwrap().time_s);
+    window.until("more data", |ui| ui.state().view.reading.unwrap().time_s > then_s + 0.5);
+    assert!(
+        matches!(&zoomed, TimeAxis::Held(span) if (span.end() - span.start() - 2.5).abs() < 0.01)
+    );
+    assert_eq!(window.ui.state().plots.axis, zoomed);
+    window.click("Back to live");
+    assert_eq!(window.ui.state().plots.axis, TimeAxis::Live(10.0));
+}
+
+#[test]
+fn messages_follow_the_choice_of_degrees() {
+    let text = "The cell is at -2.0 °C, outside the 0.0 to 40.6 °C allowed, at 3.7 V.";
+    assert_eq!(
+        Degrees::Fahrenheit.rewrite(text),
+        "The cell is at 28.4 °F, outside the 32.0 to 105.1 °F allowed, at 3.7 V."
+    );
+}

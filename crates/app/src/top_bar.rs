@@ -1,0 +1,166 @@
+//! The port picker, the state of the link, the options, and STOP.
+
+use cellbench_bench::{Connection, PortKind, View, runs_folder};
+use eframe::egui::containers::menu::{MenuButton, MenuConfig};
+use eframe::egui::{self, Align, ComboBox, Layout, RichText, TextEdit, ThemePreference, Ui, vec2};
+
+use crate::app::Action;
+use crate::ports::Ports;
+use crate::settings::{Degrees, Settings};
+use crate::theme::{self, palette};
+use crate::widgets;
+
+/// `link` is the port and its state, if one is open.
+pub(crate) fn show(
+    ui: &mut Ui,
+    settings: &mut Settings,
+    ports: &Ports,
+    link: Option<(&str, &View)>,
+    actions: &mut Vec<Action>,
+) {
+    ui.allocate_ui_with_layout(
+        vec2(ui.available_width(), theme::BIG_BUTTON),
+        Layout::left_to_right(Align::Center),
+        |ui| {
+            ui.set_min_height(theme::BIG_BUTTON);
+            let running = link.is_some_and(|(_, view)| view.progress.is_some());
+            let picker =
+                ui.add_enabled_ui(!running, |ui| picker(ui, settings, ports, link, actions));
+            picker.response.on_disabled_hover_text("Stop the run before changing the port.");
+            state(ui, link.map(|(_, view)| view));
+            ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+                let stop = ui.add_sized(
+                    [132.0, theme::BIG_BUTTON],
+                    widgets::filled("STOP  (Esc)", theme::ALARM),
+                );
+                if stop.on_hover_text("Turns every output off").clicked() {
+                    actions.push(Action::Stop);
+                }
+                let config =
+                    MenuConfig::new().close_behavior(egui::PopupCloseBehavior::CloseOnClickOutside);
+                MenuButton::new("Options").config(config).ui(ui, |ui| options(ui, settings));
+            });
+        },
+    );
+}
+
+fn picker(
+    ui: &mut Ui,
+    settings: &mut Settings,
+    ports: &Ports,
+    link: Option<(&str, &View)>,
+    actions: &mut Vec<Action>,
+) {
+    let open = link
+        .filter(|(_, view)| !matches!(view.connection, Connection::Failed(_)))
+        .map(|(port, _)| port);
+    let label = ui.label("Port");
+    let edit = TextEdit::singleline(&mut settings.port)
+        .hint_text("Type a path, or pick")
+        .desired_width(170.0)
+        .margin(vec2(6.0, 4.0));
+    let typed = ui.add(edit).labelled_by(label.id);
+    let list = ComboBox::from_id_salt("ports")
+        .selected_text("Pick")
+        .width(60.0)
+        .height(420.0)
+        .show_ui(ui, |ui| {
+            ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
+            let mut kind = None;
+            for info in ports.list() {
+                if kind.replace(info.kind) != Some(info.kind) {
+                    widgets::section(
+                        ui,
+                        match info.kind {
+                            PortKind::Cellbench => "Cellbench boards",
+                            PortKind::Simulator => "Simulators",
+                            _ => "Other serial ports",
+                        },
+                    );
+                }
+                let entry = egui::Button::selectable(open == Some(&info.port), &info.port)
+                    .right_text(RichText::new(&info.description).weak());
+                if ui.add(entry).clicked() {
+                    actions.push(Action::Connect(info.port));
+                }
+            }
+        });
+    list.response.widget_info(|| {
+        egui::WidgetInfo::labeled(egui::Role::ComboBox, ui.is_enabled(), "Pick a port")
+    });
+
+    let port = settings.port.trim();
+    if open == Some(port) {
+        if ui.button("Disconnect").clicked() {
+            actions.push(Action::Disconnect);
+        }
+        return;
+    }
+    let connect = ui.add_enabled(!port.is_empty(), egui::Button::new("Connect"));
+    if connect.on_disabled_hover_text("Type or pick a port first.").clicked()
+        || (widgets::submitted(&typed) && !port.is_empty())
+    {
+        actions.push(Action::Connect(port.to_owned()));
+    }
+}
+
+fn state(ui: &mut Ui, view: Option<&View>) {
+    let palette = palette(ui);
+    let (text, colour) = match view.map(|view| &view.connection) {
+        Some(Connection::Connecting) => ("Connecting…", palette.warning),
+        Some(Connection::Connected) => ("Connected", palette.good),
+        Some(Connection::Lost(_)) => ("Link lost", palette.danger),
+        _ => ("Not connected", palette.faint),
+    };
+    let (dot, _) = ui.allocate_exact_size(vec2(10.0, 10.0), egui::Sense::hover());
+    ui.painter().circle_filled(dot.center(), 4.5, colour);
+    let label = ui.label(text);
+    let Some((view, board)) = view.and_then(|view| Some((view, view.board.as_ref()?))) else {
+        return;
+    };
+    label.on_hover_text(format!(
+        "{} board, {}, firmware {}, serial {:016X}",
+        board.board, board.sensor, board.firmware, board.serial
+    ));
+    if board.is_simulated() {
+        widgets::badge(ui, "SIMULATED", palette.warning)
+            .on_hover_text("No real cell is being measured.");
+    }
+    let losses = view.losses;
+    if losses != Default::default() {
+        ui.colored_label(palette.warning, format!("{} lost", losses.lost_batches)).on_hover_text(
+            format!(
+                "{} batches of samples were lost and {} frames damaged. No total spans a gap.",
+                losses.lost_batches, losses.corrupt_frames
+            ),
+        );
+    }
+}
+
+fn options(ui: &mut Ui, settings: &mut Settings) {
+    ui.set_width(320.0);
+    ui.horizontal(|ui| {
+        ui.label("Theme");
+        for (theme, name) in [
+            (ThemePreference::System, "System"),
+            (ThemePreference::Light, "Light"),
+            (ThemePreference::Dark, "Dark"),
+        ] {
+            if ui.selectable_value(&mut settings.theme, theme, name).clicked() {
+                ui.ctx().set_theme(theme);
+            }
+        }
+    });
+    ui.horizontal(|ui| {
+        ui.label("Temperature");
+        for degrees in [Degrees::Celsius, Degrees::Fahrenheit] {
+            ui.selectable_value(&mut settings.degrees, degrees, degrees.unit());
+        }
+    });
+    widgets::path_field(
+        ui,
+        "Log folder",
+        &mut settings.log_folder,
+        &runs_folder().display().to_string(),
+    );
+}

@@ -1,0 +1,58 @@
+//! Turns a run's demands into the fewest commands that keep the board following them.
+
+use cellbench_engine::{Demand, Levels, Limits, Slot};
+use cellbench_protocol::{Command, Micros, Millis, Setting, Step};
+
+use crate::client::Client;
+
+/// Counted from the sample that a step was computed from, so the board is off well within 500 ms
+/// of the host's last word.
+const LEASE: Millis = Millis(400);
+/// Three renewals can be lost in a row.
+const RENEWAL: Millis = Millis(100);
+
+#[derive(Default)]
+pub(crate) struct Commander {
+    limits: Option<Limits>,
+    levels: Levels,
+    renew_at: Micros,
+    stopped: bool,
+}
+
+impl Commander {
+    /// `basis` is the time of the newest sample that `demand` was computed from.
+    pub(crate) fn obey(
+        &mut self,
+        demand: Option<&Demand>,
+        basis: Micros,
+        slot: &Slot,
+        client: &mut Client,
+    ) {
+        let Some(demand) = demand else {
+            if !self.stopped {
+                client.stop();
+                *self = Self { stopped: true, ..Self::default() };
+            }
+            return;
+        };
+        self.stopped = false;
+        if self.limits.replace(demand.limits) != Some(demand.limits) {
+            client.send(Command::Limit(slot.wire_limits(&demand.limits).collect()));
+        }
+        if demand.levels != self.levels || basis >= self.renew_at {
+            let outputs = slot.board().outputs.iter().zip(0..);
+            let settings = outputs.map(|(output, index)| {
+                match (output.pwm, demand.levels.get(usize::from(index))) {
+                    (Some(_), duty) => Setting::Pwm(index, duty),
+                    (None, level) => Setting::Gate(index, level.is_on()),
+                }
+            });
+            client.send(Command::Drive { basis, lease: LEASE, settings: settings.collect() });
+            (self.levels, self.renew_at) = (demand.levels, basis.plus(RENEWAL));
+        }
+        if let Some(pulse) = demand.pulse {
+            let steps = [Step { level: pulse.level, hold: pulse.length }].into();
+            client.send(Command::Sequence { basis, output: pulse.output as u8, steps });
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! Where the engine meets the world: ports, threads and the life of a run.
+//!
+//! A [`Session`] is one board driven from the caller's thread. A [`Bench`] runs one on a thread
+//! of its own for a window, which only ever looks at a copy of its state.
+
+mod active;
+mod client;
+mod commander;
+mod files;
+mod link;
+mod port;
+#[cfg(unix)]
+mod pty;
+mod recorder;
+mod remote;
+mod serial;
+mod session;
+mod summary;
+
+pub use active::{Progress, RunRequest};
+pub use client::Losses;
+pub use files::{load_profile, load_scenario, runs_folder};
+pub use link::{Options, Speed, open_simulator};
+pub use port::{PortInfo, PortKind, cell_follows_profile, list_ports};
+#[cfg(unix)]
+pub use pty::{Pty, serve};
+pub use remote::{Bench, Connection, Intent, View};
+pub use session::Session;
+pub use summary::{SlotResult, Summary};

@@ -1,0 +1,104 @@
+//! A serial port, with its errors in words that a user can act on.
+
+use std::io::{ErrorKind, Read, Write};
+use std::time::Duration;
+
+use cellbench_engine::Problem;
+use serialport::{ClearBuffer, SerialPort};
+
+use crate::{PortKind, list_ports};
+
+/// The longest that a read or a write holds up the control thread.
+pub(crate) const TIMEOUT: Duration = Duration::from_millis(10);
+
+pub(crate) struct Serial {
+    path: String,
+    /// Dropped the moment it fails: a handle still held would rename the board on its return.
+    handle: Option<Box<dyn SerialPort>>,
+}
+
+impl Serial {
+    pub(crate) fn open(path: &str) -> Result<Self, Problem> {
+        // USB serial ignores the rate, and some boards restart on 1200.
+        let builder = serialport::new(path, 115_200).timeout(TIMEOUT).dtr_on_open(true);
+        let handle = builder.open().map_err(|error| explain(path, &error))?;
+        handle.clear(ClearBuffer::Input).ok();
+        Ok(Self { path: path.to_owned(), handle: Some(handle) })
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.handle.is_some()
+    }
+
+    /// Looks for the board by its serial number, since it may be back under another name. Its old
+    /// name is tried only if no other known device has taken it.
+    pub(crate) fn reopen(&mut self, serial: u64) {
+        let (ports, serial) = (list_ports(), format!("{serial:016X}"));
+        let ours = ports
+            .iter()
+            .find(|info| info.kind == PortKind::Cellbench && info.serial.as_ref() == Some(&serial));
+        let taken = ports.iter().any(|info| info.port == self.path && info.serial.is_some());
+        let path = ours.map(|info| &info.port).or((!taken).then_some(&self.path));
+        if let Some(Ok(reopened)) = path.map(|path| Self::open(path)) {
+            *self = reopened;
+        }
+    }
+
+    /// A write that times out is a lost frame, and is retried like one.
+    pub(crate) fn send(&mut self, bytes: &[u8]) {
+        self.handle.take_if(|port| {
+            port.write_all(bytes).is_err_and(|error| error.kind() != ErrorKind::TimedOut)
+        });
+    }
+
+    pub(crate) fn receive(&mut self, into: &mut Vec<u8>) {
+        let mut buffer = [0; 4096];
+        match self.handle.as_mut().map(|port| port.read(&mut buffer)) {
+            Some(Ok(count @ 1..)) => into.extend_from_slice(&buffer[..count]),
+            Some(Err(error))
+                if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {}
+            Some(_) => self.handle = None,
+            None => std::thread::sleep(TIMEOUT),
+        }
+    }
+}
+
+fn explain(path: &str, error: &serialport::Error) -> Problem {
+    use serialport::ErrorKind::{Io, NoDevice};
+    let (cause, cure) = match error.kind() {
+        Io(ErrorKind::NotFound) => (
+            format!("There is no port {path}."),
+            "Plug the board in with a data cable, and pick it from the list or from `cellbench ports`.",
+        ),
+        Io(ErrorKind::PermissionDenied) => (
+            format!("You have no permission to open {path}."),
+            "On Linux, join the `dialout` group (`uucp` on Arch) and log in again, or install assets/60-cellbench.rules.",
+        ),
+        NoDevice if cfg!(windows) => (
+            format!("The port {path} is busy or missing ({error})."),
+            "Close any other program that uses it, and check the cable.",
+        ),
+        NoDevice | Io(ErrorKind::ResourceBusy) => (
+            format!("The port {path} is busy: another program has it open."),
+            "Close that program, or the other Cellbench window, and try again.",
+        ),
+        _ => (
+            format!("{path} cannot be opened as a serial port ({error})."),
+            "Pick a port from the list or from `cellbench ports`. A scenario file goes after `sim:`.",
+        ),
+    };
+    Problem::new(cause, cure)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Root may open anything, so this one error cannot always be provoked for real.
+    #[test]
+    fn a_forbidden_port_names_the_group_to_join() {
+        let error = serialport::Error::from(std::io::Error::from(ErrorKind::PermissionDenied));
+        let problem = explain("/dev/ttyACM0", &error);
+        assert!(problem.cause.contains("no permission") && problem.cure.contains("dialout"));
+    }
+}

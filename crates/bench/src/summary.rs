@@ -1,0 +1,112 @@
+//! How a run came out: what `--json` prints and the metadata keeps.
+
+use std::path::PathBuf;
+
+use cellbench_engine::resistance::Report;
+use cellbench_engine::{Ending, Event, Outcome, Totals};
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use crate::Losses;
+
+/// What was found in one slot.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[non_exhaustive]
+pub struct SlotResult {
+    /// The slot, from 1.
+    pub slot: u8,
+    /// The voltage before anything was energised.
+    pub ocv_v: f64,
+    /// Charge and energy.
+    #[serde(flatten)]
+    pub totals: Totals,
+    /// The resistance, if it was measured.
+    #[serde(skip)]
+    pub resistance: Option<Report>,
+}
+
+impl SlotResult {
+    /// One flat object, which always has the same first eight keys.
+    pub(crate) fn to_json(&self) -> Value {
+        let first = json!({ "slot": self.slot, "ocv_v": self.ocv_v, "resistance_ohm": null, "uncertainty_ohm": null });
+        Value::Object(merged([first, json!(self.totals), json!(self.resistance)]))
+    }
+
+    fn from_json(value: &Value) -> Option<Self> {
+        Some(Self { resistance: Report::deserialize(value).ok(), ..Self::deserialize(value).ok()? })
+    }
+}
+
+/// The keys of several objects in one. A later value replaces an earlier one in its place.
+pub(crate) fn merged(parts: impl IntoIterator<Item = Value>) -> Map<String, Value> {
+    let objects = parts
+        .into_iter()
+        .filter_map(|part| if let Value::Object(map) = part { Some(map) } else { None });
+    objects.flatten().collect()
+}
+
+/// How a run came out.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// How it ended, and why.
+    pub ending: Ending,
+    /// Whether the board was a simulator or an emulator.
+    pub simulated: bool,
+    /// Its logs.
+    pub logs: Vec<PathBuf>,
+    /// What was found in each slot.
+    pub results: Vec<SlotResult>,
+    /// What happened on the way.
+    pub events: Vec<Event>,
+    /// What the link lost.
+    pub losses: Losses,
+}
+
+impl Summary {
+    /// A run that never began.
+    pub fn unstarted(ending: Ending, simulated: bool) -> Self {
+        Self {
+            ending,
+            simulated,
+            logs: Vec::new(),
+            results: Vec::new(),
+            events: Vec::new(),
+            losses: Losses::default(),
+        }
+    }
+
+    /// What a log's metadata says of its run. One that never ended counts as a fault.
+    pub fn of_log(log: PathBuf) -> Option<Self> {
+        let extras = cellbench_record::read_extras(&log)?;
+        let ending = match Outcome::deserialize(&extras["outcome"]) {
+            Ok(outcome) => Ending::new(outcome, extras["reason"].as_str()?),
+            Err(_) => Ending::new(Outcome::Fault, "The run was cut short, or is still going on."),
+        };
+        Some(Self {
+            ending,
+            simulated: extras["simulated"].as_bool()?,
+            logs: vec![log],
+            results: extras["results"]
+                .as_array()?
+                .iter()
+                .filter_map(SlotResult::from_json)
+                .collect(),
+            events: Vec::deserialize(&extras["events"]).unwrap_or_default(),
+            losses: Losses::deserialize(&extras["link"]).unwrap_or_default(),
+        })
+    }
+
+    /// The object that `--json` prints.
+    pub fn to_json(&self) -> Value {
+        json!({
+            "outcome": self.ending.outcome,
+            "reason": self.ending.reason(),
+            "simulated": self.simulated,
+            "logs": self.logs.iter().map(|log| log.to_string_lossy()).collect::<Vec<_>>(),
+            "results": self.results.iter().map(SlotResult::to_json).collect::<Vec<_>>(),
+            "events": self.events,
+            "link": self.losses,
+        })
+    }
+}

@@ -1,0 +1,119 @@
+use std::collections::HashMap;
+
+use cellbench_bench::{RunRequest, Session, Speed, Summary};
+use cellbench_engine::{Manual, Outcome, Problem, Profile, Test, resistance};
+use cellbench_sim::{Board, Extremes, Pins, Plant, Scenario};
+use tempfile::TempDir;
+
+pub(crate) fn dual_pulse() -> Test {
+    Test::Resistance(resistance::Settings::dual_pulse())
+}
+
+/// About 1 A out of the cell.
+pub(crate) fn load(seconds: f64) -> Test {
+    Test::Manual(
+        Manual::lasting(seconds).with("master", "on").with("sink", "on").with("sink-level", "31%"),
+    )
+}
+
+pub(crate) fn fault(at_s: f64, kind: &str, value: impl Into<Option<f64>>) -> String {
+    let value = value.into().map(|value| format!("value = {value}")).unwrap_or_default();
+    format!("[[fault]]\nat_s = {at_s}\nkind = '{kind}'\n{value}\n")
+}
+
+pub(crate) struct Rig {
+    pub(crate) session: Session,
+    pub(crate) profile: Profile,
+    pub(crate) folder: TempDir,
+}
+
+impl Rig {
+    /// The cell is what the profile says, but for what `more` changes.
+    pub(crate) fn new(cell: &str, more: &str) -> Self {
+        Self::seeded(1, cell, more)
+    }
+
+    pub(crate) fn seeded(seed: u64, cell: &str, more: &str) -> Self {
+        Self::of(cell, &format!("seed = {seed}\n[[cell]]\npreset = '{cell}'\n{more}"))
+    }
+
+    pub(crate) fn of(profile: &str, scenario: &str) -> Self {
+        let scenario = Scenario::parse(format!("board = 'single'\n{scenario}").as_bytes()).unwrap();
+        let session = Session::simulate(Board::new(&scenario), Speed::Max).unwrap();
+        Self {
+            session,
+            profile: Profile::built_in(profile).unwrap(),
+            folder: tempfile::tempdir().unwrap(),
+        }
+    }
+
+    pub(crate) fn request(&self, test: Test) -> RunRequest {
+        let mut request = RunRequest::new(test, self.profile.clone());
+        request.out = self.folder.path().to_owned();
+        request
+    }
+
+    pub(crate) fn start(&mut self, test: Test) -> Result<(), Problem> {
+        self.session.start(&self.request(test))
+    }
+
+    /// Runs to the end, and checks that no pin is high a second later.
+    pub(crate) fn finish(&mut self, expected: Outcome) -> Summary {
+        let summary = self.session.run_to_end().unwrap();
+        assert_eq!(summary.ending.outcome, expected, "{}", summary.ending.reason());
+        self.wait(1.0);
+        assert_eq!(self.plant().pins(), Pins::OFF);
+        summary
+    }
+
+    pub(crate) fn run(&mut self, test: Test, expected: Outcome) -> Summary {
+        self.start(test).unwrap();
+        self.finish(expected)
+    }
+
+    /// Checks that a start is refused with a cure, nothing energised and nothing written.
+    pub(crate) fn refusal(&mut self, test: Test) -> String {
+        let problem = self.start(test).unwrap_err();
+        self.wait(1.0);
+        assert_eq!(self.truth().last_energised_s, None);
+        assert_eq!(self.folder.path().read_dir().unwrap().count(), 0);
+        assert!(!problem.cure.is_empty());
+        problem.cause
+    }
+
+    pub(crate) fn wait(&mut self, seconds: f64) {
+        let end_s = self.now_s() + seconds;
+        while self.now_s() < end_s {
+            self.session.poll();
+        }
+    }
+
+    pub(crate) fn plant(&self) -> &Plant {
+        self.session.simulator().unwrap().plant()
+    }
+
+    pub(crate) fn truth(&self) -> Extremes {
+        self.plant().extremes()
+    }
+
+    pub(crate) fn now_s(&self) -> f64 {
+        self.plant().time().as_secs_f64()
+    }
+}
+
+/// A log's columns by their names, with NaN for an empty field.
+pub(crate) fn columns(summary: &Summary) -> HashMap<String, Vec<f64>> {
+    let text = std::fs::read_to_string(&summary.logs[0]).unwrap();
+    let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
+    let number = |field: &str| if field.is_empty() { f64::NAN } else { field.parse().unwrap() };
+    let column = |index: usize| rows[1..].iter().map(|row| number(row[index])).collect();
+    rows[0].iter().enumerate().map(|(index, name)| (name.to_string(), column(index))).collect()
+}
+
+#[track_caller]
+pub(crate) fn assert_near(value: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (value - expected).abs() <= tolerance,
+        "{value} is not within {tolerance} of {expected}"
+    );
+}

@@ -1,0 +1,64 @@
+//! The one binary: the window with no subcommand, the command line with one.
+
+mod args;
+mod output;
+mod run;
+mod tools;
+
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use cellbench_bench::Summary;
+use cellbench_engine::{Ending, Problem};
+use clap::Parser;
+
+use crate::args::{Args, Command};
+use crate::output::{Status, say, tell};
+
+/// Set by Ctrl-C, a termination signal or a closed terminal.
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+fn main() -> ExitCode {
+    let status = match Args::try_parse() {
+        Ok(args) => dispatch(args).unwrap_or_else(|error| {
+            tell(format_args!("{error:#}"));
+            if error.is::<Problem>() { Status::Refused } else { Status::Failed }
+        }),
+        Err(error) => usage(&error),
+    };
+    ExitCode::from(status as u8)
+}
+
+fn dispatch(args: Args) -> anyhow::Result<Status> {
+    let Some(command) = args.command else {
+        return tools::window(args.port, args.files);
+    };
+    if matches!(command, Command::Run(_) | Command::Sim(_)) {
+        ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed))?;
+    }
+    match command {
+        Command::Ports { json } => Ok(tools::ports(json)),
+        Command::Run(args) => Ok(run::run(&args, &INTERRUPTED)),
+        Command::Sim(args) => tools::sim(&args, &INTERRUPTED),
+        Command::Export { run_or_file, to } => tools::export(&run_or_file, &to),
+    }
+}
+
+/// A script that asked for JSON gets it even for a mistyped option.
+fn usage(error: &clap::Error) -> Status {
+    error.print().ok();
+    if !error.use_stderr() {
+        return Status::Completed;
+    }
+    let given =
+        |test: fn(&str) -> bool| std::env::args_os().any(|arg| test(&arg.to_string_lossy()));
+    if given(|arg| arg == "--json") {
+        let text = error.to_string();
+        let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+        let cause = cause.split_whitespace().collect::<Vec<_>>().join(" ");
+        let problem = Problem::new(format!("{}.", cause.trim_end_matches('.')), "See --help.");
+        let simulated = given(|arg| arg.trim_start_matches("--port=").starts_with("sim:"));
+        say(Summary::unstarted(Ending::refused(problem), simulated).to_json());
+    }
+    Status::Refused
+}

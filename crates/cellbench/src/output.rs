@@ -1,0 +1,83 @@
+//! What the command line prints, and how it exits.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+use cellbench_bench::Summary;
+use cellbench_engine::Outcome;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Status {
+    Completed = 0,
+    Failed = 1,
+    Refused = 2,
+    Fault = 3,
+    Interrupted = 130,
+}
+
+impl From<Outcome> for Status {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Completed => Self::Completed,
+            Outcome::Stopped => Self::Interrupted,
+            Outcome::Refused => Self::Refused,
+            Outcome::Fault => Self::Fault,
+        }
+    }
+}
+
+/// A line of standard output. Unlike `println!`, it does not panic on a closed pipe.
+pub(crate) fn say(line: impl Display) {
+    writeln!(io::stdout(), "{line}").ok();
+}
+
+/// A line of standard error.
+pub(crate) fn tell(line: impl Display) {
+    writeln!(io::stderr(), "{line}").ok();
+}
+
+/// A summary for people.
+pub(crate) fn describe(summary: &Summary) {
+    let line = |label: &str, text: &dyn Display| say(format_args!("{label:<13}{text}"));
+    for result in &summary.results {
+        if let Some(report) = &result.resistance {
+            line("Resistance", &report.headline());
+            if let Some(health) = &report.health {
+                line("Health", &format_args!("{}. {}", health.words(), health.thresholds()));
+            }
+            line("Measured", &report.method());
+            report.lowered.iter().for_each(|why| line("Note", why));
+        } else {
+            let totals = &result.totals;
+            line(
+                "Discharged",
+                &format_args!("{:.4} Ah, {:.4} Wh", totals.discharge_ah, totals.discharge_wh),
+            );
+            line(
+                "Charged",
+                &format_args!("{:.4} Ah, {:.4} Wh", totals.charge_ah, totals.charge_wh),
+            );
+        }
+        line("Open circuit", &format_args!("{:.4} V", result.ocv_v));
+    }
+    let losses = summary.losses;
+    if losses != Default::default() {
+        line(
+            "Link",
+            &format_args!(
+                "{} batches lost, {} frames damaged",
+                losses.lost_batches, losses.corrupt_frames
+            ),
+        );
+    }
+    for log in &summary.logs {
+        line(
+            "Log",
+            &format_args!(
+                "{}{}",
+                log.display(),
+                if summary.simulated { " (simulated)" } else { "" }
+            ),
+        );
+    }
+}

@@ -1,0 +1,107 @@
+use serde_json::json;
+
+use crate::shell::Shell;
+
+const CELL: &str = "board = 'single'\n[[cell]]\npreset = 'alkaline-aa'\nr0_ohm = 0.214\nrc = []\nocv = [[0, 1.49], [1, 1.49]]\n";
+
+#[test]
+fn a_run_prints_the_released_json_writes_its_truth_and_exports() {
+    let shell = Shell::new();
+    shell.write("cell.toml", CELL);
+    let (status, out) = shell.json(
+        "run ir --port sim:cell.toml --cell alkaline-aa --speed max --out runs --truth truth.csv",
+    );
+    assert_eq!(
+        (status, &out["outcome"], &out["simulated"]),
+        (0, &json!("completed"), &json!(true))
+    );
+    let result = |key: &str| out["results"][0][key].as_f64().unwrap();
+    assert!(
+        (result("resistance_ohm") - 0.214).abs() <= result("uncertainty_ohm")
+            && result("uncertainty_ohm") < 0.002
+    );
+    assert!(
+        (result("ocv_v") - 1.49).abs() < 0.004
+            && result("discharge_ah") > 0.0
+            && result("discharge_wh") > 0.0
+    );
+    assert_eq!([result("slot"), result("charge_ah"), result("charge_wh")], [1.0, 0.0, 0.0]);
+
+    let truth = shell.truth("truth.csv");
+    let last_on = truth.iter().rfind(|(_, amps)| *amps != 0.0).unwrap().0;
+    assert!(truth.last().unwrap().0 - last_on >= 60.0);
+
+    assert!(shell.run("export runs --to out.csv").status.success());
+    assert_eq!(shell.read("out.csv"), shell.read(out["logs"][0].as_str().unwrap()));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_run_is_logged_in_the_data_directory_and_exported_by_its_name() {
+    let shell = Shell::new();
+    let (_, out) = shell.json("run ir --port sim:single --cell nimh-aa --speed max");
+    let log = std::path::Path::new(out["logs"][0].as_str().unwrap());
+    assert!(log.starts_with(shell.0.path()));
+    let name = log.parent().unwrap().file_name().unwrap().to_str().unwrap();
+    assert!(shell.run(&format!("export {name} --to out.csv")).status.success());
+}
+
+#[test]
+fn bad_input_is_status_2_with_json_and_a_reason() {
+    let shell = Shell::new();
+    shell.write("typo.toml", &CELL.replace("r0_ohm", "r0_ohms"));
+    for (line, expected) in [
+        (
+            "--port sim:typo.toml --cell nimh-aa",
+            "typo.toml: Line 4 has the unknown key `r0_ohms`. Did you mean `r0_ohm`?",
+        ),
+        ("--port sim:absent.toml --cell nimh-aa", "Cannot read absent.toml"),
+        ("--port sim:singel --cell nimh-aa", "Did you mean `single`?"),
+        ("--port sim:reversed-cell --cell nimh-aa", "reversed"),
+        ("--port sim:single --cell nimh", "no cell profile"),
+        ("--port sim:single --cell nimh-aa --current 500", "without a unit"),
+        ("--port sim:single --cell nimh-aa --current -1A", "not a current"),
+        ("--port sim:single --cell nimh-aa --current 9A", "too much"),
+        ("--port sim:single --cell nimh-aa --duration 1h", "A pulse cannot last"),
+        ("--port sim:single --cell nimh-aa --slot 2", "no slot 2"),
+        ("--port sim:single --cell nimh-aa --speed 0", "not a speed"),
+        ("--port sim:single --cell nimh-aa --set fan=on", "does not apply"),
+        ("--port sim:single --cell nimh-aa --out typo.toml/runs", "Cannot write"),
+        ("--port sim:single", "--cell"),
+        ("--port absent --cell nimh-aa --speed max", "for simulators"),
+    ] {
+        let (status, out) = shell.json(&format!("run ir {line}"));
+        assert_eq!(
+            (status, &out["outcome"], &out["logs"]),
+            (2, &json!("refused"), &json!([])),
+            "{line}"
+        );
+        assert!(out["reason"].as_str().unwrap().contains(expected), "{}", out["reason"]);
+    }
+    assert_eq!(shell.run("export absent --to out.csv").status.code(), Some(2));
+    assert_eq!(shell.run("prots").status.code(), Some(2));
+}
+
+#[test]
+fn a_fault_is_status_3_with_its_log() {
+    let (status, out) = Shell::new()
+        .json("run ir --port sim:stuck-switch --cell alkaline-aa --speed max --out runs");
+    assert_eq!(
+        (status, &out["outcome"], &out["results"][0]["resistance_ohm"]),
+        (3, &json!("fault"), &json!(null))
+    );
+    assert_eq!(out["logs"].as_array().unwrap().len(), 1);
+}
+
+#[test]
+fn the_simulators_are_among_the_ports() {
+    let (status, out) = Shell::new().json("ports");
+    assert_eq!(status, 0);
+    assert!(
+        out["ports"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|port| port["port"] == "sim:single" && port["kind"] == "simulator")
+    );
+}

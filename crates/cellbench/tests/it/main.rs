@@ -1,0 +1,8 @@
+//! The command line, as a script sees it.
+
+#[cfg(test)]
+mod commands;
+#[cfg(test)]
+mod serial;
+#[cfg(test)]
+mod shell;

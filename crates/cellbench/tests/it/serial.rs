@@ -1,0 +1,114 @@
+//! Two processes with a pseudo-terminal between them.
+#![cfg(unix)]
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Stdio};
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::shell::{Shell, status_and_json};
+
+struct Server {
+    shell: Shell,
+    child: Child,
+    port: String,
+}
+
+impl Server {
+    fn start() -> Self {
+        let shell = Shell::new();
+        let mut child = shell
+            .command("sim single --pty --truth truth.csv")
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        let port = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Self { shell, child, port }
+    }
+
+    fn line(&self, test: &str) -> String {
+        format!("run {test} --port {} --cell alkaline-aa --out runs --json", self.port)
+    }
+
+    /// Waits for a truth row that passes `test`, and returns its time.
+    fn wait_for(&self, test: impl Fn(f64, f64) -> bool) -> f64 {
+        for _ in 0..6000 {
+            if let Some(&(time, _)) =
+                self.shell.truth("truth.csv").iter().find(|(time, amps)| test(*time, *amps))
+            {
+                return time;
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        panic!("no such row");
+    }
+
+    /// A host that has been drawing current for two seconds.
+    fn loaded_host(&self) -> Child {
+        let line =
+            self.line("manual --duration 10min --set master=on --set sink=on --set sink-level=10%");
+        let host =
+            self.shell.command(&line).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        let on_s = self.wait_for(|_, amps| amps < -0.2);
+        self.wait_for(|time, amps| time > on_s + 2.0 && amps < -0.2);
+        host
+    }
+
+    fn now_s(&self) -> f64 {
+        self.shell.truth("truth.csv").last().unwrap().0
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.child.kill().ok();
+        self.child.wait().ok();
+    }
+}
+
+#[test]
+fn ctrl_c_stops_cleanly_and_the_next_run_works() {
+    let server = Server::start();
+    let host = server.loaded_host();
+    kill_process(Pid::from_child(&host), Signal::INT).unwrap();
+    let (status, out) = status_and_json(&host.wait_with_output().unwrap());
+    assert_eq!(
+        (status, out["outcome"].as_str(), out["simulated"].as_bool()),
+        (130, Some("stopped"), Some(true))
+    );
+    let (status, out) = status_and_json(&server.shell.run(&server.line("ir")));
+    assert_eq!(status, 0, "{}", out["reason"]);
+}
+
+#[test]
+fn a_killed_host_leaves_the_load_off_the_log_whole_and_the_board_latched() {
+    let server = Server::start();
+    let mut host = server.loaded_host();
+    host.kill().unwrap();
+    host.wait().unwrap();
+    // Both times are the simulator's. The newest truth row may be 100 ms old.
+    let killed_s = server.now_s() + 0.1;
+    assert!(server.wait_for(|time, amps| time > killed_s && amps == 0.0) - killed_s < 0.51);
+
+    assert!(server.shell.run("export runs --to out.csv").status.success());
+    let exported = server.shell.read("out.csv");
+    assert!(
+        exported.lines().last().unwrap().split(',').next().unwrap().parse::<f64>().unwrap() >= 1.0
+    );
+
+    let (status, out) = status_and_json(&server.shell.run(&server.line("ir")));
+    assert!(status == 2 && out["reason"].as_str().unwrap().contains("--reset"), "{out}");
+    assert_eq!(server.shell.run(&server.line("ir --reset")).status.code(), Some(0));
+}
+
+#[test]
+fn an_unplug_is_a_fault_that_keeps_the_totals() {
+    let mut server = Server::start();
+    let host = server.loaded_host();
+    server.child.kill().unwrap();
+    let (status, out) = status_and_json(&host.wait_with_output().unwrap());
+    assert!(status == 3 && out["reason"].as_str().unwrap().contains("unplugged"), "{out}");
+    assert!(out["results"][0]["discharge_ah"].as_f64().unwrap() > 0.2 * 1.5 / 3600.0);
+}

@@ -1,0 +1,66 @@
+//! Gathers samples into numbered batches.
+
+use cellbench_protocol::{Batch, MAX_READINGS, Message, Micros};
+
+use crate::SAMPLE_PERIOD;
+use crate::board::Board;
+use crate::interlock::Interlock;
+use crate::outbox::Outbox;
+
+/// Ten samples make the host's control rate 100 Hz and the stream about 11 kB/s.
+const SAMPLES_PER_BATCH: usize = 10;
+
+pub(crate) struct Batcher {
+    board: &'static Board,
+    /// Always a `Message::Batch`, filled in place to spare a copy of it on every send.
+    message: Message,
+    width: usize,
+    last_sample: Micros,
+}
+
+impl Batcher {
+    pub(crate) fn new(board: &'static Board) -> Self {
+        let width = board.channels.iter().filter(|spec| spec.channel.fast).count();
+        Self { board, message: Message::Batch(Batch::default()), width, last_sample: Micros(0) }
+    }
+
+    /// Adds the sample of `now`. Call it before the interlock's tick moves any output.
+    pub(crate) fn add(&mut self, now: Micros, interlock: &Interlock, outbox: &mut Outbox) {
+        let step = interlock.outputs.step();
+        let skipped_a_tick = now != self.last_sample.plus(SAMPLE_PERIOD);
+        if skipped_a_tick || matches!(&self.message, Message::Batch(batch) if batch.step != step) {
+            self.flush(interlock, outbox);
+        }
+        let Message::Batch(batch) = &mut self.message else { return };
+        if batch.fast.is_empty() {
+            batch.start = now;
+            batch.step = step;
+        }
+        for (channel, spec) in self.board.channels.iter().enumerate() {
+            if spec.channel.fast {
+                batch.fast.push(interlock.sensors.report(now, channel)).ok();
+            }
+        }
+        self.last_sample = now;
+        let filled = batch.fast.len();
+        if filled >= SAMPLES_PER_BATCH * self.width || filled + self.width > MAX_READINGS {
+            self.flush(interlock, outbox);
+        }
+    }
+
+    fn flush(&mut self, interlock: &Interlock, outbox: &mut Outbox) {
+        let Message::Batch(batch) = &mut self.message else { return };
+        if batch.fast.is_empty() {
+            return;
+        }
+        let slow = self.board.channels.iter().enumerate().filter(|(_, spec)| !spec.channel.fast);
+        batch.slow = slow.map(|(i, _)| interlock.sensors.report(self.last_sample, i)).collect();
+        batch.levels = (0..self.board.outputs.len()).map(|i| interlock.outputs.level(i)).collect();
+        batch.trip = interlock.trip();
+        outbox.stream(&self.message);
+        if let Message::Batch(batch) = &mut self.message {
+            batch.number = batch.number.wrapping_add(1);
+            batch.fast.clear();
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Output levels, their leases, and the timed sequence.
+
+use cellbench_protocol::{
+    Duty, MAX_LEASE, MAX_OUTPUTS, MAX_STEPS, Micros, Millis, Refusal, Setting, Step,
+};
+use heapless::Vec;
+
+use crate::board::OutputSpec;
+
+/// A command computed from a sample older than this is not a control step any more.
+const FRESH: Millis = Millis(250);
+
+#[derive(Clone, Copy, Default)]
+struct Leased {
+    level: Duty,
+    basis: Micros,
+    expires: Micros,
+}
+
+struct Sequence {
+    output: usize,
+    steps: Vec<Step, MAX_STEPS>,
+    /// The step in force and its end. `None` until the first tick, so that steps start on samples.
+    current: Option<(usize, Micros)>,
+}
+
+pub(crate) struct Outputs {
+    specs: &'static [OutputSpec],
+    leased: [Leased; MAX_OUTPUTS],
+    sequence: Option<Sequence>,
+    last_sequence: Option<Micros>,
+}
+
+/// A `Drive` that has been checked and not yet applied.
+pub(crate) struct Change {
+    leased: [Leased; MAX_OUTPUTS],
+    /// Whether it turns on, or keeps on, any output at all.
+    pub(crate) energises: bool,
+    /// Whether one of those is part of a path to a cell.
+    pub(crate) powers: bool,
+}
+
+fn check_fresh(now: Micros, basis: Micros) -> Result<(), Refusal> {
+    if basis <= now && now <= basis.plus(FRESH) { Ok(()) } else { Err(Refusal::Stale) }
+}
+
+impl Outputs {
+    pub(crate) fn new(specs: &'static [OutputSpec]) -> Self {
+        let leased = [Leased::default(); MAX_OUTPUTS];
+        Self { specs, leased, sequence: None, last_sequence: None }
+    }
+
+    pub(crate) fn level(&self, output: usize) -> Duty {
+        match &self.sequence {
+            Some(Sequence { output: timed, steps, current: Some((step, _)) })
+                if *timed == output =>
+            {
+                steps[*step].level
+            }
+            _ => self.leased.get(output).map_or(Duty::OFF, |leased| leased.level),
+        }
+    }
+
+    pub(crate) fn step(&self) -> Option<u8> {
+        self.sequence.as_ref()?.current.map(|(step, _)| step as u8)
+    }
+
+    fn on(&self) -> impl Iterator<Item = usize> {
+        (0..self.specs.len()).filter(|&output| self.leased[output].level.is_on())
+    }
+
+    pub(crate) fn powered(&self) -> bool {
+        self.on().any(|output| self.specs[output].is_power())
+    }
+
+    pub(crate) fn expired(&self, now: Micros) -> Option<usize> {
+        self.on().find(|&output| now >= self.leased[output].expires)
+    }
+
+    /// Turns everything off. A step decided before `now` cannot turn it on again.
+    pub(crate) fn stop(&mut self, now: Micros) {
+        self.leased = [Leased { level: Duty::OFF, basis: now, expires: now }; MAX_OUTPUTS];
+        self.sequence = None;
+    }
+
+    pub(crate) fn prepare(
+        &self,
+        now: Micros,
+        basis: Micros,
+        lease: Millis,
+        settings: &[Setting],
+    ) -> Result<Change, Refusal> {
+        check_fresh(now, basis)?;
+        let expires = basis.plus(lease.min(MAX_LEASE));
+        let mut change = Change { leased: self.leased, energises: false, powers: false };
+        let mut conflicts = 0;
+        let mut on = self.on().fold(0u32, |mask, output| mask | 1 << output);
+        for setting in settings {
+            let (output, level, is_pwm) = match *setting {
+                Setting::Gate(output, true) => (usize::from(output), Duty::FULL, false),
+                Setting::Gate(output, false) => (usize::from(output), Duty::OFF, false),
+                Setting::Pwm(output, duty) => (usize::from(output), duty, true),
+                _ => return Err(Refusal::Unsupported),
+            };
+            let spec = self.specs.get(output).filter(|spec| spec.pwm.is_some() == is_pwm);
+            let spec = spec.ok_or(Refusal::Invalid)?;
+            if basis < self.leased[output].basis || (level.is_on() && expires <= now) {
+                return Err(Refusal::Stale);
+            }
+            change.leased[output] = Leased { level, basis, expires };
+            if level.is_on() {
+                on |= 1 << output;
+                conflicts |= spec.conflicts;
+                change.energises = true;
+                change.powers |= spec.is_power();
+            }
+        }
+        // `on` still holds what this very command turns off, which makes it break before make.
+        if on & conflicts == 0 { Ok(change) } else { Err(Refusal::Conflict) }
+    }
+
+    pub(crate) fn apply(&mut self, change: &Change) {
+        self.leased = change.leased;
+        self.sequence.take_if(|sequence| !change.leased[sequence.output].level.is_on());
+    }
+
+    /// The output must be on already, so a sequence is under its lease and its conflicts.
+    pub(crate) fn start_sequence(
+        &mut self,
+        now: Micros,
+        basis: Micros,
+        output: usize,
+        steps: Vec<Step, MAX_STEPS>,
+    ) -> Result<(), Refusal> {
+        if self.last_sequence == Some(basis) {
+            return Ok(());
+        }
+        check_fresh(now, basis)?;
+        if self.last_sequence > Some(basis) {
+            return Err(Refusal::Stale);
+        }
+        let spec = self.specs.get(output).ok_or(Refusal::Invalid)?;
+        let fits = |step: &Step| {
+            step.hold.0 > 0 && (spec.pwm.is_some() || matches!(step.level, Duty::OFF | Duty::FULL))
+        };
+        if steps.is_empty() || !steps.iter().all(fits) || !self.leased[output].level.is_on() {
+            return Err(Refusal::Invalid);
+        }
+        self.sequence = Some(Sequence { output, steps, current: None });
+        self.last_sequence = Some(basis);
+        Ok(())
+    }
+
+    pub(crate) fn advance_sequence(&mut self, now: Micros) {
+        while let Some(sequence) = &mut self.sequence {
+            let (next, from) = match sequence.current {
+                None => (0, now),
+                Some((step, end)) if now >= end => (step + 1, end),
+                Some(_) => return,
+            };
+            match sequence.steps.get(next) {
+                Some(step) => sequence.current = Some((next, from.plus(step.hold))),
+                None => self.sequence = None,
+            }
+        }
+    }
+}

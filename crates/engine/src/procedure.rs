@@ -1,0 +1,114 @@
+//! What a procedure is: readings in, a demand out.
+
+use cellbench_protocol::{Duty, Millis};
+use serde::Serialize;
+
+use crate::resistance::Report;
+use crate::{Levels, Problem, Profile, Readings};
+
+/// What the board itself must enforce.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Limits {
+    /// The lowest voltage.
+    pub min_v: f64,
+    /// The highest voltage.
+    pub max_v: f64,
+    /// The most current out of the cell.
+    pub discharge_a: f64,
+    /// The most current into the cell.
+    pub charge_a: f64,
+    /// The coldest the cell may be.
+    pub min_c: f64,
+    /// The hottest the cell may be.
+    pub max_c: f64,
+}
+
+/// The current allowed in the direction that is not in use: clear of any sensor's noise.
+const IDLE_A: f64 = 0.05;
+
+/// The trip point for a set current: clear of the stage's gain error before it is learned.
+fn trip_current(amps: f64) -> f64 {
+    amps * 1.1 + IDLE_A
+}
+
+impl Limits {
+    pub(crate) fn discharging(profile: &Profile, min_v: f64, amps: f64) -> Self {
+        Self {
+            min_v,
+            max_v: profile.highest_v(),
+            discharge_a: trip_current(amps),
+            charge_a: IDLE_A,
+            min_c: -20.0,
+            max_c: profile.discharge_isolate_c,
+        }
+    }
+
+    pub(crate) fn charging(profile: &Profile, max_v: f64, amps: f64) -> Self {
+        Self {
+            min_v: profile.floor_v,
+            max_v,
+            discharge_a: IDLE_A,
+            charge_a: trip_current(amps),
+            min_c: 0.0,
+            max_c: profile.charge_isolate_c,
+        }
+    }
+}
+
+/// A pulse for the board to time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pulse {
+    /// The output's index.
+    pub output: usize,
+    /// Its level during the pulse.
+    pub level: Duty,
+    /// The pulse's length.
+    pub length: Millis,
+}
+
+/// What a control step wants of the board.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Demand {
+    /// The limits, to be in force before the levels are.
+    pub limits: Limits,
+    /// The outputs.
+    pub levels: Levels,
+    /// A pulse to start now. It is asked for once.
+    pub pulse: Option<Pulse>,
+}
+
+pub(crate) enum Flow {
+    Go(Demand),
+    /// Ended as planned, for this reason.
+    Done(String),
+}
+
+/// What a procedure leaves behind it.
+#[derive(Default)]
+pub(crate) struct Findings {
+    /// Sentences for the event list.
+    pub(crate) notes: Vec<String>,
+    pub(crate) resistance: Option<Report>,
+}
+
+/// How a procedure is getting on.
+pub(crate) struct Status {
+    /// A new name is a new step in the log.
+    pub(crate) step: &'static str,
+    /// Whether every sample belongs in the log.
+    pub(crate) dense: bool,
+    pub(crate) left_s: Option<f64>,
+}
+
+pub(crate) trait Procedure: Send {
+    fn step(&mut self, readings: &Readings, findings: &mut Findings) -> Result<Flow, Problem>;
+
+    fn status(&self) -> Status;
+
+    fn set_levels(&mut self, _levels: Levels, _readings: &Readings) -> Result<(), Problem> {
+        Err(Problem::new("A test is driving the outputs.", "Stop it before setting them by hand."))
+    }
+}

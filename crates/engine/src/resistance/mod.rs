@@ -1,0 +1,13 @@
+//! Internal resistance from two currents: R = ΔV / ΔI. `docs/resistance.md` gives the method.
+
+mod fit;
+mod measure;
+mod procedure;
+mod report;
+mod seek;
+mod settings;
+mod target;
+
+pub(crate) use procedure::DualPulse;
+pub use report::{Health, Report, Verdict, Waveform};
+pub use settings::Settings;

@@ -1,0 +1,346 @@
+//! The steps of a resistance test.
+//!
+//! A pulse is over before the host could correct it, so its duty must be right beforehand. The
+//! base current gives the sink's offset, and a short trial pulse at a quarter of the current its
+//! gain and a first idea of the cell.
+
+use cellbench_protocol::{ChannelRole, Duty, Millis};
+
+use super::fit::Estimate;
+use super::measure::{self, BASELINE_SAMPLES, Capture, Measurement};
+use super::seek::{Found, Seek};
+use super::settings::{LEAST_A, LEAST_STEP_A};
+use super::target::Target;
+use super::{Health, Report, Settings};
+use crate::procedure::{Findings, Flow, Procedure, Status};
+use crate::stage::Stage;
+use crate::{Demand, Levels, Limits, Problem, Profile, Pulse, Readings, Sample, Slot};
+
+const OPEN_CIRCUIT_SAMPLES: usize = 200;
+const TRIAL_S: f64 = 0.03;
+/// Recorded after a pulse, for the picture of its recovery.
+const TAIL_S: f64 = 0.04;
+/// How long a step may overrun before its command or its samples count as lost.
+const PATIENCE_S: f64 = 1.0;
+const MOST_FAILURES: u32 = 6;
+/// Pulses are repeated until the result is this sure to be within 1 % or 0.5 mΩ.
+const GOAL_SIGMAS: f64 = 6.0;
+/// A little over the 1.96 of a normal distribution, since the noise is itself estimated.
+const COVERAGE: f64 = 2.2;
+
+enum Step {
+    OpenCircuit,
+    Seek(Seek),
+    Trial(Duty),
+    Settle,
+    Pulse(Duty),
+}
+
+pub(crate) struct DualPulse {
+    settings: Settings,
+    profile: Profile,
+    period_s: f64,
+    step_v: f64,
+    /// The standard uncertainty of a ratio of voltage to current, as a share.
+    gain_uncertainty: f64,
+    origin_s: f64,
+    limits: Limits,
+    sink: Stage,
+    target: Target,
+
+    step: Step,
+    since_s: f64,
+    now_s: f64,
+    /// The duty between pulses.
+    rest: Duty,
+    capture: Capture,
+    ocv_v: f64,
+    zero_a: f64,
+    found: Found,
+    /// On the high side of what the cell is expected to show at the end of a pulse.
+    expected_ohm: f64,
+    pulses: Vec<Measurement>,
+    failures: u32,
+    fell_short: bool,
+}
+
+impl DualPulse {
+    pub(crate) fn start(
+        settings: &Settings,
+        profile: &Profile,
+        slot: &Slot,
+        origin_s: f64,
+    ) -> Result<Self, Problem> {
+        settings.check(profile)?;
+        let path = slot.sink()?;
+        let target = Target::new(settings, profile, &path)?;
+        let bound = |role| {
+            slot.channel(role).map_or(0.0, |(_, channel)| f64::from(channel.gain_error_ppm) / 1e6)
+        };
+        Ok(Self {
+            settings: Settings {
+                pulse_s: (settings.pulse_s * 1e3).round() / 1e3,
+                ..settings.clone()
+            },
+            profile: profile.clone(),
+            period_s: slot.period_s(),
+            step_v: slot.board().voltage_step.units(),
+            gain_uncertainty: bound(ChannelRole::Voltage).hypot(bound(ChannelRole::Current))
+                / 3f64.sqrt(),
+            origin_s,
+            limits: Limits::discharging(profile, target.floor_v, target.pulse_a),
+            sink: Stage::new(path),
+            target,
+            step: Step::OpenCircuit,
+            since_s: origin_s,
+            now_s: origin_s,
+            rest: Duty::OFF,
+            capture: Capture::default(),
+            ocv_v: 0.0,
+            zero_a: 0.0,
+            found: Found::default(),
+            expected_ohm: 0.0,
+            pulses: Vec::new(),
+            failures: 0,
+            fell_short: false,
+        })
+    }
+
+    fn enter(&mut self, step: Step) {
+        (self.step, self.since_s) = (step, self.now_s);
+    }
+
+    fn fire(&mut self, step: fn(Duty) -> Step, amps: f64, length_s: f64) -> Pulse {
+        let level = self.sink.duty(amps);
+        self.enter(step(level));
+        Pulse {
+            output: self.sink.path().level,
+            level,
+            length: Millis((length_s * 1e3).round() as u16),
+        }
+    }
+
+    fn settle(&mut self) {
+        self.capture = Capture::default();
+        self.rest = self.sink.duty(self.target.base_a());
+        self.enter(Step::Settle);
+    }
+
+    fn fail(&mut self, why: &str, findings: &mut Findings) -> Result<(), Problem> {
+        self.failures += 1;
+        if self.failures == MOST_FAILURES {
+            return Err(Problem::new(
+                format!("No usable pulse in {MOST_FAILURES} tries: {why}."),
+                "Check the contacts and the USB cable, and try again.",
+            ));
+        }
+        findings.notes.push(format!("Repeating the pulse: {why}."));
+        Ok(())
+    }
+
+    fn collect(&mut self, readings: &Readings) {
+        let Capture { before, during, after } = &mut self.capture;
+        if readings.in_pulse {
+            during.extend(&readings.samples);
+        } else if during.is_empty() {
+            if before.len() > 4 * BASELINE_SAMPLES {
+                before.drain(..2 * BASELINE_SAMPLES);
+            }
+            before.extend(&readings.samples);
+        } else {
+            after.extend(&readings.samples);
+        }
+    }
+
+    fn pulse_is_over(&self, length_s: f64, tail_s: f64) -> bool {
+        let tail =
+            self.capture.after.first().is_some_and(|first| self.now_s - first.time_s >= tail_s);
+        tail || self.now_s - self.since_s > length_s + PATIENCE_S
+    }
+
+    fn read_open_circuit(&mut self) -> Result<(), Problem> {
+        if let Some(mean) = Sample::mean(&self.capture.before) {
+            (self.ocv_v, self.zero_a) = (mean.voltage_v, mean.current_a);
+        }
+        self.target.lower_for_cell(self.target.deliverable_a(self.ocv_v, 0.0, 0.0))?;
+        self.enter(Step::Seek(Seek::new(&self.sink)));
+        Ok(())
+    }
+
+    /// The resistance seen at the least current, `sigmas` of its noise to one side.
+    fn seek_ohm(&self, sigmas: f64) -> f64 {
+        let Found { volts, amps } = self.found;
+        (self.ocv_v - volts.value + sigmas * volts.noise.hypot(self.step_v / 6.0)) / amps
+    }
+
+    fn fire_trial(&mut self) -> Pulse {
+        let safe_a = self.target.deliverable_a(self.found.volts.value, LEAST_A, self.seek_ohm(3.0));
+        let amps = (self.target.pulse_a / 4.0).min(safe_a / 2.0).max(LEAST_A + LEAST_STEP_A);
+        self.capture = Capture::default();
+        self.fire(Step::Trial, amps, TRIAL_S)
+    }
+
+    fn read_trial(
+        &mut self,
+        level: Duty,
+        findings: &mut Findings,
+    ) -> Result<Option<Pulse>, Problem> {
+        let Some(end) = self.capture.window(TRIAL_S, self.period_s).and_then(Sample::mean) else {
+            self.fail("samples were lost", findings)?;
+            return Ok(Some(self.fire_trial()));
+        };
+        let amps = self.zero_a - end.current_a;
+        if !self.sink.aim(level, amps) {
+            self.target.lower(0.9 * amps, "the cell and its leads cannot deliver more")?;
+        }
+        // The cell goes on polarising after the trial's 30 ms, and the longer the more.
+        let growth = if self.settings.pulse_s <= 0.1 { 1.1 } else { 1.5 };
+        let trial_ohm = (self.found.volts.value - end.voltage_v) / (amps - self.found.amps);
+        self.expected_ohm = growth * trial_ohm.max(self.seek_ohm(-3.0));
+        let most_a =
+            self.target.deliverable_a(self.found.volts.value, self.found.amps, self.expected_ohm);
+        self.target.lower_for_cell(most_a)?;
+        self.settle();
+        Ok(None)
+    }
+
+    fn fire_when_settled(&mut self) -> Result<Option<Pulse>, Problem> {
+        let before = &self.capture.before;
+        let enough = before.len() >= BASELINE_SAMPLES + (TAIL_S / self.period_s) as usize;
+        let recent = Sample::mean(&before[before.len().saturating_sub(50)..]);
+        let Some(recent) =
+            recent.filter(|_| enough && self.now_s - self.since_s >= self.settings.settle_s)
+        else {
+            return Ok(None);
+        };
+        if self.pulses.is_empty() {
+            let drawn_a = self.zero_a - recent.current_a;
+            let most_a = self.target.deliverable_a(recent.voltage_v, drawn_a, self.expected_ohm);
+            // The trial's estimate had a margin; noise alone should not eat into the pulse.
+            if most_a < 0.99 * self.target.pulse_a {
+                self.target.lower_for_cell(most_a.max(drawn_a + LEAST_STEP_A))?;
+            }
+        }
+        Ok(Some(self.fire(Step::Pulse, self.target.pulse_a, self.settings.pulse_s)))
+    }
+
+    /// True when the pulses so far are enough.
+    fn read_pulse(&mut self, level: Duty, findings: &mut Findings) -> Result<bool, Problem> {
+        let Some(pulse) =
+            self.capture.measure(self.settings.pulse_s, self.period_s, self.step_v, self.origin_s)
+        else {
+            self.fail("samples were lost", findings)?;
+            return Ok(false);
+        };
+        let (amps, target_a) = (pulse.pulse_a.value + self.zero_a, self.target.pulse_a);
+        let tolerance_a =
+            (0.005 * target_a).max(2.0 * self.sink.resolution_a()) + 3.0 * pulse.pulse_a.noise;
+        if (amps - target_a).abs() <= tolerance_a {
+            self.pulses.push(pulse);
+            let ohms = measure::combine(&self.pulses);
+            let worst = GOAL_SIGMAS * ohms.noise + 3f64.sqrt() * self.gain_uncertainty * ohms.value;
+            let sure = worst <= (0.01 * ohms.value).max(0.0005);
+            return Ok(sure || self.pulses.len() >= self.settings.most_pulses as usize);
+        }
+        // Short by much, or short again after more duty: the sink is saturated.
+        let short = amps < target_a;
+        if short && (self.fell_short || amps < 0.95 * target_a) {
+            self.target.lower(0.9 * amps, "the cell and its leads cannot deliver more")?;
+            self.pulses.clear();
+            self.fell_short = false;
+        } else {
+            self.sink.aim(level, amps);
+            self.fell_short = short;
+        }
+        self.fail(&format!("its current was {}", crate::quantity::amps(amps)), findings)?;
+        Ok(false)
+    }
+
+    fn report(&self) -> Option<Report> {
+        let Estimate { value, noise, bias } = measure::combine(&self.pulses);
+        let mean = |of: fn(&Measurement) -> f64| {
+            self.pulses.iter().map(of).sum::<f64>() / self.pulses.len() as f64
+        };
+        let (base_v, base_a) =
+            (mean(|pulse| pulse.base_v), mean(|pulse| pulse.base_a) + self.zero_a);
+        let pulse_a = mean(|pulse| pulse.pulse_a.value) + self.zero_a;
+        Some(Report {
+            waveform: self.pulses.last()?.waveform.clone(),
+            ocv_v: self.ocv_v,
+            resistance_ohm: value,
+            uncertainty_ohm: COVERAGE * noise.hypot(bias).hypot(value * self.gain_uncertainty),
+            base_v,
+            pulse_v: base_v - value * (pulse_a - base_a),
+            base_a,
+            pulse_a,
+            pulse_s: self.settings.pulse_s,
+            pulses: self.pulses.len() as u32,
+            lowered: self.target.lowered(),
+            health: Health::of(&self.profile, value),
+        })
+    }
+}
+
+impl Procedure for DualPulse {
+    fn step(&mut self, readings: &Readings, findings: &mut Findings) -> Result<Flow, Problem> {
+        self.now_s = readings.at.seconds();
+        self.collect(readings);
+        if self.now_s - self.since_s > 2.0 * (self.settings.settle_s + self.settings.pulse_s) + 20.0
+        {
+            return Err(Problem::new(
+                "Too few samples are arriving to go on.",
+                "Check the sensor and the USB cable.",
+            ));
+        }
+        let mut pulse = None;
+        match self.step {
+            Step::OpenCircuit if self.capture.before.len() >= OPEN_CIRCUIT_SAMPLES => {
+                self.read_open_circuit()?
+            }
+            Step::Seek(ref mut seek) => {
+                if let Some(found) = seek.step(&mut self.sink, self.zero_a, readings)? {
+                    (self.found, self.rest) = (found, seek.duty);
+                    pulse = Some(self.fire_trial());
+                }
+            }
+            Step::Trial(level) if self.pulse_is_over(TRIAL_S, 0.0) => {
+                pulse = self.read_trial(level, findings)?
+            }
+            Step::Settle => pulse = self.fire_when_settled()?,
+            Step::Pulse(level) if self.pulse_is_over(self.settings.pulse_s, TAIL_S) => {
+                if self.read_pulse(level, findings)?
+                    && let Some(report) = self.report()
+                {
+                    let cause = format!("The internal resistance is {}.", report.headline());
+                    let cause =
+                        report.lowered.iter().fold(cause, |all, more| format!("{all} {more}"));
+                    findings.resistance = Some(report);
+                    return Ok(Flow::Done(cause));
+                }
+                self.settle();
+            }
+            _ => {}
+        }
+        let levels = match &self.step {
+            Step::OpenCircuit => Levels::default(),
+            Step::Seek(seek) => self.sink.levels(seek.duty),
+            _ => self.sink.levels(self.rest),
+        };
+        Ok(Flow::Go(Demand { limits: self.limits, levels, pulse }))
+    }
+
+    fn status(&self) -> Status {
+        let Settings { settle_s, pulse_s, .. } = self.settings;
+        let spent_s = self.now_s - self.since_s;
+        let (step, left_s) = match self.step {
+            Step::OpenCircuit => ("Open circuit", self.settings.estimate_s()),
+            Step::Seek(_) => ("Finding the base current", settle_s + pulse_s + 0.5),
+            Step::Trial(_) => ("Trial pulse", settle_s + pulse_s + 0.2),
+            Step::Settle => ("Baseline", settle_s + pulse_s),
+            Step::Pulse(_) => ("Pulse", pulse_s),
+        };
+        let baseline_s = 1.2 * BASELINE_SAMPLES as f64 * self.period_s;
+        let dense = !matches!(self.step, Step::Settle) || spent_s >= settle_s - baseline_s;
+        Status { step, dense, left_s: Some((left_s - spent_s).max(0.0)) }
+    }
+}

@@ -1,0 +1,233 @@
+//! One slot of a board, in volts and amperes rather than channel numbers.
+
+use cellbench_protocol::{
+    Batch, Channel, ChannelRole, Description, Duty, Limit, MAX_OUTPUTS, Micro, Micros, OutputRole,
+    PwmStage, Range, Trip,
+};
+
+use crate::{Limits, Problem};
+
+/// Voltage and current at one moment.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Sample {
+    /// Seconds on the device's clock.
+    pub time_s: f64,
+    /// Across the cell.
+    pub voltage_v: f64,
+    /// Positive charges the cell.
+    pub current_a: f64,
+}
+
+impl Sample {
+    /// The mean of some samples, at the time of the last.
+    pub fn mean(samples: &[Self]) -> Option<Self> {
+        let of =
+            |value: fn(&Self) -> f64| samples.iter().map(value).sum::<f64>() / samples.len() as f64;
+        let time_s = samples.last()?.time_s;
+        Some(Self { time_s, voltage_v: of(|s| s.voltage_v), current_a: of(|s| s.current_a) })
+    }
+}
+
+/// The level of each of a board's outputs, by its index.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Levels([Duty; MAX_OUTPUTS]);
+
+impl Levels {
+    /// One output's level; off if there is no such output.
+    pub fn get(&self, output: usize) -> Duty {
+        self.0.get(output).copied().unwrap_or_default()
+    }
+
+    /// Sets one output's level, if there is such an output.
+    pub fn set(&mut self, output: usize, level: Duty) {
+        if let Some(entry) = self.0.get_mut(output) {
+            *entry = level;
+        }
+    }
+
+    /// Whether any output is on.
+    pub fn any_on(&self) -> bool {
+        *self != Self::default()
+    }
+
+    /// Whether any output in the bit mask is on.
+    pub(crate) fn any_of(&self, mask: u32) -> bool {
+        self.0.iter().enumerate().any(|(i, level)| level.is_on() && mask & 1 << i != 0)
+    }
+}
+
+/// What one batch says about a slot.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Readings {
+    /// The samples in which both voltage and current were read.
+    pub samples: Vec<Sample>,
+    /// The time of the batch's last sample, read or not.
+    pub at: Micros,
+    /// The cell's probe, unless it is faulty.
+    pub cell_c: Option<f64>,
+    /// The heatsink's probe, unless it is faulty.
+    pub board_c: Option<f64>,
+    /// The voltage of a reversed cell, if the board can sense one.
+    pub reverse_v: Option<f64>,
+    /// What the board says its outputs are.
+    pub levels: Levels,
+    /// Whether the samples were taken during a timed pulse.
+    pub in_pulse: bool,
+    /// The board's latched trip.
+    pub trip: Option<Trip>,
+}
+
+impl Readings {
+    /// The mean of the samples, at the time of the last.
+    pub fn mean(&self) -> Option<Sample> {
+        Sample::mean(&self.samples)
+    }
+}
+
+/// The outputs of a current stage, by index.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Path {
+    pub(crate) master: usize,
+    pub(crate) gate: usize,
+    pub(crate) level: usize,
+    pub(crate) pwm: PwmStage,
+}
+
+/// Where a slot's readings and outputs are on its board.
+#[derive(Clone, Debug)]
+pub struct Slot {
+    board: Description,
+    number: u8,
+    /// Fast readings in a sample, and the places of voltage and current among them.
+    width: usize,
+    voltage: usize,
+    current: usize,
+    /// Places among the slow readings.
+    cell_probe: Option<usize>,
+    board_probe: Option<usize>,
+    reverse: Option<usize>,
+}
+
+impl Slot {
+    /// Slot `number`, from 1, of a board.
+    pub fn of(board: &Description, number: u8) -> Result<Self, Problem> {
+        let place = |fast: bool, role: ChannelRole| {
+            let mut kind = board.channels.iter().filter(|channel| channel.fast == fast);
+            kind.position(|channel| channel.role == role && [0, number].contains(&channel.slot))
+        };
+        let (Some(voltage), Some(current), 1..) = (
+            place(true, ChannelRole::Voltage),
+            place(true, ChannelRole::Current),
+            board.sample_period.0,
+        ) else {
+            let slots = board.channels.iter().map(|channel| channel.slot).max().unwrap_or(0);
+            return Err(Problem::new(
+                format!("The `{}` board has no slot {number}.", board.board),
+                format!("Its slots count from 1, and it has {slots}."),
+            ));
+        };
+        Ok(Self {
+            board: board.clone(),
+            number,
+            width: board.channels.iter().filter(|channel| channel.fast).count(),
+            voltage,
+            current,
+            cell_probe: place(false, ChannelRole::CellTemperature),
+            board_probe: place(false, ChannelRole::BoardTemperature),
+            reverse: place(false, ChannelRole::ReverseVoltage),
+        })
+    }
+
+    /// The board's description of itself.
+    pub fn board(&self) -> &Description {
+        &self.board
+    }
+
+    /// The slot's number, from 1.
+    pub fn number(&self) -> u8 {
+        self.number
+    }
+
+    /// The time between two samples.
+    pub fn period_s(&self) -> f64 {
+        f64::from(self.board.sample_period.0) / 1e3
+    }
+
+    /// Whether a batch has whole samples and a level for each output, as this board's do.
+    pub fn fits(&self, batch: &Batch) -> bool {
+        !batch.fast.is_empty()
+            && batch.fast.len().is_multiple_of(self.width)
+            && batch.levels.len() == self.board.outputs.len()
+    }
+
+    /// Fills `readings` from a batch, reusing its memory.
+    pub fn read(&self, batch: &Batch, readings: &mut Readings) {
+        readings.samples.clear();
+        let mut at = batch.start;
+        for sample in batch.fast.chunks_exact(self.width) {
+            if let (Some(voltage_v), Some(current_a)) =
+                (sample[self.voltage].reading(), sample[self.current].reading())
+            {
+                readings.samples.push(Sample { time_s: at.seconds(), voltage_v, current_a });
+            }
+            readings.at = at;
+            at = at.plus(self.board.sample_period);
+        }
+        let slow = |place: Option<usize>| batch.slow.get(place?)?.reading();
+        readings.cell_c = slow(self.cell_probe);
+        readings.board_c = slow(self.board_probe);
+        readings.reverse_v = slow(self.reverse);
+        readings.levels = Levels::default();
+        readings.levels.0[..batch.levels.len()].copy_from_slice(&batch.levels);
+        readings.in_pulse = batch.step.is_some();
+        readings.trip = batch.trip;
+    }
+
+    /// A run's limits as the board takes them.
+    pub fn wire_limits(&self, limits: &Limits) -> impl Iterator<Item = Limit> {
+        [
+            (ChannelRole::Voltage, limits.min_v, limits.max_v),
+            (ChannelRole::Current, -limits.discharge_a, limits.charge_a),
+            (ChannelRole::CellTemperature, limits.min_c, limits.max_c),
+        ]
+        .into_iter()
+        .filter_map(|(role, min, max)| {
+            let range = Range { min: Micro::from_units(min), max: Micro::from_units(max) };
+            Some(Limit { channel: self.channel(role)?.0 as u8, range })
+        })
+    }
+
+    pub(crate) fn channel(&self, role: ChannelRole) -> Option<(usize, &Channel)> {
+        let mut channels = self.board.channels.iter().enumerate();
+        channels
+            .find(|(_, channel)| channel.role == role && [0, self.number].contains(&channel.slot))
+    }
+
+    pub(crate) fn output(&self, role: OutputRole) -> Option<usize> {
+        let mut outputs = self.board.outputs.iter();
+        outputs.position(|output| output.role == role && [0, self.number].contains(&output.slot))
+    }
+
+    pub(crate) fn is_on(&self, levels: &Levels, role: OutputRole) -> bool {
+        self.output(role).is_some_and(|output| levels.get(output).is_on())
+    }
+
+    pub(crate) fn sink(&self) -> Result<Path, Problem> {
+        self.path(OutputRole::SinkGate, OutputRole::SinkLevel, "current sink")
+    }
+
+    fn path(&self, gate: OutputRole, level: OutputRole, name: &str) -> Result<Path, Problem> {
+        let find = || {
+            let (master, gate, level) =
+                (self.output(OutputRole::Master)?, self.output(gate)?, self.output(level)?);
+            let pwm =
+                self.board.outputs[level].pwm.filter(|pwm| pwm.span.0 > 0 && pwm.steps > 0)?;
+            Some(Path { master, gate, level, pwm })
+        };
+        find().ok_or_else(|| {
+            let cause = format!("The `{}` board has no {name}.", self.board.board);
+            Problem::new(cause, "Use a board that has one for this test.")
+        })
+    }
+}

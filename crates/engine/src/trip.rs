@@ -1,0 +1,76 @@
+//! Turns a board's trip into a likely cause and a remedy.
+
+use cellbench_protocol::{ChannelRole, Trip, TripCause};
+
+use crate::quantity::amps;
+use crate::supervisor::{self, ABSENT_V};
+use crate::{Problem, Readings, Slot};
+
+impl Slot {
+    /// What the trip in these readings means, if there is one.
+    pub fn explain(&self, readings: &Readings) -> Option<Problem> {
+        // A board trips on the first conversion that crosses the limit, which may have caught a
+        // collapse half way.
+        let now_v = readings.samples.last().map_or(f64::INFINITY, |sample| sample.voltage_v);
+        readings.trip.as_ref().map(|trip| self.explain_trip(trip, now_v))
+    }
+
+    fn explain_trip(&self, trip: &Trip, now_v: f64) -> Problem {
+        use ChannelRole::{BoardTemperature, CellTemperature, Current, ReverseVoltage, Voltage};
+        use TripCause::{Above, Below, LeaseExpired, SensorImplausible, SensorMissing};
+
+        let (value, limit) = (trip.value.units(), trip.limit.units());
+        let channel = self.board().channels.get(usize::from(trip.index));
+        let role = channel.map_or(ChannelRole::Unknown, |channel| channel.role);
+        let (cause, cure) = match (trip.cause, role) {
+            (LeaseExpired, _) => (
+                "The board got no control step in time and turned everything off.".to_owned(),
+                "Check the USB cable, and that the computer did not sleep or the program stop.",
+            ),
+            (SensorMissing | SensorImplausible, _) => return supervisor::sensor_fault(role),
+            (Below, Voltage) if value.min(now_v) < ABSENT_V => (
+                format!(
+                    "The voltage collapsed to {:.3} V: the cell was removed or shorted, its protection opened, or a sense wire came off.",
+                    value.min(now_v)
+                ),
+                "Check the cell and all four contacts.",
+            ),
+            (Below, Voltage) => (
+                format!("The voltage fell to {value:.3} V, below the limit of {limit:.3} V."),
+                "The cell is empty or too weak for this current. Use a lower one, or charge the cell.",
+            ),
+            (Above, Voltage) => (
+                format!("The voltage rose to {value:.3} V, above the limit of {limit:.3} V."),
+                "Check that the cell is in its holder, is not already full, and matches the profile.",
+            ),
+            (Above | Below, Current) => (
+                format!(
+                    "The {} current reached {}, over the limit of {}.",
+                    if value < 0.0 { "discharge" } else { "charge" },
+                    amps(value.abs()),
+                    amps(limit.abs()),
+                ),
+                "If no such current was set, a switch has failed: remove the cell and check the MOSFETs.",
+            ),
+            (Above, CellTemperature) => (
+                format!("The cell reached {value:.1} °C, over the limit of {limit:.1} °C."),
+                "Let it cool where it cannot start a fire. If it keeps heating or swells, keep away from it.",
+            ),
+            (Above, BoardTemperature) => (
+                format!("The heatsink reached {value:.1} °C, over the limit of {limit:.1} °C."),
+                "Let it cool, check the fan, and use a lower current.",
+            ),
+            (Below, CellTemperature | BoardTemperature) => (
+                format!("A probe read {value:.1} °C, below the limit of {limit:.1} °C."),
+                "Let the cell and the board warm up.",
+            ),
+            (Above, ReverseVoltage) => return supervisor::reversed(value),
+            _ => (
+                "The board turned everything off, for a reason that this release does not know."
+                    .to_owned(),
+                "Update Cellbench.",
+            ),
+        };
+        Problem::new(cause, cure)
+    }
+}

@@ -1,0 +1,4 @@
+//! Profiles as users write them.
+
+#[cfg(test)]
+mod profiles;

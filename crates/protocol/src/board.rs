@@ -1,0 +1,158 @@
+//! How a board describes itself at the handshake.
+
+use heapless::{String, Vec};
+use serde::{Deserialize, Serialize};
+
+use crate::{Micro, Millis};
+
+/// The most channels a board can have.
+pub const MAX_CHANNELS: usize = 24;
+/// The most outputs a board can have.
+pub const MAX_OUTPUTS: usize = 24;
+
+/// A short name.
+pub type Name = String<16>;
+
+/// A board's answer to `Hello`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Description {
+    /// The kind of board, such as `single`.
+    pub board: Name,
+    /// The firmware's version.
+    pub firmware: Name,
+    /// The id of the board's flash chip, which is also its USB serial number.
+    pub serial: u64,
+    /// Why the board last started.
+    pub started_by: StartCause,
+    /// The part that measures voltage and current; empty if none answers.
+    pub sensor: Name,
+    /// The step between two voltage readings of that part.
+    pub voltage_step: Micro,
+    /// The time between two samples.
+    pub sample_period: Millis,
+    /// What it measures. Messages name a channel by its index here.
+    pub channels: Vec<Channel, MAX_CHANNELS>,
+    /// What it drives. Messages name an output by its index here.
+    pub outputs: Vec<Output, MAX_OUTPUTS>,
+}
+
+/// The top three bytes of a simulated or emulated board's serial number: "SIM" in ASCII.
+pub const SIMULATED_SERIAL: u64 = 0x5349_4D00_0000_0000;
+
+impl Description {
+    /// Whether the board is a simulator or an emulator, which a serial port would not show.
+    pub fn is_simulated(&self) -> bool {
+        self.serial >> 40 == SIMULATED_SERIAL >> 40
+    }
+}
+
+/// Why a board started.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum StartCause {
+    /// Power came on, or the reset pin was pulled.
+    Power,
+    /// The firmware hung and the hardware watchdog restarted it.
+    Watchdog,
+    /// The firmware panicked or hit a hard fault.
+    Panic,
+    /// A cause that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}
+
+/// A closed range of readings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Range {
+    /// The lowest reading inside.
+    pub min: Micro,
+    /// The highest reading inside.
+    pub max: Micro,
+}
+
+/// One measured quantity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Channel {
+    /// What it measures, which also gives its unit.
+    pub role: ChannelRole,
+    /// The slot it belongs to, from 1; 0 for the board as a whole.
+    pub slot: u8,
+    /// Whether it is in every sample, rather than once in a batch.
+    pub fast: bool,
+    /// What a working sensor can read. Anything else is a sensor fault.
+    pub plausible: Range,
+    /// The widest limits that a run can have.
+    pub ceiling: Range,
+    /// The largest gain error that the parts allow, in parts per million.
+    pub gain_error_ppm: u16,
+}
+
+/// What a channel measures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum ChannelRole {
+    /// Volts across the cell, on the sense wires.
+    Voltage,
+    /// Amperes into the cell.
+    Current,
+    /// Degrees Celsius on the cell.
+    CellTemperature,
+    /// Degrees Celsius on the board's heatsink.
+    BoardTemperature,
+    /// Volts across a cell that is the wrong way round; near zero otherwise.
+    ReverseVoltage,
+    /// A role that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}
+
+/// One pin that the host can drive.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Output {
+    /// What users call it.
+    pub name: Name,
+    /// What it does.
+    pub role: OutputRole,
+    /// The slot it belongs to, from 1; 0 for the board as a whole.
+    pub slot: u8,
+    /// The stage behind a PWM output; `None` for a gate.
+    pub pwm: Option<PwmStage>,
+    /// Bit `n` is set if output `n` must be off before this one goes on.
+    pub conflicts: u32,
+}
+
+/// What an output does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum OutputRole {
+    /// The disconnect in series with everything else.
+    Master,
+    /// Enables the current sink.
+    SinkGate,
+    /// Sets the sink's current.
+    SinkLevel,
+    /// Enables the charge source.
+    ChargeGate,
+    /// Sets the charge source's current.
+    ChargeLevel,
+    /// The fan.
+    Fan,
+    /// A role that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}
+
+/// The nominal behaviour of a PWM-set current stage: current = duty × `span` − `dead_band`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PwmStage {
+    /// Counts in one PWM period.
+    pub steps: u16,
+    /// The current that the whole range of duty is worth.
+    pub span: Micro,
+    /// The bias that keeps the stage off at zero duty, whatever its op-amp's offset.
+    pub dead_band: Micro,
+    /// The most current that a procedure should ask for.
+    pub rated: Micro,
+    /// The stage's resistance when fully on, leads included, in milliohms.
+    pub on_milliohms: u16,
+}

@@ -1,0 +1,190 @@
+//! The whole conversation.
+//!
+//! Every command is absolute and names the moment it was decided on, so sending one twice does
+//! what sending it once did. A host retries until it has the acknowledgement.
+
+use heapless::Vec;
+use serde::{Deserialize, Serialize};
+
+use crate::{Description, Duty, MAX_CHANNELS, MAX_OUTPUTS, Micro, Micros, Millis, Range};
+
+/// The longest lease that a board grants.
+pub const MAX_LEASE: Millis = Millis(500);
+/// The most steps in a timed sequence.
+pub const MAX_STEPS: usize = 8;
+/// The most fast readings in a batch.
+pub const MAX_READINGS: usize = 96;
+
+/// Host to board.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Request {
+    /// Comes back in the acknowledgement.
+    pub id: u16,
+    /// What to do.
+    pub command: Command,
+}
+
+/// What a host can ask for.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Command {
+    /// Asks for the description and starts the stream of samples.
+    Hello,
+    /// Turns every output off, ends any sequence and forgets the limits.
+    Stop,
+    /// Sets the run's limits, capped by the ceilings. A channel left out gets its ceiling.
+    Limit(Vec<Limit, MAX_CHANNELS>),
+    /// One control step: sets gates and duties and renews their leases, all or none.
+    Drive {
+        /// The time of the newest sample that the step was computed from.
+        basis: Micros,
+        /// How long after `basis` the outputs may stay on.
+        lease: Millis,
+        /// The outputs to set.
+        settings: Vec<Setting, MAX_OUTPUTS>,
+    },
+    /// Takes an output through timed steps, then back to its driven level. Renews no lease.
+    Sequence {
+        /// As for `Drive`. A sequence runs once for each basis, however often it is sent.
+        basis: Micros,
+        /// An output that is on.
+        output: u8,
+        /// The steps, in order.
+        steps: Vec<Step, MAX_STEPS>,
+    },
+    /// Clears the latch, if it holds the trip of that time and not a later one.
+    Reset {
+        /// [`Trip::at`] of the trip that the user has seen.
+        trip_at: Micros,
+    },
+    /// Turns every output off and restarts into the USB bootloader.
+    Bootloader,
+    /// A command that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}
+
+/// The range that one channel must stay in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Limit {
+    /// The channel's index.
+    pub channel: u8,
+    /// Its allowed readings.
+    pub range: Range,
+}
+
+/// The new level of one output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Setting {
+    /// The index of a gate, and whether it conducts.
+    Gate(u8, bool),
+    /// The index of a PWM output, and its duty.
+    Pwm(u8, Duty),
+}
+
+/// One step of a timed sequence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Step {
+    /// The output's level.
+    pub level: Duty,
+    /// How long it holds.
+    pub hold: Millis,
+}
+
+/// Board to host.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "the firmware has no heap to box into")]
+pub enum Message {
+    /// The answer to `Hello`.
+    Description(Description),
+    /// The answer to every other command.
+    Ack {
+        /// The request's id.
+        id: u16,
+        /// Why nothing was done, or `None` if the command was carried out.
+        refused: Option<Refusal>,
+    },
+    /// Consecutive samples and the board's state.
+    Batch(Batch),
+    /// The answer to a frame of another version. The header carries the board's own.
+    WrongVersion,
+    /// A message that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}
+
+/// Why a command was not carried out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// A trip is latched.
+    Tripped,
+    /// No limits have been set since the last stop or trip.
+    NoLimits,
+    /// The basis is too old, in the future, or older than one already acted on.
+    Stale,
+    /// An output that must be off first is on.
+    Conflict,
+    /// No such output or channel, or a value out of range.
+    Invalid,
+    /// The firmware does not know the command.
+    Unsupported,
+    /// A refusal that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}
+
+/// Samples at a steady period, and the board's state at the last of them.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Batch {
+    /// Counts every batch made, sent or not, so that the host can count losses.
+    pub number: u32,
+    /// The time of the first sample.
+    pub start: Micros,
+    /// The fast channels in order, sample after sample.
+    pub fast: Vec<Micro, MAX_READINGS>,
+    /// The latest reading of each other channel, in order.
+    pub slow: Vec<Micro, MAX_CHANNELS>,
+    /// The level of each output.
+    pub levels: Vec<Duty, MAX_OUTPUTS>,
+    /// The sequence step that all these samples were taken in. A new step starts a new batch.
+    pub step: Option<u8>,
+    /// The latched trip. It is in every batch until the reset, so it cannot be lost.
+    pub trip: Option<Trip>,
+}
+
+/// The first thing that went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Trip {
+    /// What happened.
+    pub cause: TripCause,
+    /// The channel's index, or the output's for an expired lease.
+    pub index: u8,
+    /// The reading, if there was one.
+    pub value: Micro,
+    /// The limit that it crossed, if there was one.
+    pub limit: Micro,
+    /// When.
+    pub at: Micros,
+}
+
+/// Why a board turned everything off by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum TripCause {
+    /// No control step renewed an output in time.
+    LeaseExpired,
+    /// A reading was above its limit.
+    Above,
+    /// A reading was below its limit.
+    Below,
+    /// A sensor stopped giving new readings.
+    SensorMissing,
+    /// A sensor gave a reading that cannot be true.
+    SensorImplausible,
+    /// A cause that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}

@@ -1,0 +1,6 @@
+//! The wire format and the decoder.
+
+#[cfg(test)]
+mod decoder;
+#[cfg(test)]
+mod wire;

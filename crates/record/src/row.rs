@@ -1,0 +1,65 @@
+//! One row of a log.
+
+use std::io::{self, Write};
+
+use cellbench_engine::{Sample, Totals};
+
+pub(crate) const TIME: &str = "Test Time / s";
+pub(crate) const VOLTAGE: &str = "Voltage / V";
+pub(crate) const CURRENT: &str = "Current / A";
+pub(crate) const CELL_TEMPERATURE: &str = "Surface Temperature / degC";
+pub(crate) const BOARD_TEMPERATURE: &str = "Temperature T1 / degC";
+
+pub(crate) const HEADER: [&str; 13] = [
+    TIME,
+    VOLTAGE,
+    CURRENT,
+    "Unix Time / s",
+    "Cycle Count / 1",
+    "Step Count / 1",
+    "Charging Capacity / Ah",
+    "Discharging Capacity / Ah",
+    "Charging Energy / Wh",
+    "Discharging Energy / Wh",
+    CELL_TEMPERATURE,
+    BOARD_TEMPERATURE,
+    "DC Internal Resistance / ohm",
+];
+
+/// One row of a log.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Row {
+    /// The sample, in test time.
+    pub sample: Sample,
+    /// The cycle, from 1.
+    pub cycle: u32,
+    /// The step, from 1.
+    pub step: u32,
+    /// Charge and energy since the start.
+    pub totals: Totals,
+    /// The cell's probe.
+    pub cell_c: Option<f64>,
+    /// The heatsink's probe.
+    pub board_c: Option<f64>,
+    /// A resistance that has just been measured.
+    pub resistance_ohm: Option<f64>,
+}
+
+impl Row {
+    /// Every field is a plain number, so nothing needs quoting.
+    pub(crate) fn write(&self, unix_origin_s: f64, out: &mut impl Write) -> io::Result<()> {
+        let Sample { time_s, voltage_v, current_a } = self.sample;
+        let Totals { charge_ah, discharge_ah, charge_wh, discharge_wh } = self.totals;
+        let (unix_s, cycle, step) = (unix_origin_s + time_s, self.cycle, self.step);
+        write!(out, "{time_s:.3},{voltage_v:.6},{current_a:.6},{unix_s:.3},{cycle},{step},")?;
+        write!(out, "{charge_ah:.8},{discharge_ah:.8},{charge_wh:.8},{discharge_wh:.8}")?;
+        for (value, decimals) in [(self.cell_c, 2), (self.board_c, 2), (self.resistance_ohm, 6)] {
+            match value {
+                Some(value) => write!(out, ",{value:.decimals$}")?,
+                None => write!(out, ",")?,
+            }
+        }
+        writeln!(out)
+    }
+}

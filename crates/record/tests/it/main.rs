@@ -1,0 +1,4 @@
+//! Logs on disk.
+
+#[cfg(test)]
+mod files;

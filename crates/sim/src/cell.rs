@@ -1,0 +1,170 @@
+//! A Thevenin cell: open-circuit voltage, a series resistance, RC pairs and one thermal mass.
+
+use serde::Deserialize;
+
+/// Activation energy over the gas constant: resistance about doubles from 25 °C down to 0 °C.
+const ARRHENIUS_K: f64 = 2400.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Rc {
+    pub(crate) r_ohm: f64,
+    pub(crate) c_farad: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct CellSpec {
+    pub(crate) soc: f64,
+    pub(crate) capacity_ah: f64,
+    pub(crate) r0_ohm: f64,
+    pub(crate) rc: Vec<Rc>,
+    /// At least two points, rising in charge.
+    pub(crate) ocv: Vec<[f64; 2]>,
+    pub(crate) heat_capacity_j_per_k: f64,
+    pub(crate) cooling_w_per_k: f64,
+    /// `(a, b)` scales the resistances by 1 + a·exp(−soc/b), and by temperature. `None` holds
+    /// them constant.
+    pub(crate) rise_when_empty: Option<(f64, f64)>,
+    pub(crate) temperature_c: Option<f64>,
+    pub(crate) reversed: bool,
+}
+
+impl Default for CellSpec {
+    fn default() -> Self {
+        Self {
+            soc: 1.0,
+            capacity_ah: 1.0,
+            r0_ohm: 0.0,
+            rc: Vec::new(),
+            ocv: Vec::new(),
+            heat_capacity_j_per_k: 45.0,
+            cooling_w_per_k: 0.07,
+            rise_when_empty: None,
+            temperature_c: None,
+            reversed: false,
+        }
+    }
+}
+
+struct Pair {
+    r_ohm: f64,
+    /// The share of the way to its final voltage that it goes in one step.
+    approach: f64,
+    volts: f64,
+}
+
+pub(crate) struct Cell {
+    spec: CellSpec,
+    step_s: f64,
+    pairs: Vec<Pair>,
+    /// The factor on every resistance at the present charge and temperature.
+    scale: f64,
+    segment: usize,
+    /// The voltage behind the series resistance.
+    emf_v: f64,
+    pub(crate) soc: f64,
+    pub(crate) temperature_c: f64,
+    pub(crate) current_a: f64,
+    pub(crate) voltage_v: f64,
+    /// Heat from a fault inside it.
+    pub(crate) heating_w: f64,
+    pub(crate) shorted: bool,
+}
+
+impl Cell {
+    pub(crate) fn new(spec: CellSpec, ambient_c: f64, step_s: f64) -> Self {
+        let pair = |rc: &Rc| Pair {
+            r_ohm: rc.r_ohm,
+            approach: -(-step_s / (rc.r_ohm * rc.c_farad)).exp_m1(),
+            volts: 0.0,
+        };
+        let mut cell = Self {
+            pairs: spec.rc.iter().map(pair).collect(),
+            soc: spec.soc,
+            temperature_c: spec.temperature_c.unwrap_or(ambient_c),
+            spec,
+            step_s,
+            scale: 1.0,
+            segment: 0,
+            emf_v: 0.0,
+            current_a: 0.0,
+            voltage_v: 0.0,
+            heating_w: 0.0,
+            shorted: false,
+        };
+        cell.rescale();
+        cell.emf_v = cell.ocv();
+        cell.voltage_v = cell.emf_v;
+        cell
+    }
+
+    /// 1 if its plus end is on the + contact, otherwise −1.
+    pub(crate) fn polarity(&self) -> f64 {
+        if self.spec.reversed { -1.0 } else { 1.0 }
+    }
+
+    pub(crate) fn emf_v(&self) -> f64 {
+        self.emf_v
+    }
+
+    pub(crate) fn r0_ohm(&self) -> f64 {
+        if self.shorted { 0.001 } else { self.spec.r0_ohm * self.scale }
+    }
+
+    /// The fall in voltage per ampere, `after_s` into a step of current from rest.
+    pub(crate) fn resistance_after(&self, after_s: f64) -> f64 {
+        let pair = |rc: &Rc| -rc.r_ohm * (-after_s / (rc.r_ohm * rc.c_farad)).exp_m1();
+        let ([soc0, v0], [soc1, v1]) =
+            (self.spec.ocv[self.segment], self.spec.ocv[self.segment + 1]);
+        let emptying = (v1 - v0) / (soc1 - soc0) * after_s / (3600.0 * self.spec.capacity_ah);
+        self.scale * (self.spec.r0_ohm + self.spec.rc.iter().map(pair).sum::<f64>()) + emptying
+    }
+
+    /// Brings the resistances up to date. They move slowly, so this need not run every step.
+    pub(crate) fn rescale(&mut self) {
+        if let Some((rise, width)) = self.spec.rise_when_empty {
+            let cold = ARRHENIUS_K * (1.0 / (self.temperature_c + 273.15) - 1.0 / 298.15);
+            self.scale = (1.0 + rise * (-self.soc.max(0.0) / width).exp()) * cold.exp();
+        }
+    }
+
+    fn ocv(&mut self) -> f64 {
+        let points = &self.spec.ocv;
+        while self.segment > 0 && self.soc <= points[self.segment][0] {
+            self.segment -= 1;
+        }
+        while self.segment + 2 < points.len() && self.soc > points[self.segment + 1][0] {
+            self.segment += 1;
+        }
+        let ([soc0, v0], [soc1, v1]) = (points[self.segment], points[self.segment + 1]);
+        let on_curve = v0 + (v1 - v0) * (self.soc.max(0.0) - soc0) / (soc1 - soc0);
+        // An empty cell has nothing more to give: its voltage is gone within a further 2 %.
+        on_curve * (1.0 + self.soc.min(0.0) * 50.0).max(0.0)
+    }
+
+    /// Advances one step with a constant current, which charges if positive.
+    pub(crate) fn step(&mut self, current_a: f64, ambient_c: f64, fan: bool) {
+        let mut polarisation_v = 0.0;
+        for pair in &mut self.pairs {
+            pair.volts += (current_a * pair.r_ohm * self.scale - pair.volts) * pair.approach;
+            // Far below a picovolt a decay reaches subnormal numbers, which are slow.
+            if pair.volts.abs() < 1e-15 {
+                pair.volts = 0.0;
+            }
+            polarisation_v += pair.volts;
+        }
+        self.soc += current_a * self.step_s / (3600.0 * self.spec.capacity_ah);
+        let before_v = self.emf_v;
+        self.emf_v = if self.shorted { 0.0 } else { self.ocv() + polarisation_v };
+        let drop_v = current_a * self.r0_ohm();
+        // The mean over the step, as an integrating converter sees it.
+        self.voltage_v = (before_v + self.emf_v) / 2.0 + drop_v;
+        self.current_a = current_a;
+
+        let heat_w = current_a * (drop_v + polarisation_v) + self.heating_w;
+        let cooling_w = self.spec.cooling_w_per_k
+            * if fan { 2.0 } else { 1.0 }
+            * (self.temperature_c - ambient_c);
+        self.temperature_c += (heat_w - cooling_w) * self.step_s / self.spec.heat_capacity_j_per_k;
+    }
+}

@@ -1,0 +1,237 @@
+//! What is physically on the simulated bench. `docs/simulator.md` describes the file.
+
+use cellbench_engine::{Problem, Profile, text};
+use serde::Deserialize;
+
+use crate::cell::{CellSpec, Rc};
+use crate::fault::Fault;
+use crate::preset;
+
+const BOARDS: &[(&str, &str)] = &[("single", "One slot, holding the cell you choose")];
+
+macro_rules! examples {
+    ($($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../../assets/scenarios/", $name, ".toml")))),*]
+    };
+}
+
+/// Each file's first line is a comment that describes it.
+const EXAMPLES: &[(&str, &str)] = examples!("spent-aa", "reversed-cell", "stuck-switch");
+
+/// The part that measures voltage and current.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Meter {
+    /// The 20-bit INA228.
+    #[default]
+    Ina228,
+    /// The 16-bit INA226.
+    Ina226,
+}
+
+/// What is left out is drawn from the seed, within the parts' tolerances.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Hardware {
+    #[serde(default)]
+    pub(crate) sensor: Meter,
+    pub(crate) voltage_noise_v: Option<f64>,
+    pub(crate) sink_gain_error: Option<f64>,
+    pub(crate) sink_offset_a: Option<f64>,
+    pub(crate) charge_gain_error: Option<f64>,
+    pub(crate) charge_offset_a: Option<f64>,
+    pub(crate) lead_ohm: Option<f64>,
+    pub(crate) link_delay_ms: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    board: String,
+    ambient_c: Option<f64>,
+    seed: Option<u64>,
+    #[serde(default)]
+    cell: Vec<CellEntry>,
+    #[serde(default)]
+    fault: Vec<Fault>,
+    #[serde(default)]
+    hardware: Hardware,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct CellEntry {
+    preset: Option<String>,
+    soc: Option<f64>,
+    capacity_ah: Option<f64>,
+    r0_ohm: Option<f64>,
+    rc: Option<Vec<Rc>>,
+    ocv: Option<Vec<[f64; 2]>>,
+    heat_capacity_j_per_k: Option<f64>,
+    cooling_w_per_k: Option<f64>,
+    temperature_c: Option<f64>,
+    #[serde(default)]
+    reversed: bool,
+}
+
+/// A checked scenario.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scenario {
+    pub(crate) ambient_c: f64,
+    pub(crate) seed: u64,
+    pub(crate) cell: Option<CellSpec>,
+    /// In order of time.
+    pub(crate) faults: Vec<Fault>,
+    pub(crate) hardware: Hardware,
+}
+
+impl Scenario {
+    /// The built-in boards and examples: a name and a line about each.
+    pub fn built_in_list() -> Vec<(&'static str, &'static str)> {
+        let about =
+            |file: &'static str| file.lines().next().unwrap_or_default().trim_start_matches("# ");
+        BOARDS
+            .iter()
+            .copied()
+            .chain(EXAMPLES.iter().map(|&(name, file)| (name, about(file))))
+            .collect()
+    }
+
+    /// Whether `name` is a bare board, whose cell follows the profile.
+    pub fn is_board(name: &str) -> bool {
+        BOARDS.iter().any(|(board, _)| *board == name)
+    }
+
+    /// A built-in example, or a bare board holding a cell like `profile`, 80 % full.
+    pub fn built_in(name: &str, profile: &Profile) -> Result<Self, Problem> {
+        if Self::is_board(name) {
+            let (preset, capacity_ah) = (preset::nearest(profile), profile.capacity_ah);
+            let file = format!(
+                "board = '{name}'\n[[cell]]\npreset = '{preset}'\nsoc = 0.8\ncapacity_ah = {capacity_ah}"
+            );
+            return Self::parse(file.as_bytes());
+        }
+        let Some((_, file)) = EXAMPLES.iter().find(|(known, _)| *known == name) else {
+            let names: Vec<_> = Self::built_in_list().into_iter().map(|(name, _)| name).collect();
+            return Err(Problem::new(
+                format!("There is no simulator called `{name}`."),
+                text::suggest(name, &names),
+            ));
+        };
+        Self::parse(file.as_bytes())
+    }
+
+    /// Reads and checks a scenario file.
+    pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
+        let mut file: File = text::from_toml(bytes)?;
+        if !Self::is_board(&file.board) {
+            let names: Vec<_> = BOARDS.iter().map(|(name, _)| *name).collect();
+            let cause = format!("There is no board called `{}`.", file.board);
+            return Err(Problem::new(cause, text::suggest(&file.board, &names)));
+        }
+        if file.cell.len() > 1 {
+            let cause = format!(
+                "There are {} cells, and the `{}` board has one slot.",
+                file.cell.len(),
+                file.board
+            );
+            return Err(Problem::new(cause, "Keep one [[cell]]."));
+        }
+        let ambient_c = file.ambient_c.unwrap_or(25.0);
+        Problem::check_range("ambient_c", ambient_c, -60.0..=200.0)?;
+        file.hardware.check()?;
+        for (index, fault) in file.fault.iter().enumerate() {
+            fault
+                .check(1)
+                .map_err(|problem| problem.within(format_args!("Fault {}", index + 1)))?;
+        }
+        file.fault.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+        Ok(Self {
+            ambient_c,
+            seed: file.seed.unwrap_or(1),
+            cell: file.cell.pop().map(CellEntry::resolve).transpose()?,
+            faults: file.fault,
+            hardware: file.hardware,
+        })
+    }
+
+    /// The part that measures voltage and current.
+    pub fn meter(&self) -> Meter {
+        self.hardware.sensor
+    }
+}
+
+impl Hardware {
+    fn check(&self) -> Result<(), Problem> {
+        [
+            ("voltage_noise_v", self.voltage_noise_v, 0.0..=0.1),
+            ("sink_gain_error", self.sink_gain_error, -0.9..=2.0),
+            ("sink_offset_a", self.sink_offset_a, -1.0..=1.0),
+            ("charge_gain_error", self.charge_gain_error, -0.9..=2.0),
+            ("charge_offset_a", self.charge_offset_a, -1.0..=1.0),
+            ("lead_ohm", self.lead_ohm, 0.0..=1000.0),
+            ("link_delay_ms", self.link_delay_ms, 0.0..=5000.0),
+        ]
+        .into_iter()
+        .try_for_each(|(name, value, range)| {
+            value.map_or(Ok(()), |value| Problem::check_range(name, value, range))
+        })
+    }
+}
+
+impl CellEntry {
+    fn resolve(self) -> Result<CellSpec, Problem> {
+        let base = match &self.preset {
+            Some(name) => preset::cell(name)?,
+            None if self.capacity_ah.is_some() && self.r0_ohm.is_some() && self.ocv.is_some() => {
+                CellSpec::default()
+            }
+            None => {
+                let cure = "Name one, or give `capacity_ah`, `r0_ohm` and `ocv`.";
+                return Err(Problem::new("The cell has no `preset`.", cure));
+            }
+        };
+        let constant = self.r0_ohm.is_some() || self.rc.is_some();
+        let spec = CellSpec {
+            soc: self.soc.unwrap_or(base.soc),
+            capacity_ah: self.capacity_ah.unwrap_or(base.capacity_ah),
+            r0_ohm: self.r0_ohm.unwrap_or(base.r0_ohm),
+            rc: self.rc.unwrap_or(base.rc),
+            ocv: self.ocv.unwrap_or(base.ocv),
+            heat_capacity_j_per_k: self.heat_capacity_j_per_k.unwrap_or(base.heat_capacity_j_per_k),
+            cooling_w_per_k: self.cooling_w_per_k.unwrap_or(base.cooling_w_per_k),
+            rise_when_empty: base.rise_when_empty.filter(|_| !constant),
+            temperature_c: self.temperature_c,
+            reversed: self.reversed,
+        };
+        check_cell(&spec)?;
+        Ok(spec)
+    }
+}
+
+fn check_cell(spec: &CellSpec) -> Result<(), Problem> {
+    let check = Problem::check_range;
+    check("soc", spec.soc, 0.0..=1.0)?;
+    check("capacity_ah", spec.capacity_ah, 0.0001..=10_000.0)?;
+    check("r0_ohm", spec.r0_ohm, 0.0..=10_000.0)?;
+    check("heat_capacity_j_per_k", spec.heat_capacity_j_per_k, 0.5..=1e9)?;
+    check("cooling_w_per_k", spec.cooling_w_per_k, 0.0..=100.0)?;
+    check("temperature_c", spec.temperature_c.unwrap_or(0.0), -60.0..=200.0)?;
+    if spec.rc.len() > 8 {
+        return Err(Problem::new(format!("`rc` has {} pairs.", spec.rc.len()), "Give at most 8."));
+    }
+    for rc in &spec.rc {
+        check("r_ohm", rc.r_ohm, 0.0..=10_000.0)?;
+        check("c_farad", rc.c_farad, 1e-6..=1e9)?;
+    }
+    for &[soc, volts] in &spec.ocv {
+        check("ocv (charge)", soc, 0.0..=1.0)?;
+        check("ocv (volts)", volts, -30.0..=30.0)?;
+    }
+    if spec.ocv.len() < 2 || spec.ocv.windows(2).any(|pair| pair[1][0] - pair[0][0] < 1e-9) {
+        let cure = "Give two or more [soc, volts] points, rising in soc.";
+        return Err(Problem::new("`ocv` is not a curve.", cure));
+    }
+    Ok(())
+}

@@ -1,0 +1,153 @@
+//! What reaches the converters: the truth with gain error, offset, lag and noise on it.
+//!
+//! Gain and offset are drawn across the datasheets' limits. The noise is an assumption.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::scenario::{Hardware, Meter};
+
+const SHUNT_OHM: f64 = 0.02;
+const SHUNT_TOLERANCE: f64 = 0.0025;
+const PROTECTION_OHM: f64 = 1e3;
+/// A bead taped to a cell, and one bolted to the heatsink.
+const PROBE_LAG_S: [f64; 2] = [8.0, 3.0];
+/// The on-chip ADC's 8.7 effective bits, in codes.
+const ADC_NOISE: f64 = 2.84;
+const ADC_CODES: f64 = 4096.0;
+
+/// How the voltage and current sensor behaves on its bus.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MeterState {
+    /// As its datasheet says.
+    #[default]
+    Working,
+    /// It does not acknowledge its address.
+    Lost,
+    /// It answers, but converts no more.
+    Frozen,
+    /// It holds the clock line low.
+    BusStuck,
+}
+
+/// The analogue inputs of the voltage and current sensor, as it perceives them.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Signals {
+    /// On its bus pin.
+    pub bus_v: f64,
+    /// Across its shunt pins.
+    pub shunt_v: f64,
+    /// Whether it works.
+    pub state: MeterState,
+}
+
+struct Error {
+    gain: f64,
+    offset: f64,
+    noise: f64,
+}
+
+impl Error {
+    fn apply(&self, value: f64, random: &mut Xoshiro256PlusPlus) -> f64 {
+        value * self.gain + self.offset + self.noise * random.sample::<f64, _>(StandardNormal)
+    }
+}
+
+struct Probe {
+    celsius: f64,
+    /// Its resistance at 25 °C over the fixed resistor's, and its B constant.
+    ratio: f64,
+    beta_k: f64,
+}
+
+pub(crate) struct Sensors {
+    bus: Error,
+    shunt: Error,
+    probes: [Probe; 2],
+    adc_offset: f64,
+    pub(crate) state: MeterState,
+    pub(crate) probe_open: bool,
+    pub(crate) probe_jumps: bool,
+}
+
+impl Sensors {
+    pub(crate) fn new(
+        hardware: &Hardware,
+        start_c: [f64; 2],
+        random: &mut Xoshiro256PlusPlus,
+    ) -> Self {
+        let (gain, bus_offset, shunt_offset, bus_noise, shunt_noise, load_ohm) =
+            match hardware.sensor {
+                Meter::Ina228 => (0.0005, 2.5e-3, 1e-6, 0.25e-3, 4e-6, 1e6),
+                Meter::Ina226 => (0.001, 7.5e-3, 10e-6, 0.6e-3, 10e-6, 830e3),
+            };
+        let mut within = |limit: f64| random.random_range(-limit..limit);
+        Self {
+            bus: Error {
+                gain: (1.0 + within(gain)) * load_ohm / (load_ohm + PROTECTION_OHM),
+                offset: within(bus_offset),
+                noise: hardware.voltage_noise_v.unwrap_or(bus_noise),
+            },
+            shunt: Error {
+                gain: (1.0 + within(gain)) * (1.0 + within(SHUNT_TOLERANCE)) * SHUNT_OHM,
+                offset: within(shunt_offset),
+                noise: shunt_noise,
+            },
+            probes: start_c.map(|celsius| Probe {
+                celsius,
+                ratio: 1.0 + within(0.015),
+                beta_k: 3950.0 * (1.0 + within(0.01)),
+            }),
+            adc_offset: 7.5 + within(7.5),
+            state: MeterState::Working,
+            probe_open: false,
+            probe_jumps: false,
+        }
+    }
+
+    /// Lets the probes follow the cell and the heatsink for one step.
+    pub(crate) fn follow(&mut self, true_c: [f64; 2], step_s: f64) {
+        for ((probe, celsius), lag_s) in self.probes.iter_mut().zip(true_c).zip(PROBE_LAG_S) {
+            probe.celsius += (celsius - probe.celsius) * (step_s / lag_s);
+        }
+    }
+
+    pub(crate) fn signals(
+        &self,
+        terminal_v: f64,
+        current_a: f64,
+        random: &mut Xoshiro256PlusPlus,
+    ) -> Signals {
+        // The bus pin cannot read below ground.
+        let bus_v = self.bus.apply(terminal_v, random).max(0.0);
+        Signals { bus_v, shunt_v: self.shunt.apply(current_a, random), state: self.state }
+    }
+
+    /// The sum of `conversions` codes from ADC input 0 (cell), 1 (heatsink) or 2 (polarity).
+    pub(crate) fn adc(
+        &self,
+        input: usize,
+        conversions: u32,
+        terminal_v: f64,
+        random: &mut Xoshiro256PlusPlus,
+    ) -> u32 {
+        let share = match self.probes.get(input) {
+            Some(_) if input == 0 && self.probe_open => 1.0,
+            // A loose wire: half the time anywhere between shorted and open.
+            Some(_) if input == 0 && self.probe_jumps && random.random() => random.random(),
+            Some(probe) => {
+                let ratio = probe.ratio
+                    * (probe.beta_k * (1.0 / (probe.celsius + 273.15) - 1.0 / 298.15)).exp();
+                ratio / (1.0 + ratio)
+            }
+            None => (0.147 - 0.47 * terminal_v).max(0.0) / 3.3,
+        };
+        let count = f64::from(conversions);
+        let noise = ADC_NOISE * count.sqrt() * random.sample::<f64, _>(StandardNormal);
+        ((share * ADC_CODES + self.adc_offset) * count + noise)
+            .clamp(0.0, (ADC_CODES - 1.0) * count) as u32
+    }
+}

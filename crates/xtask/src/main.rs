@@ -1,0 +1,91 @@
+//! The project's own tasks: `cargo xtask --help`.
+
+mod bench;
+mod emulator;
+mod firmware;
+mod oracle;
+mod reactions;
+mod rig;
+mod setup;
+mod uf2;
+mod verify;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use cellbench_bench::{load_profile, load_scenario};
+use clap::Parser;
+
+/// Builds, emulates, checks and measures Cellbench.
+#[derive(Parser)]
+enum Task {
+    /// Build the firmware into target/firmware/*.uf2
+    Firmware {
+        /// Run clippy, with warnings denied, instead of building
+        #[arg(long)]
+        clippy: bool,
+        /// Compile `core` from source with Debian's Rust, even if rustup has the target
+        #[arg(long)]
+        build_std: bool,
+    },
+    /// Run the firmware in an emulator on a pseudo-terminal; the first line printed is its port
+    Emulate {
+        /// A scenario file, or a simulator's name
+        #[arg(default_value = "single")]
+        scenario: String,
+        /// The cell in a bare board
+        #[arg(long, default_value = "alkaline-aa")]
+        cell: String,
+        /// Write the cell's true state to this CSV file
+        #[arg(long)]
+        truth: Option<PathBuf>,
+    },
+    /// Test the firmware in the emulator
+    Verify,
+    /// Compare the simulated cell with a script that prints PyBaMM's Thevenin model
+    Oracle {
+        /// The script
+        script: PathBuf,
+        /// A Python that has pybamm
+        #[arg(long, default_value = "python3")]
+        python: PathBuf,
+    },
+    /// Measure the figures in the docs
+    Bench {
+        /// Which ones [default: all]
+        parts: Vec<bench::Part>,
+    },
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Firmware { clippy: true, build_std } => firmware::lint(build_std),
+        Task::Firmware { clippy: false, build_std } => {
+            firmware::build(build_std).map(|uf2| println!("{}", uf2.display()))
+        }
+        Task::Emulate { scenario, cell, truth } => {
+            let scenario =
+                load_scenario(scenario.trim_start_matches("sim:"), &load_profile(&cell)?)?;
+            emulator::serve_until_unplugged(&scenario, truth.as_deref())
+        }
+        Task::Verify => verify::all(),
+        Task::Oracle { script, python } => oracle::compare(&python, &script),
+        Task::Bench { parts } => bench::run(&parts),
+    }
+}
+
+/// The top of the checkout.
+fn root() -> &'static Path {
+    let here = Path::new(env!("CARGO_MANIFEST_DIR"));
+    here.ancestors().nth(2).unwrap_or(here)
+}
+
+/// Runs a tool with its output on standard error, which keeps standard output for results.
+fn run(command: &mut Command) -> Result<()> {
+    let name = command.get_program().display().to_string();
+    let status = command.stdout(std::io::stderr()).status();
+    let status = status.with_context(|| format!("cannot run `{name}`; is it installed?"))?;
+    ensure!(status.success(), "`{name}` failed ({status})");
+    Ok(())
+}

@@ -1,0 +1,147 @@
+//! Two ways to test the emulated firmware: a bare host in lockstep with it, which makes times
+//! exact and repeatable, and the real host through a serial port.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use cellbench_bench::{Options, Pty, Session};
+use cellbench_device::single;
+use cellbench_engine::Profile;
+use cellbench_protocol::{
+    Batch, Command, Decoder, Description, Duty, Encoder, MAX_LEASE, Message, Micros, Request,
+    Setting,
+};
+use cellbench_sim::Scenario;
+
+use crate::emulator::Emulator;
+use crate::setup::Setup;
+
+/// A `single` board with a cell of this preset, and whatever else `more` says.
+pub(crate) fn scenario(preset: &str, more: &str) -> Result<Scenario> {
+    Ok(Scenario::parse(
+        format!("board = 'single'\n[[cell]]\npreset = '{preset}'\n{more}").as_bytes(),
+    )?)
+}
+
+/// Runs `host` on a session with the emulated firmware, through a pseudo-terminal.
+pub(crate) fn through_port<T>(
+    setup: &Setup,
+    scenario: &Scenario,
+    host: impl FnOnce(&mut Session) -> Result<T>,
+) -> Result<(T, Emulator)> {
+    let (mut emulator, pty, done) =
+        (Emulator::boot(setup, scenario, None)?, Pty::open()?, AtomicBool::new(false));
+    let port = pty.path().to_owned();
+    let result = std::thread::scope(|scope| {
+        let board = scope.spawn(|| emulator.serve(pty, || done.load(Ordering::Relaxed)));
+        let result = (|| {
+            host(&mut Session::connect(
+                &port,
+                &Profile::built_in("nmc-18650")?,
+                &Options::default(),
+            )?)
+        })();
+        done.store(true, Ordering::Relaxed);
+        board.join().map_err(|_| anyhow!("the emulator's thread panicked"))?.and(result)
+    })?;
+    Ok((result, emulator))
+}
+
+/// The least of a host.
+pub(crate) struct Rig {
+    pub(crate) emulator: Emulator,
+    pub(crate) description: Option<Description>,
+    pub(crate) batch: Option<Batch>,
+    /// Whether it takes the board's bytes.
+    pub(crate) reading: bool,
+    /// When it last wrote.
+    pub(crate) wrote_at: Duration,
+    /// The newest sample's time, and when that was heard.
+    heard: (Micros, Duration),
+    encoder: Encoder,
+    decoder: Decoder,
+}
+
+impl Rig {
+    pub(crate) fn connect(setup: &Setup, scenario: &Scenario) -> Result<Self> {
+        let mut rig = Self {
+            emulator: Emulator::boot(setup, scenario, None)?,
+            description: None,
+            batch: None,
+            reading: true,
+            wrote_at: Duration::ZERO,
+            heard: Default::default(),
+            encoder: Encoder::default(),
+            decoder: Decoder::default(),
+        };
+        rig.wait(Duration::from_millis(20))?;
+        rig.greet()?;
+        Ok(rig)
+    }
+
+    pub(crate) fn greet(&mut self) -> Result<&Description> {
+        self.description = None;
+        self.send(Command::Hello);
+        self.wait(Duration::from_millis(50))?;
+        self.description.as_ref().context("no answer to Hello")
+    }
+
+    pub(crate) fn write(&mut self, bytes: &[u8]) {
+        self.wrote_at = self.emulator.now();
+        self.emulator.cable.host_write(self.wrote_at, bytes);
+    }
+
+    pub(crate) fn send(&mut self, command: Command) {
+        let frame = self.encoder.encode(&Request { id: 1, command }).to_vec();
+        self.write(&frame);
+    }
+
+    pub(crate) fn wait(&mut self, span: Duration) -> Result<()> {
+        let (end, mut bytes) = (self.emulator.now() + span, Vec::new());
+        while self.emulator.now() < end {
+            self.emulator.step()?;
+            bytes.clear();
+            if self.reading {
+                self.emulator.cable.host_read(self.emulator.now(), &mut bytes);
+            }
+            let mut input = bytes.as_slice();
+            while let Some(frame) = self.decoder.next(&mut input) {
+                match frame {
+                    Ok(Message::Description(description)) => self.description = Some(description),
+                    Ok(Message::Batch(batch)) => {
+                        let last = Micros(batch.start.0 + 1000 * (batch.fast.len() as u64 / 2 - 1));
+                        (self.heard, self.batch) = ((last, self.emulator.now()), Some(batch));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Draws about 0.5 A with the fan on, on the longest lease, renewed until `until`.
+    ///
+    /// The basis is reckoned from the last sample heard, which no real host may do. It lets a
+    /// host that has stopped reading keep the outputs on, and gives the lease its full length.
+    pub(crate) fn load_until(&mut self, until: Duration) -> Result<()> {
+        self.send(Command::Limit(Default::default()));
+        let mut drew = false;
+        while self.emulator.now() < until {
+            let basis =
+                Micros(self.heard.0.0 + (self.emulator.now() - self.heard.1).as_micros() as u64);
+            let gates = [single::MASTER, single::SINK, single::FAN]
+                .map(|output| Setting::Gate(output as u8, true));
+            let level = Setting::Pwm(single::SINK_LEVEL as u8, Duty::from_share(0.16));
+            self.send(Command::Drive {
+                basis,
+                lease: MAX_LEASE,
+                settings: gates.into_iter().chain([level]).collect(),
+            });
+            self.wait(Duration::from_millis(50).min(until - self.emulator.now()))?;
+            drew |= self.emulator.plant.truth().is_some_and(|cell| cell.current_a < -0.4);
+        }
+        ensure!(drew, "the load never came on");
+        Ok(())
+    }
+}
