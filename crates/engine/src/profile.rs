@@ -100,7 +100,7 @@ struct File {
     worn_ohm: Option<f64>,
 }
 
-/// A kind of cell and its limits. `docs/files.md` describes the file.
+/// A kind of cell and its limits. `docs/profiles.md` describes the file.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Profile {
