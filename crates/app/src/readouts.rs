@@ -60,11 +60,7 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
             ("Charge", format!("{} Ah", figure(ah, 4)), palette.text),
             ("Energy", format!("{} Wh", figure(wh, 4)), palette.text),
             ("Elapsed", time(elapsed_s), palette.text),
-            (
-                "Time left",
-                time(view.progress.and_then(|progress| progress.left_s).map(f64::ceil)),
-                palette.text,
-            ),
+            ("Time left", time(view.progress.map(|progress| progress.left_s.ceil())), palette.text),
         ],
     );
 }

@@ -28,7 +28,8 @@ pub(crate) fn show(
     let events: &[Event] = match (running.and_then(|view| Some((view.progress?, view))), summary) {
         (Some((progress, view)), _) => {
             ui.heading(if progress.step.1 == "Off" { "Switching off" } else { progress.step.1 });
-            if let Some(left_s) = progress.left_s {
+            {
+                let left_s = progress.left_s;
                 let share = progress.elapsed_s / (progress.elapsed_s + left_s).max(0.001);
                 let bar = ui.add(
                     egui::ProgressBar::new(share as f32)

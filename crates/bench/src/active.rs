@@ -1,16 +1,19 @@
 //! A run together with its log.
 
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use cellbench_engine::{
-    Demand, Ending, Event, Limits, Problem, Profile, Readings, Run, Sample, Slot, Test, Totals,
+    Demand, Ending, Limits, Problem, Profile, Readings, Run, Sample, Slot, Test, Totals,
 };
 use cellbench_record::{Log, Picker, Row};
 use serde_json::{Map, Value, json};
 
+use crate::awake::Awake;
 use crate::recorder::{Entry, Recorder};
 use crate::summary::merged;
-use crate::{Losses, SlotResult, Summary, runs_folder};
+use crate::unfinished::serial_of;
+use crate::{Losses, SlotResult, Summary, Unfinished, runs_folder};
 
 /// What to run.
 #[derive(Clone, Debug)]
@@ -44,12 +47,20 @@ pub struct Progress {
     /// The test time.
     pub elapsed_s: f64,
     /// An estimate of the time left.
-    pub left_s: Option<f64>,
+    pub left_s: f64,
+    /// An estimate of the state of charge, from 0 to 1.
+    pub soc: f64,
+    /// The cycle, from 1.
+    pub cycle: u32,
     /// Charge and energy so far.
     pub totals: Totals,
     /// What the board is enforcing.
     pub limits: Option<Limits>,
 }
+
+/// How often the checkpoint is rewritten when nothing else has changed. After a crash the log's
+/// rows make up the rest.
+const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(10);
 
 pub(crate) struct Active {
     pub(crate) run: Run,
@@ -64,15 +75,17 @@ pub(crate) struct Active {
     recorder: Recorder,
     picker: Picker,
     rows: Vec<Row>,
-    events_recorded: usize,
-    resistance_recorded: bool,
+    awake: Option<Awake>,
+    /// The events and the step that the metadata has, and when it was last sent.
+    recorded: ((usize, u32), Instant),
+    resistances_recorded: usize,
+    lost_log: bool,
 }
 
 /// Where a run is taking place.
 pub(crate) struct Setting<'a> {
     pub(crate) slot: &'a Slot,
     pub(crate) readings: &'a Readings,
-    pub(crate) simulated: bool,
     pub(crate) virtual_time: bool,
     pub(crate) losses: Losses,
 }
@@ -80,20 +93,17 @@ pub(crate) struct Setting<'a> {
 impl Active {
     /// Passes the start checks and opens the log, in that order and before anything is energised.
     pub(crate) fn start(request: &RunRequest, setting: &Setting<'_>) -> Result<Self, Problem> {
-        let Setting { slot, readings, simulated, .. } = *setting;
+        let Setting { slot, readings, .. } = *setting;
         let run = Run::start(&request.test, &request.profile, slot, readings)?;
-        let (test, board, started) =
-            (request.test.name(), slot.board(), jiff::ZonedDateTime::now());
+        let (board, started) = (slot.board(), jiff::ZonedDateTime::now());
         let about = json!({
             "software": concat!("cellbench ", env!("CARGO_PKG_VERSION")),
-            "simulated": simulated,
+            "simulated": board.is_simulated(),
             "started": started.strftime("%Y-%m-%dT%H:%M:%S%.3f%:z").to_string(),
-            "test": test,
-            "settings": request.test,
             "profile": request.profile,
             "board": {
                 "kind": board.board,
-                "serial": format!("{:016X}", board.serial),
+                "serial": serial_of(board),
                 "firmware": board.firmware,
                 "sensor": board.sensor,
                 "slot": slot.number(),
@@ -101,28 +111,76 @@ impl Active {
             },
             "calibration": null,
         });
-        let label =
-            format!("{}{test} {}", if simulated { "sim " } else { "" }, request.profile.name);
+        let about = Value::Object(merged([json!(request.test), about]));
+        let prefix = if board.is_simulated() { "sim " } else { "" };
+        let label = format!("{prefix}{} {}", request.test.name(), request.profile.name);
         let log = Log::create(
             &request.out,
             &label,
             &started,
-            merged([about.clone(), unfinished(&[], &[])]),
+            merged([about.clone(), unfinished(&run, &[])]),
         )?;
+        let ocv_v = readings.mean().map_or(0.0, |mean| mean.voltage_v);
+        Self::new(run, &request.test, ocv_v, about, log, setting)
+    }
+
+    /// Goes on in the same log. `least_gap_s` is how long the run is known to have been off, which
+    /// on a virtual clock is more than the wall clock shows.
+    pub(crate) fn resume(
+        cut: Unfinished,
+        least_gap_s: f64,
+        setting: &Setting<'_>,
+    ) -> Result<Self, Problem> {
+        let Unfinished { log, test, profile, mut checkpoint, events, mut extras } = cut;
+        if extras["board"]["serial"] != serial_of(setting.slot.board()) {
+            let cause = format!(
+                "That run was on the board with serial number {}.",
+                extras["board"]["serial"]
+            );
+            return Err(Problem::new(cause, "Connect that board, or start a new run."));
+        }
+        let (mut log, last) = Log::reopen(&log)?;
+        checkpoint.catch_up(&last.sample, &last.totals, last.step);
+        let now_s = jiff::Timestamp::now().as_millisecond() as f64 / 1e3;
+        let gap_s = (now_s - log.unix_origin_s() - checkpoint.time_s()).max(least_gap_s);
+        let run = Run::resume(
+            &test,
+            &profile,
+            setting.slot,
+            setting.readings,
+            (checkpoint, events),
+            gap_s,
+        )?;
+        log.mend()?;
+        let ocv_v = extras["results"][0]["ocv_v"].as_f64().unwrap_or(last.sample.voltage_v);
+        extras["resumable"] = false.into();
+        Self::new(run, &test, ocv_v, extras, log, setting)
+    }
+
+    fn new(
+        run: Run,
+        test: &Test,
+        ocv_v: f64,
+        about: Value,
+        log: Log,
+        setting: &Setting<'_>,
+    ) -> Result<Self, Problem> {
         Ok(Self {
-            run,
-            test,
-            slot: slot.number(),
-            ocv_v: readings.mean().map_or(0.0, |mean| mean.voltage_v),
-            simulated,
+            test: test.name(),
+            slot: setting.slot.number(),
+            ocv_v,
+            simulated: setting.slot.board().is_simulated(),
             losses_before: setting.losses,
             about,
             log: log.path().to_owned(),
             recorder: Recorder::spawn(log, setting.virtual_time)?,
             picker: Picker::default(),
             rows: Vec::new(),
-            events_recorded: 0,
-            resistance_recorded: false,
+            awake: (!setting.virtual_time && run.left_s() > 30.0).then(Awake::request),
+            recorded: ((0, 0), Instant::now()),
+            resistances_recorded: run.results().resistances.len(),
+            lost_log: false,
+            run,
         })
     }
 
@@ -131,40 +189,60 @@ impl Active {
         if self.run.ending().is_some() {
             return None;
         }
-        let (before, (step, _), dense) =
-            (self.run.totals(), self.run.current_step(), self.run.wants_every_sample());
+        let mut row = Row::default();
+        (row.cycle, row.step) = (self.run.cycle(), self.run.current_step().0);
+        (row.cell_c, row.board_c) = (readings.cell_c, readings.board_c);
+        let (before, dense) = (self.run.totals(), self.run.wants_every_sample());
         let demand = self.run.step(readings);
         let (after, count) = (self.run.totals(), readings.samples.len());
 
-        let mut row = Row::default();
-        (row.cycle, row.step, row.cell_c, row.board_c) =
-            (1, step, readings.cell_c, readings.board_c);
         for (index, sample) in readings.samples.iter().enumerate() {
             row.sample =
                 Sample { time_s: (sample.time_s - self.run.origin_s()).max(0.0), ..*sample };
             row.totals = before.towards(&after, (index + 1) as f64 / count as f64);
-            if index + 1 == count && !self.resistance_recorded {
-                row.resistance_ohm = self.run.resistance().map(|report| report.resistance_ohm);
-                self.resistance_recorded = row.resistance_ohm.is_some();
+            if index + 1 == count {
+                row.resistance_ohm = self.new_resistance();
             }
             self.picker.offer(row, dense, &mut self.rows);
         }
         match self.record() {
             Ok(()) => demand,
             Err(problem) => {
-                self.run.end(Ending::fault(problem));
+                self.lost_log = true;
+                self.run.lose_log(problem);
                 None
             }
         }
     }
 
+    pub(crate) fn lost_log(&self) -> bool {
+        self.lost_log
+    }
+
+    fn new_resistance(&mut self) -> Option<f64> {
+        let (points, report) = (&self.run.results().resistances, self.run.resistance());
+        let count = points.len() + usize::from(report.is_some());
+        let newest = report
+            .map(|report| report.resistance_ohm)
+            .or(points.last().map(|point| point.resistance_ohm));
+        newest.filter(|_| std::mem::replace(&mut self.resistances_recorded, count) != count)
+    }
+
     fn record(&mut self) -> Result<(), Problem> {
-        if !self.rows.is_empty() {
-            self.recorder.send(Entry::Rows(std::mem::take(&mut self.rows)))?;
+        if self.rows.is_empty() {
+            return Ok(());
         }
-        if self.events_recorded != self.run.events().len() {
-            self.events_recorded = self.run.events().len();
-            self.recorder.send(self.extras(unfinished(self.run.events(), &[self.result()])))?;
+        self.recorder.send(Entry::Rows(std::mem::take(&mut self.rows)))?;
+        if let Some(warning) = self.awake.as_ref().and_then(Awake::warning) {
+            self.run.note(warning);
+        }
+        let (state, waited) =
+            ((self.run.events().len(), self.run.current_step().0), self.recorded.1.elapsed());
+        // A simulator at full speed changes step faster than the metadata is worth rewriting.
+        if (state != self.recorded.0 && waited.as_millis() >= 100) || waited >= CHECKPOINT_INTERVAL
+        {
+            self.recorded = (state, Instant::now());
+            self.recorder.send(self.extras(unfinished(&self.run, &[self.result()])))?;
         }
         Ok(())
     }
@@ -179,7 +257,13 @@ impl Active {
     fn result(&self) -> SlotResult {
         let resistance = self.run.resistance().cloned();
         let ocv_v = resistance.as_ref().map_or(self.ocv_v, |report| report.ocv_v);
-        SlotResult { slot: self.slot, ocv_v, totals: self.run.totals(), resistance }
+        SlotResult {
+            slot: self.slot,
+            ocv_v,
+            totals: self.run.totals(),
+            results: self.run.results().clone(),
+            resistance,
+        }
     }
 
     pub(crate) fn progress(&self) -> Progress {
@@ -189,6 +273,8 @@ impl Active {
             step: run.current_step(),
             elapsed_s: run.elapsed_s(),
             left_s: run.left_s(),
+            soc: run.soc(),
+            cycle: run.cycle(),
             totals: run.totals(),
             limits: run.limits(),
         }
@@ -196,16 +282,21 @@ impl Active {
 
     /// Closes the log of a run that has ended.
     pub(crate) fn finish(mut self, ending: Ending, losses: Losses) -> Summary {
+        let checkpoint = self.run.checkpoint();
         let mut summary = Summary {
             ending,
             simulated: self.simulated,
+            resumable: checkpoint.is_some(),
             logs: vec![self.log.clone()],
             results: vec![self.result()],
             events: self.run.events().to_vec(),
             losses: losses.since(self.losses_before),
         };
         self.picker.finish(&mut self.rows);
-        let extras = self.extras(summary.to_json());
+        let extras = self.extras(Value::Object(merged([
+            summary.to_json(),
+            json!({ "checkpoint": checkpoint }),
+        ])));
         if let Err(problem) = self.recorder.finish([Entry::Rows(self.rows), extras]) {
             summary.ending = summary.ending.and_fault(problem);
         }
@@ -213,7 +304,7 @@ impl Active {
     }
 }
 
-fn unfinished(events: &[Event], results: &[SlotResult]) -> Value {
+fn unfinished(run: &Run, results: &[SlotResult]) -> Value {
     let results: Vec<Value> = results.iter().map(SlotResult::to_json).collect();
-    json!({ "outcome": "running", "reason": "", "results": results, "events": events })
+    json!({ "outcome": "running", "reason": "", "results": results, "events": run.events(), "checkpoint": run.checkpoint() })
 }

@@ -53,7 +53,7 @@ pub(crate) struct Client {
     queue: VecDeque<Command>,
     last_id: u16,
     next_batch: Option<u32>,
-    greeted_at: Option<Duration>,
+    pub(crate) greeted_at: Option<Duration>,
     other_version: Option<u8>,
 }
 
@@ -76,13 +76,12 @@ impl Client {
 
     pub(crate) fn handshake(&mut self, port: &str) -> Result<Description, Problem> {
         let deadline = self.link.now() + HANDSHAKE;
-        let (mut description, mut talks) = (None, false);
+        let (mut description, mut talks, mut streams) = (None, false, false);
         while self.link.now() < deadline && self.link.is_open() && self.other_version.is_none() {
             self.greet();
-            self.poll(|heard| {
-                if let Heard::Description(board) = heard {
-                    description = Some(board.clone());
-                }
+            self.poll(|heard| match heard {
+                Heard::Description(board) => description = Some(board.clone()),
+                _ => streams = true,
             });
             if let Some(description) = description {
                 // Whatever an earlier host left in the buffers is no loss of ours.
@@ -106,6 +105,10 @@ impl Client {
             None if !self.link.is_open() => {
                 Problem::new(format!("{port} went away while connecting."), "Check the USB cable.")
             }
+            None if streams => Problem::new(
+                format!("The board on {port} answers, but too much is damaged on the way."),
+                "Try another USB cable.",
+            ),
             None if talks => Problem::new(
                 format!(
                     "The device on {port} is not a Cellbench board: it answers in another protocol."
@@ -144,6 +147,11 @@ impl Client {
         self.pump();
     }
 
+    /// The board has restarted, and numbers its batches afresh.
+    pub(crate) fn forget_losses_since(&mut self, before: Losses) {
+        self.losses.lost_batches = before.lost_batches;
+    }
+
     pub(crate) fn all_acknowledged(&self) -> bool {
         self.in_flight.is_none() && self.queue.is_empty()
     }
@@ -180,9 +188,7 @@ impl Client {
                 Ok(Message::Batch(batch)) => {
                     let skipped =
                         batch.number.wrapping_sub(self.next_batch.unwrap_or(batch.number));
-                    // A number that went backwards is a restart, not four billion losses.
-                    self.losses.lost_batches +=
-                        u64::from(if skipped < 1 << 31 { skipped } else { 0 });
+                    self.losses.lost_batches += u64::from(skipped);
                     self.next_batch = Some(batch.number.wrapping_add(1));
                     hear(Heard::Batch(batch));
                 }

@@ -4,18 +4,72 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use cellbench_engine::{Problem, Profile, text};
+use cellbench_engine::{Plan, Problem, Profile, text};
 use cellbench_sim::Scenario;
+
+fn data_folder() -> PathBuf {
+    let data = directories::ProjectDirs::from("", "", "Cellbench");
+    data.map_or_else(|| PathBuf::from("cellbench-data"), |data| data.data_dir().to_owned())
+}
 
 /// Where runs are logged unless the user says otherwise.
 pub fn runs_folder() -> PathBuf {
-    let data = directories::ProjectDirs::from("", "", "Cellbench");
-    data.map_or_else(|| PathBuf::from("cellbench-runs"), |data| data.data_dir().join("runs"))
+    data_folder().join("runs")
 }
 
-/// A built-in profile by its name, or a profile file by its path.
+/// Where the user's own profiles are kept.
+pub fn profiles_folder() -> PathBuf {
+    data_folder().join("profiles")
+}
+
+/// A built-in profile or one of the user's own by its name, or a profile file by its path.
 pub fn load_profile(name_or_path: &str) -> Result<Profile, Problem> {
-    load(name_or_path, Profile::built_in, Profile::parse)
+    let own = profiles_folder().join(format!("{name_or_path}.toml"));
+    let is_own = Profile::built_in(name_or_path).is_err()
+        && !Path::new(name_or_path).exists()
+        && own.is_file();
+    load(
+        &if is_own { own.to_string_lossy() } else { name_or_path.into() },
+        Profile::built_in,
+        Profile::parse,
+    )
+}
+
+/// The profile files in a folder, in order of name.
+pub fn saved_profiles(folder: &Path) -> Vec<PathBuf> {
+    let entries =
+        std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut files: Vec<PathBuf> =
+        entries.filter(|path| path.extension().is_some_and(|ending| ending == "toml")).collect();
+    files.sort();
+    files
+}
+
+/// Writes a profile into a folder, under its own name, and returns the file. It replaces no file
+/// but `editing`.
+pub fn save_profile(
+    profile: &Profile,
+    folder: &Path,
+    editing: Option<&Path>,
+) -> Result<PathBuf, Problem> {
+    let name = cellbench_record::slug(&profile.name);
+    let path = folder.join(format!("{name}.toml"));
+    if name.is_empty()
+        || Profile::built_in(&name).is_ok()
+        || (path.exists() && editing != Some(&path))
+    {
+        return Err(Problem::new(
+            format!("The name \"{}\" is taken or empty.", profile.name),
+            "Give another.",
+        ));
+    }
+    std::fs::create_dir_all(folder).ok();
+    cellbench_record::save_text(&path, &profile.to_toml()).map(|()| path)
+}
+
+/// A plan file, not yet checked.
+pub fn load_plan(path: &Path) -> Result<Plan, Problem> {
+    Plan::decode(&read_small(path)?).map_err(|problem| problem.within(path.display()))
 }
 
 /// A built-in scenario by its name, or a scenario file by its path. A bare board holds a cell

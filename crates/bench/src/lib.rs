@@ -4,6 +4,7 @@
 //! of its own for a window, which only ever looks at a copy of its state.
 
 mod active;
+mod awake;
 mod client;
 mod commander;
 mod files;
@@ -15,11 +16,16 @@ mod recorder;
 mod remote;
 mod serial;
 mod session;
+mod stream;
 mod summary;
+mod unfinished;
 
 pub use active::{Progress, RunRequest};
 pub use client::Losses;
-pub use files::{load_profile, load_scenario, runs_folder};
+pub use files::{
+    load_plan, load_profile, load_scenario, profiles_folder, runs_folder, save_profile,
+    saved_profiles,
+};
 pub use link::{Options, Speed, open_simulator};
 pub use port::{PortInfo, PortKind, cell_follows_profile, list_ports};
 #[cfg(unix)]
@@ -27,3 +33,4 @@ pub use pty::{Pty, serve};
 pub use remote::{Bench, Connection, Intent, View};
 pub use session::Session;
 pub use summary::{SlotResult, Summary};
+pub use unfinished::Unfinished;

@@ -1,13 +1,13 @@
 //! Bytes to and from a board, and the clock that goes with them.
 
 use std::fs::File;
-use std::io::BufWriter;
+use std::io::{BufWriter, Read};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::{Duration, Instant};
 
 use cellbench_engine::{Problem, Profile};
-use cellbench_sim::{Board, Scenario};
+use cellbench_sim::{Board, Scenario, TRUTH_HEADER};
 
 use crate::load_scenario;
 use crate::port::SIMULATOR_PREFIX;
@@ -48,12 +48,24 @@ pub struct Options {
     pub speed: Option<Speed>,
     /// Where to write the true state.
     pub truth: Option<PathBuf>,
+    /// The cell's state of charge, in place of the scenario's.
+    pub soc: Option<f64>,
 }
 
 /// The scenario's board, writing its true state to `truth`.
 pub fn open_simulator(scenario: &Scenario, truth: Option<&Path>) -> Result<Board, Problem> {
     let mut board = Board::new(scenario);
     if let Some(path) = truth {
+        let mut first = Vec::new();
+        if path.is_file() {
+            File::open(path)
+                .and_then(|file| file.take(TRUTH_HEADER.len() as u64).read_to_end(&mut first))
+                .ok();
+        }
+        if !TRUTH_HEADER.as_bytes().starts_with(&first) {
+            let cause = format!("{} exists, and is not a truth file.", path.display());
+            return Err(Problem::new(cause, "Give --truth another name."));
+        }
         let file = File::create(path)
             .map_err(|error| cannot_write_truth(&error).within(path.display()))?;
         board.plant_mut().record_truth(Box::new(BufWriter::new(file)));
@@ -75,7 +87,7 @@ pub(crate) enum Link {
 
 /// Holds a virtual clock back to the wall clock.
 pub(crate) struct Pace {
-    pub(crate) speed: Speed,
+    speed: Speed,
     /// A wall time and the simulated time that goes with it.
     anchor: (Instant, Duration),
 }
@@ -101,7 +113,9 @@ impl Pace {
 impl Link {
     pub(crate) fn open(port: &str, profile: &Profile, options: &Options) -> Result<Self, Problem> {
         if let Some(name) = port.strip_prefix(SIMULATOR_PREFIX) {
-            let board = open_simulator(&load_scenario(name, profile)?, options.truth.as_deref())?;
+            let scenario =
+                options.soc.into_iter().fold(load_scenario(name, profile)?, Scenario::with_soc);
+            let board = open_simulator(&scenario, options.truth.as_deref())?;
             return Ok(Self::simulator(board, options.speed.unwrap_or(Speed::Times(1.0))));
         }
         if options.speed.is_some() || options.truth.is_some() {
@@ -115,6 +129,12 @@ impl Link {
 
     pub(crate) fn simulator(board: Board, speed: Speed) -> Self {
         Self::Simulator(Box::new(board), Pace::new(speed))
+    }
+
+    pub(crate) fn set_speed(&mut self, speed: Speed) {
+        if let Self::Simulator(board, pace) = self {
+            *pace = Pace { speed, anchor: (Instant::now(), board.plant().time()) };
+        }
     }
 
     pub(crate) fn board(&self) -> Option<&Board> {

@@ -8,12 +8,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use cellbench_engine::{Ending, Event, Levels, Problem, Profile, Sample};
+use cellbench_engine::{Ending, Event, Levels, Problem, Profile, Results, Sample};
 use cellbench_protocol::Description;
 use cellbench_record::{History, Point};
 use crossbeam_channel::{Receiver, Sender};
 
-use crate::{Losses, Options, Progress, RunRequest, Session, Summary};
+use crate::{Losses, Options, Progress, RunRequest, Session, Speed, Summary, Unfinished};
 
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(33);
 /// Samples that may wait for the window to let go of the lock; beyond that the plot gets a gap.
@@ -30,6 +30,12 @@ pub enum Intent {
     Start(Box<RunRequest>),
     /// Set the outputs of a manual run.
     SetLevels(Levels),
+    /// Take up a run that was cut off.
+    Resume(Box<Unfinished>),
+    /// Whether a run that loses its board resumes without being asked.
+    AutoResume(bool),
+    /// Change a simulator's speed.
+    Speed(Speed),
     /// Clear the fault.
     Reset,
 }
@@ -73,6 +79,10 @@ pub struct View {
     pub rejected: Option<Problem>,
     /// The run in progress.
     pub progress: Option<Progress>,
+    /// What it has found so far.
+    pub results: Arc<Results>,
+    /// Whether an interrupted run is waiting for its board, to resume by itself.
+    pub waiting: bool,
     /// The last run, or the last refusal to start one.
     pub last: Option<Arc<Summary>>,
     /// Where the present or last run's test time is zero.
@@ -197,8 +207,10 @@ impl Control {
         let mut publish_at = Instant::now();
         while !shared.close.load(Ordering::Relaxed) {
             if shared.stop.swap(false, Ordering::Relaxed) {
-                inbox.try_iter().for_each(drop);
                 self.session.stop();
+                let harmless =
+                    |intent: &Intent| matches!(intent, Intent::AutoResume(_) | Intent::Speed(_));
+                inbox.try_iter().filter(harmless).for_each(|intent| self.act(intent));
             }
             inbox.try_iter().for_each(|intent| self.act(intent));
             self.poll();
@@ -227,19 +239,21 @@ impl Control {
 
     fn act(&mut self, intent: Intent) {
         match intent {
-            Intent::Start(_) if self.session.progress().is_some() => {}
-            Intent::Start(request) => {
-                let refusal = self.session.start(&request).err();
-                let simulated = self.session.simulated();
-                self.view.last = refusal.map(|problem| {
-                    Arc::new(Summary::unstarted(Ending::refused(problem), simulated))
-                });
-                (self.view.events, self.view.steps, self.view.rejected) = Default::default();
-                (self.view.origin_s, self.step) = (self.now_s(), 0);
-            }
+            Intent::Start(_) | Intent::Resume(_) if self.session.run().is_some() => {}
+            Intent::Start(request) => self.begin(|session| session.start(&request)),
+            Intent::Resume(run) => self.begin(|session| session.resume(*run)),
+            Intent::AutoResume(on) => self.session.set_auto_resume(on),
+            Intent::Speed(speed) => self.session.set_speed(speed),
             Intent::SetLevels(levels) => self.view.rejected = self.session.set_levels(levels).err(),
             Intent::Reset => self.session.reset(),
         }
+    }
+
+    fn begin(&mut self, start: impl FnOnce(&mut Session) -> Result<(), Problem>) {
+        let (refusal, simulated) = (start(&mut self.session).err(), self.session.simulated());
+        self.view.last = refusal
+            .map(|problem| Arc::new(Summary::unstarted(Ending::refused(problem), simulated)));
+        (self.view.events, self.view.steps, self.view.rejected, self.step) = Default::default();
     }
 
     fn poll(&mut self) {
@@ -262,10 +276,9 @@ impl Control {
             self.view.reading = Sample::mean(&self.recent);
             self.recent.clear();
         }
-        if let Some(Progress { step: (number, name), .. }) = self.session.progress()
-            && number != self.step
-        {
-            let now_s = self.now_s();
+        if let Some(run) = self.session.run().filter(|run| run.current_step().0 != self.step) {
+            let ((number, name), now_s) = (run.current_step(), self.now_s());
+            self.view.origin_s = run.origin_s() + shift_s;
             let steps = Arc::make_mut(&mut self.view.steps);
             steps.drain(..steps.len().saturating_sub(MOST_STEPS));
             steps.push((now_s, name));
@@ -290,8 +303,13 @@ impl Control {
         if session.lost().is_some() {
             (view.reading, view.cell_c, view.board_c, view.levels) = Default::default();
         }
-        if view.progress.is_some() && view.events.len() != session.events().len() {
-            view.events = Arc::new(session.events().to_vec());
+        view.waiting = session.is_waiting();
+        let Some(run) = session.run() else { return };
+        if view.events.len() != run.events().len() {
+            view.events = Arc::new(run.events().to_vec());
+        }
+        if *view.results != *run.results() {
+            view.results = Arc::new(run.results().clone());
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use cellbench_engine::resistance::Report;
-use cellbench_engine::{Ending, Event, Outcome, Totals};
+use cellbench_engine::{Ending, Event, Outcome, Results, Totals};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -20,7 +20,10 @@ pub struct SlotResult {
     /// Charge and energy.
     #[serde(flatten)]
     pub totals: Totals,
-    /// The resistance, if it was measured.
+    /// What else was found.
+    #[serde(flatten)]
+    pub results: Results,
+    /// A resistance test's result.
     #[serde(skip)]
     pub resistance: Option<Report>,
 }
@@ -29,7 +32,12 @@ impl SlotResult {
     /// One flat object, which always has the same first eight keys.
     pub(crate) fn to_json(&self) -> Value {
         let first = json!({ "slot": self.slot, "ocv_v": self.ocv_v, "resistance_ohm": null, "uncertainty_ohm": null });
-        Value::Object(merged([first, json!(self.totals), json!(self.resistance)]))
+        Value::Object(merged([
+            first,
+            json!(self.totals),
+            json!(self.results),
+            json!(self.resistance),
+        ]))
     }
 
     fn from_json(value: &Value) -> Option<Self> {
@@ -53,6 +61,8 @@ pub struct Summary {
     pub ending: Ending,
     /// Whether the board was a simulator or an emulator.
     pub simulated: bool,
+    /// Whether it was cut off by something other than its cell, and can be taken up again.
+    pub resumable: bool,
     /// Its logs.
     pub logs: Vec<PathBuf>,
     /// What was found in each slot.
@@ -69,6 +79,7 @@ impl Summary {
         Self {
             ending,
             simulated,
+            resumable: false,
             logs: Vec::new(),
             results: Vec::new(),
             events: Vec::new(),
@@ -86,6 +97,7 @@ impl Summary {
         Some(Self {
             ending,
             simulated: extras["simulated"].as_bool()?,
+            resumable: !extras["checkpoint"].is_null(),
             logs: vec![log],
             results: extras["results"]
                 .as_array()?
@@ -105,6 +117,7 @@ impl Summary {
             "simulated": self.simulated,
             "logs": self.logs.iter().map(|log| log.to_string_lossy()).collect::<Vec<_>>(),
             "results": self.results.iter().map(SlotResult::to_json).collect::<Vec<_>>(),
+            "resumable": self.resumable,
             "events": self.events,
             "link": self.losses,
         })

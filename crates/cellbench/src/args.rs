@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use cellbench_bench::Speed;
-use cellbench_engine::quantity::{Current, parse_seconds, parse_volts};
+use cellbench_engine::quantity::{Current, Load, parse_seconds, parse_share, parse_volts};
 use clap::{Parser, Subcommand, ValueEnum};
 
 /// An open battery test bench. With no command it opens the window.
@@ -33,6 +33,8 @@ pub(crate) enum Command {
         after_help = "Exit status: 0 completed, 2 refused, 3 fault, 130 interrupted, 1 other."
     )]
     Run(Box<RunArgs>),
+    /// Take up a run that was cut off, in its own log and with its totals
+    Resume(ResumeArgs),
     /// Serve a simulated board in real time; the first line printed is its port
     Sim(SimArgs),
     /// Write a run's log to a CSV file
@@ -49,6 +51,16 @@ pub(crate) enum Command {
 pub(crate) enum TestName {
     /// Internal resistance, from two currents
     Ir,
+    /// Discharge to the cut-off, and count Ah and Wh
+    Capacity,
+    /// Charge by the method of the cell's chemistry
+    Charge,
+    /// Charge or discharge to a rested storage voltage
+    Storage,
+    /// Charge and discharge, again and again
+    Cycle,
+    /// Follow the steps in FILE
+    Plan,
     /// Hold the outputs given with --set for --duration
     Manual,
 }
@@ -61,60 +73,116 @@ pub(crate) enum Method {
     Lithium,
 }
 
+/// What `run` and `resume` share.
 #[derive(clap::Args)]
-pub(crate) struct RunArgs {
-    pub(crate) test: TestName,
+pub(crate) struct BoardArgs {
     /// A serial port, sim:BOARD or sim:FILE.toml
     #[arg(long)]
     pub(crate) port: String,
-    /// A TOML file, or alkaline-aa, nimh-aa, nimh-aaa, nmc-18650, nmc-21700, lfp-18650, lipo-1250
-    /// or usb-bank
-    #[arg(long, value_name = "PROFILE")]
-    pub(crate) cell: String,
-    /// Make the run's folder here and not in your data directory
+    /// The folder of runs, if not the one in your data directory
     #[arg(long, value_name = "DIR")]
     pub(crate) out: Option<PathBuf>,
     /// Print one JSON object, on failure too
     #[arg(long)]
     pub(crate) json: bool,
-    /// The slot, from 1
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    pub(crate) slot: u8,
     /// Clear a latched fault first
     #[arg(long)]
     pub(crate) reset: bool,
-
-    /// The test's current, such as 2A, 500mA or 1C; for ir, the pulse's
-    #[arg(long, help_heading = "Settings", allow_hyphen_values = true)]
-    pub(crate) current: Option<Current>,
-    /// The voltage to stay above, such as 3.0V
-    #[arg(long, help_heading = "Settings", value_parser = parse_volts, allow_hyphen_values = true)]
-    pub(crate) cutoff: Option<f64>,
-    /// The test's length, such as 30min; for ir, the pulse's
-    #[arg(long, help_heading = "Settings", value_parser = parse_seconds, allow_hyphen_values = true)]
-    pub(crate) duration: Option<f64>,
-    /// ir: the preset that the other settings change [default: dual-pulse]
-    #[arg(long, help_heading = "Settings")]
-    pub(crate) method: Option<Method>,
-    /// ir: the current before the pulse
-    #[arg(long, help_heading = "Settings", value_name = "CURRENT")]
-    pub(crate) base_current: Option<Current>,
-    /// ir: how long that flows
-    #[arg(long, help_heading = "Settings", value_name = "TIME", value_parser = parse_seconds)]
-    pub(crate) settle: Option<f64>,
-    /// ir: the most pulses to average when one is too noisy
-    #[arg(long, help_heading = "Settings", value_name = "N")]
-    pub(crate) pulses: Option<u32>,
-    /// manual: an output, such as master=on or sink-level=15%
-    #[arg(long, help_heading = "Settings", value_name = "OUTPUT=VALUE")]
-    pub(crate) set: Vec<String>,
-
+    /// If the board is lost or resets, wait for it and resume without asking
+    #[arg(long)]
+    pub(crate) auto_resume: bool,
     /// Times real time, or max [default: 1]
     #[arg(long, help_heading = "Simulators", value_name = "N|max")]
     pub(crate) speed: Option<Speed>,
     /// Write the cell's true state to this CSV file
     #[arg(long, help_heading = "Simulators", value_name = "FILE")]
     pub(crate) truth: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct ResumeArgs {
+    /// The run's folder, name or log [default: the board's latest run]
+    pub(crate) run: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) board: BoardArgs,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct RunArgs {
+    pub(crate) test: TestName,
+    /// The plan, for `run plan`
+    #[arg(required_if_eq("test", "plan"))]
+    pub(crate) file: Option<PathBuf>,
+    /// A TOML file, one of your own by name, or alkaline-aa, nimh-aa, nimh-aaa, nmc-18650,
+    /// nmc-21700, lfp-18650, lipo-1250 or usb-bank
+    #[arg(long, value_name = "PROFILE")]
+    pub(crate) cell: String,
+    /// The slot, from 1
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub(crate) slot: u8,
+    #[command(flatten)]
+    pub(crate) board: BoardArgs,
+    #[command(flatten)]
+    pub(crate) settings: Settings,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Settings")]
+pub(crate) struct Settings {
+    /// The test's current, such as 2A, 500mA or 1C. A discharge also takes 2W or 4ohm
+    #[arg(long, visible_alias = "load", allow_hyphen_values = true)]
+    pub(crate) current: Option<Load>,
+    /// The voltage at which a discharge ends, such as 3.0V
+    #[arg(long, value_parser = parse_volts, allow_hyphen_values = true)]
+    pub(crate) cutoff: Option<f64>,
+    /// The longest that the test may take, such as 30min; for ir, the pulse's length
+    #[arg(long, value_parser = parse_seconds, allow_hyphen_values = true)]
+    pub(crate) duration: Option<f64>,
+    /// charge: the constant voltage; storage: the voltage to rest at
+    #[arg(long, value_parser = parse_volts)]
+    pub(crate) voltage: Option<f64>,
+    /// Lithium charges: the current at which they end [default: C/20]
+    #[arg(long, value_name = "CURRENT")]
+    pub(crate) end_current: Option<Current>,
+    /// Nickel charges: 0.1C on a timer
+    #[arg(long)]
+    pub(crate) slow: bool,
+    /// capacity: charge and rest before the discharge
+    #[arg(long)]
+    pub(crate) charge_first: bool,
+    /// capacity, cycle: the current of the charge [default: 0.5C]
+    #[arg(long, value_name = "CURRENT")]
+    pub(crate) charge_current: Option<Current>,
+    /// capacity: measure the resistance after each such share of the rating, such as 10%
+    #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+    pub(crate) pulse_every: Option<f64>,
+    /// capacity, cycle: finish at the storage voltage
+    #[arg(long)]
+    pub(crate) then_storage: bool,
+    /// cycle: the most cycles [default: 3, or 1000 with --until]
+    #[arg(long, value_name = "N")]
+    pub(crate) cycles: Option<u32>,
+    /// cycle: end when a cycle gives less than this share of the first, such as 80%
+    #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+    pub(crate) until: Option<f64>,
+    /// cycle: each rest [default: 10min]
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
+    pub(crate) rest: Option<f64>,
+    /// ir: the preset that the other settings change [default: dual-pulse]
+    #[arg(long)]
+    pub(crate) method: Option<Method>,
+    /// ir: the current before the pulse
+    #[arg(long, value_name = "CURRENT")]
+    pub(crate) base_current: Option<Current>,
+    /// ir: how long that flows
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
+    pub(crate) settle: Option<f64>,
+    /// ir: the most pulses to average when one is too noisy
+    #[arg(long, value_name = "N")]
+    pub(crate) pulses: Option<u32>,
+    /// manual: an output, such as master=on or sink-level=15%
+    #[arg(long, value_name = "OUTPUT=VALUE")]
+    pub(crate) set: Vec<String>,
 }
 
 #[derive(clap::Args)]

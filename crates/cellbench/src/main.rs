@@ -2,6 +2,7 @@
 
 mod args;
 mod output;
+mod request;
 mod run;
 mod tools;
 
@@ -33,12 +34,13 @@ fn dispatch(args: Args) -> anyhow::Result<Status> {
     let Some(command) = args.command else {
         return tools::window(args.port, args.files);
     };
-    if matches!(command, Command::Run(_) | Command::Sim(_)) {
+    if matches!(command, Command::Run(_) | Command::Resume(_) | Command::Sim(_)) {
         ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed))?;
     }
     match command {
         Command::Ports { json } => Ok(tools::ports(json)),
         Command::Run(args) => Ok(run::run(&args, &INTERRUPTED)),
+        Command::Resume(args) => Ok(run::resume(&args, &INTERRUPTED)),
         Command::Sim(args) => tools::sim(&args, &INTERRUPTED),
         Command::Export { run_or_file, to } => tools::export(&run_or_file, &to),
     }

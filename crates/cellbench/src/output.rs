@@ -5,6 +5,7 @@ use std::io::{self, Write};
 
 use cellbench_bench::Summary;
 use cellbench_engine::Outcome;
+use cellbench_engine::quantity::ohms;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Status {
@@ -48,6 +49,9 @@ pub(crate) fn describe(summary: &Summary) {
             line("Measured", &report.method());
             report.lowered.iter().for_each(|why| line("Note", why));
         } else {
+            if summary.ending.outcome == Outcome::Completed {
+                line("Result", &summary.ending.cause);
+            }
             let totals = &result.totals;
             line(
                 "Discharged",
@@ -59,6 +63,33 @@ pub(crate) fn describe(summary: &Summary) {
             );
         }
         line("Open circuit", &format_args!("{:.4} V", result.ocv_v));
+        for point in &result.results.resistances {
+            line(
+                "Resistance",
+                &format_args!(
+                    "{} at {:.0} % charge",
+                    ohms(point.resistance_ohm),
+                    point.soc * 100.0
+                ),
+            );
+        }
+        for cycle in &result.results.cycles {
+            let efficiency = cycle.coulombic_efficiency.zip(cycle.energy_efficiency);
+            let efficiency = efficiency.map(|(ah, wh)| {
+                format!(
+                    ", {:.1} % of the charge and {:.1} % of the energy put in",
+                    ah * 100.0,
+                    wh * 100.0
+                )
+            });
+            let text = format!(
+                "{:.4} Ah, {:.4} Wh{}",
+                cycle.totals.discharge_ah,
+                cycle.totals.discharge_wh,
+                efficiency.unwrap_or_default()
+            );
+            line(&format!("Cycle {}", cycle.cycle), &text);
+        }
     }
     let losses = summary.losses;
     if losses != Default::default() {

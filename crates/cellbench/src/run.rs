@@ -1,23 +1,65 @@
-//! `cellbench run`.
+//! `cellbench run` and `cellbench resume`.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use cellbench_bench::{Options, RunRequest, Session, Summary, load_profile};
+use cellbench_bench::{Options, Session, Summary, Unfinished, runs_folder};
 use cellbench_engine::quantity::{clock, fixed};
-use cellbench_engine::{Ending, Manual, Outcome, Problem, Test, resistance};
+use cellbench_engine::{Ending, Outcome, Problem, Profile};
 use crossbeam_channel::Sender;
 
-use crate::args::{Method, RunArgs, TestName};
+use crate::args::{BoardArgs, ResumeArgs, RunArgs};
 use crate::output::{Status, describe, say, tell};
+use crate::request::request;
+use crate::tools::log_of;
 
-const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
+/// Progress lines start a second apart, and thin out to this as a run grows long.
+const LONGEST_INTERVAL: Duration = Duration::from_secs(60);
+
+/// What the control thread works with.
+struct Terminal<'a> {
+    args: &'a BoardArgs,
+    interrupted: &'a AtomicBool,
+    lines: Sender<String>,
+}
 
 pub(crate) fn run(args: &RunArgs, interrupted: &AtomicBool) -> Status {
+    attend(&args.board, interrupted, |terminal| {
+        let request = request(args)?;
+        terminal.drive(&request.profile, |session| session.start(&request))
+    })
+}
+
+pub(crate) fn resume(args: &ResumeArgs, interrupted: &AtomicBool) -> Status {
+    attend(&args.board, interrupted, |terminal| {
+        let named = args.run.as_deref().map(|run| Unfinished::open(&log_of(run)?)).transpose()?;
+        let profile = named
+            .as_ref()
+            .map_or_else(|| Profile::built_in("nmc-18650"), |run| Ok(run.profile.clone()))?;
+        terminal.drive(&profile, |session| {
+            let folder = args.board.out.clone().unwrap_or_else(runs_folder);
+            let run = named
+                .or_else(|| Unfinished::latest(&folder, session.slot().board()))
+                .ok_or_else(|| {
+                    Problem::new(
+                        format!("This board has no run to resume in {}.", folder.display()),
+                        "Name the run, or its folder of runs with --out.",
+                    )
+                })?;
+            session.resume(run)
+        })
+    })
+}
+
+/// Runs `control` on a thread of its own, so that a terminal that stops reading cannot hold it up.
+fn attend(
+    args: &BoardArgs,
+    interrupted: &AtomicBool,
+    control: impl FnOnce(&Terminal<'_>) -> Result<Summary, Problem> + Send,
+) -> Status {
     let (lines, progress) = crossbeam_channel::bounded(256);
-    // Control has a thread of its own, so that a terminal that stops reading cannot hold it up.
     let summary = std::thread::scope(|scope| {
-        let control = scope.spawn(move || control(args, interrupted, &lines));
+        let control = scope.spawn(move || control(&Terminal { args, interrupted, lines }));
         progress.iter().for_each(tell);
         control.join()
     });
@@ -30,6 +72,15 @@ pub(crate) fn run(args: &RunArgs, interrupted: &AtomicBool) -> Status {
         Outcome::Fault => tell(format_args!("Fault: {}", summary.ending.reason())),
         Outcome::Completed | Outcome::Stopped => {}
     }
+    if let Some(run) =
+        summary.logs.first().and_then(|log| log.parent()).filter(|_| summary.resumable)
+    {
+        tell(format_args!(
+            "To go on from here: cellbench resume \"{}\" --port {}",
+            run.display(),
+            args.port
+        ));
+    }
     if args.json {
         say(summary.to_json());
     } else {
@@ -38,127 +89,79 @@ pub(crate) fn run(args: &RunArgs, interrupted: &AtomicBool) -> Status {
     summary.ending.outcome.into()
 }
 
-fn control(
-    args: &RunArgs,
-    interrupted: &AtomicBool,
-    lines: &Sender<String>,
-) -> Result<Summary, Problem> {
-    let request = request(args)?;
-    let mut options = Options::default();
-    (options.speed, options.truth) = (args.speed, args.truth.clone());
-    let mut session = Session::connect(&args.port, &request.profile, &options)?;
-    if args.reset {
-        if let Some(fault) = session.fault() {
-            lines.try_send(format!("Clearing: {}", fault.cause)).ok();
-        }
-        session.reset();
+impl Terminal<'_> {
+    fn tell(&self, line: String) {
+        self.lines.try_send(line).ok();
     }
-    let mut summary = match session.start(&request) {
-        Ok(()) => follow(&mut session, interrupted, lines),
-        Err(problem) => Summary::unstarted(Ending::refused(problem), session.simulated()),
+
+    fn drive(
+        &self,
+        profile: &Profile,
+        start: impl FnOnce(&mut Session) -> Result<(), Problem>,
+    ) -> Result<Summary, Problem> {
+        let mut options = Options::default();
+        (options.speed, options.truth) = (self.args.speed, self.args.truth.clone());
+        let mut session = Session::connect(&self.args.port, profile, &options)?;
+        session.set_auto_resume(self.args.auto_resume);
+        if self.args.reset {
+            session
+                .fault()
+                .into_iter()
+                .for_each(|fault| self.tell(format!("Clearing: {}", fault.cause)));
+            session.reset();
+        }
+        let mut summary = match start(&mut session) {
+            Ok(()) => self.follow(&mut session),
+            Err(problem) => Summary::unstarted(Ending::refused(problem), session.simulated()),
+        };
+        if let Err(problem) = session.close() {
+            summary.ending = summary.ending.and_fault(problem);
+        }
+        Ok(summary)
+    }
+
+    fn follow(&self, session: &mut Session) -> Summary {
+        let (started, mut due) = (Instant::now(), Duration::ZERO);
+        let mut events_told = session.run().map_or(0, |run| run.events().len().saturating_sub(1));
+        loop {
+            if self.interrupted.swap(false, Ordering::Relaxed) {
+                session.stop();
+            }
+            session.poll();
+            if let Some(summary) = session.take_finished() {
+                return summary;
+            }
+            for event in
+                session.run().and_then(|run| run.events().get(events_told..)).unwrap_or_default()
+            {
+                self.tell(format!("{}  {}", clock(event.time_s), event.text));
+                events_told += 1;
+            }
+            let elapsed = started.elapsed();
+            if elapsed >= due {
+                due = elapsed + (elapsed / 20).clamp(Duration::from_secs(1), LONGEST_INTERVAL);
+                self.tell(status_line(session));
+            }
+        }
+    }
+}
+
+fn status_line(session: &Session) -> String {
+    let (Some(progress), Some(now), None) =
+        (session.progress(), session.latest().mean(), session.lost())
+    else {
+        return "Waiting for the board.".into();
     };
-    if let Err(problem) = session.close() {
-        summary.ending = summary.ending.and_fault(problem);
-    }
-    Ok(summary)
-}
-
-fn follow(session: &mut Session, interrupted: &AtomicBool, lines: &Sender<String>) -> Summary {
-    let (mut due, mut events_told) = (Instant::now(), 0);
-    loop {
-        if interrupted.swap(false, Ordering::Relaxed) {
-            session.stop();
-        }
-        session.poll();
-        if let Some(summary) = session.take_finished() {
-            return summary;
-        }
-        for event in &session.events()[events_told..] {
-            lines.try_send(format!("{}  {}", clock(event.time_s), event.text)).ok();
-            events_told += 1;
-        }
-        if Instant::now() >= due
-            && let (Some(progress), Some(now)) = (session.progress(), session.latest().mean())
-        {
-            due = Instant::now() + PROGRESS_INTERVAL;
-            let celsius = session
-                .latest()
-                .cell_c
-                .map_or_else(|| "no probe".to_owned(), |c| format!("{c:.1} °C"));
-            let (time, step) = (clock(progress.elapsed_s), progress.step.1);
-            lines
-                .try_send(format!(
-                    "{time}  {:.4} V  {:>7} A  {celsius}  {step}",
-                    now.voltage_v,
-                    fixed(now.current_a, 4)
-                ))
-                .ok();
-        }
-    }
-}
-
-fn request(args: &RunArgs) -> Result<RunRequest, Problem> {
-    check_options(args)?;
-    let profile = load_profile(&args.cell)?;
-    let test = match args.test {
-        TestName::Ir => {
-            let settings = resistance_settings(args);
-            settings.check(&profile)?;
-            Test::Resistance(settings)
-        }
-        TestName::Manual => Test::Manual(manual_settings(args)?),
-    };
-    let mut request = RunRequest::new(test, profile);
-    request.slot = args.slot;
-    request.out = args.out.clone().unwrap_or(request.out);
-    Ok(request)
-}
-
-/// An option that would be ignored is a mistake worth stopping for.
-fn check_options(args: &RunArgs) -> Result<(), Problem> {
-    use TestName::{Ir, Manual};
-    let options: [(&str, bool, &[TestName]); _] = [
-        ("--current", args.current.is_some(), &[Ir]),
-        ("--cutoff", args.cutoff.is_some(), &[Ir]),
-        ("--method", args.method.is_some(), &[Ir]),
-        ("--base-current", args.base_current.is_some(), &[Ir]),
-        ("--settle", args.settle.is_some(), &[Ir]),
-        ("--pulses", args.pulses.is_some(), &[Ir]),
-        ("--set", !args.set.is_empty(), &[Manual]),
-    ];
-    match options.iter().find(|(_, given, tests)| *given && !tests.contains(&args.test)) {
-        Some((name, ..)) => {
-            Err(Problem::new(format!("{name} does not apply to this test."), "Leave it out."))
-        }
-        None => Ok(()),
-    }
-}
-
-fn resistance_settings(args: &RunArgs) -> resistance::Settings {
-    let mut settings = match args.method {
-        None | Some(Method::DualPulse) => resistance::Settings::dual_pulse(),
-        Some(Method::Lithium) => resistance::Settings::lithium(),
-    };
-    settings.base = args.base_current.unwrap_or(settings.base);
-    settings.settle_s = args.settle.unwrap_or(settings.settle_s);
-    settings.pulse = args.current.unwrap_or(settings.pulse);
-    settings.pulse_s = args.duration.unwrap_or(settings.pulse_s);
-    settings.most_pulses = args.pulses.unwrap_or(settings.most_pulses);
-    settings.floor_v = args.cutoff;
-    settings
-}
-
-fn manual_settings(args: &RunArgs) -> Result<Manual, Problem> {
-    let duration_s = args.duration.ok_or_else(|| {
-        Problem::new("A manual run needs an end.", "Give one, such as --duration 30s.")
-    })?;
-    args.set.iter().try_fold(Manual::lasting(duration_s), |manual, setting| {
-        match setting.split_once('=') {
-            Some((output, value)) => Ok(manual.with(output.trim(), value.trim())),
-            None => Err(Problem::new(
-                format!("--set {setting} has no value."),
-                "Write it like master=on or sink-level=15%.",
-            )),
-        }
-    })
+    let celsius =
+        session.latest().cell_c.map_or_else(|| "no probe".to_owned(), |c| format!("{c:.1} °C"));
+    format!(
+        "{}  {:.4} V  {:>7} A  {celsius}  {:>7} Ah  {:3.0} %  {} left  {}",
+        clock(progress.elapsed_s),
+        now.voltage_v,
+        fixed(now.current_a, 4),
+        fixed(progress.totals.net_ah(), 4),
+        progress.soc * 100.0,
+        clock(progress.left_s.ceil()),
+        progress.step.1,
+    )
 }

@@ -11,7 +11,7 @@ use crate::args::SimArgs;
 use crate::output::{Status, say, tell};
 
 /// The log of a file, a folder, or a run in the data directory.
-fn log_of(run_or_file: &Path) -> Result<PathBuf, Problem> {
+pub(crate) fn log_of(run_or_file: &Path) -> Result<PathBuf, Problem> {
     let named = runs_folder().join(run_or_file);
     find_log(if !run_or_file.exists() && named.exists() { &named } else { run_or_file })
 }

@@ -29,7 +29,7 @@ pub(crate) struct OutputSpec {
 }
 
 impl OutputSpec {
-    /// Whether it is part of a path to a cell. A fan is not, and may run whatever the sensors say.
+    /// Whether it is part of a path to a cell. A fan is not, and needs no limits.
     pub(crate) fn is_power(&self) -> bool {
         self.role != OutputRole::Fan
     }

@@ -1,26 +1,42 @@
-//! What Cellbench does with a cell: profiles, procedures and the supervisor.
+//! What Cellbench does with a cell: profiles, procedures, regulators and the supervisor.
 //!
 //! There is no I/O, clock or thread here, and no knowledge of the simulator. A [`Run`] is given
 //! the [`Readings`] of each batch and answers with a [`Demand`] for its caller to send.
 
+mod ending;
+mod gauge;
+mod leaks;
 mod manual;
 mod meter;
+mod nickel;
+mod plan;
 mod problem;
 mod procedure;
 mod profile;
+mod program;
 pub mod quantity;
+mod regulator;
 pub mod resistance;
+mod results;
 mod run;
 mod slot;
 mod stage;
 mod supervisor;
+mod test;
 pub mod text;
+mod thermal;
 mod trip;
 
+pub use ending::{Ending, Event, Outcome};
 pub use manual::Manual;
 pub use meter::Totals;
+pub use nickel::NickelWatch;
+pub use plan::{LineProblem, Plan};
 pub use problem::Problem;
 pub use procedure::{Demand, Limits, Pulse};
 pub use profile::{Chemistry, Profile};
-pub use run::{Ending, Event, Outcome, Run, Test};
+pub use program::{Capacity, Charge, Cycle, Storage};
+pub use results::{CapacityResult, ChargeEnd, CycleResult, ResistancePoint, Results};
+pub use run::{Checkpoint, LONGEST_GAP_S, Run};
 pub use slot::{Levels, Readings, Sample, Slot};
+pub use test::Test;

@@ -1,14 +1,14 @@
 //! Gates and duties set by hand, under the same limits, leases and supervisor as any test.
 
 use cellbench_protocol::{Description, Duty, OutputRole};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use crate::procedure::{Findings, Flow, Procedure, Status};
-use crate::quantity::{parse_share, span};
+use crate::procedure::{Flow, Ledger, Procedure, Status};
+use crate::quantity::{amps, parse_share, span};
 use crate::{Demand, Levels, Limits, Problem, Profile, Readings, Slot, supervisor, text};
 
 /// The settings of a manual run.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Manual {
     /// When everything goes off by itself.
@@ -63,6 +63,8 @@ pub(crate) struct ByHand {
     started_s: f64,
     now_s: f64,
     wanted: Levels,
+    /// When the current last agreed with the duty.
+    agreed_s: f64,
 }
 
 impl ByHand {
@@ -83,9 +85,38 @@ impl ByHand {
             started_s: readings.at.seconds() + slot.period_s(),
             now_s: readings.at.seconds(),
             wanted: Levels::default(),
+            agreed_s: readings.at.seconds(),
         };
         run.set_levels(settings.levels(slot.board())?, readings)?;
         Ok(run)
+    }
+
+    /// A weak cell may give less than its duty asks for, but not nothing, and none gives more.
+    fn check_response(&mut self, readings: &Readings) -> Result<(), Problem> {
+        let charging = self.charges(&readings.levels);
+        let path = if charging { self.slot.source() } else { self.slot.sink() };
+        let (Ok(path), Some(mean), true) =
+            (path, readings.mean(), supervisor::connected(&self.slot, readings))
+        else {
+            self.agreed_s = self.now_s;
+            return Ok(());
+        };
+        let set_a = (readings.levels.get(path.level).share() * path.pwm.span.units()
+            - path.pwm.dead_band.units())
+        .max(0.0);
+        let (flowing_a, stage) = (mean.current_a.abs(), if charging { "charger" } else { "sink" });
+        let (none, excess) = (set_a > 0.03 && flowing_a < 0.002, flowing_a > 1.25 * set_a + 0.03);
+        if !(none || excess) {
+            self.agreed_s = self.now_s;
+        }
+        match self.now_s - self.agreed_s > 0.5 {
+            false => Ok(()),
+            true if none => Err(supervisor::no_current(stage)),
+            true => Err(Problem::new(
+                format!("{} flows with the {stage} set to about {}.", amps(flowing_a), amps(set_a)),
+                "Remove the cell, and check that stage's MOSFET and op-amp.",
+            )),
+        }
     }
 
     fn charges(&self, levels: &Levels) -> bool {
@@ -95,11 +126,12 @@ impl ByHand {
 }
 
 impl Procedure for ByHand {
-    fn step(&mut self, readings: &Readings, _: &mut Findings) -> Result<Flow, Problem> {
+    fn step(&mut self, readings: &Readings, _: &mut Ledger) -> Result<Flow, Problem> {
         self.now_s = readings.at.seconds();
         if self.now_s - self.started_s >= self.duration_s {
             return Ok(Flow::Done(format!("The set time of {} is over.", span(self.duration_s))));
         }
+        self.check_response(readings)?;
         // Break before make: an output waits until the board reports its rivals off.
         let mut levels = self.wanted;
         for (index, output) in self.slot.board().outputs.iter().enumerate() {
@@ -117,8 +149,11 @@ impl Procedure for ByHand {
     }
 
     fn status(&self) -> Status {
-        let left_s = (self.started_s + self.duration_s - self.now_s).max(0.0);
-        Status { step: "Manual", dense: false, left_s: Some(left_s) }
+        Status { step: ("Manual", 0), dense: false }
+    }
+
+    fn left_s(&self, _: &Ledger) -> f64 {
+        (self.started_s + self.duration_s - self.now_s).max(0.0)
     }
 
     fn set_levels(&mut self, levels: Levels, readings: &Readings) -> Result<(), Problem> {
@@ -133,6 +168,7 @@ impl Procedure for ByHand {
         }
         if self.charges(&levels) && !self.charges(&self.wanted) {
             supervisor::check_chargeable(&self.profile, readings)?;
+            supervisor::check_charging_temperature(&self.profile, readings)?;
         }
         self.wanted = levels;
         Ok(())

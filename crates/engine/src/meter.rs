@@ -18,6 +18,20 @@ pub struct Totals {
 }
 
 impl Totals {
+    /// Charge put in less charge taken out.
+    pub fn net_ah(&self) -> f64 {
+        self.charge_ah - self.discharge_ah
+    }
+
+    pub(crate) fn since(&self, earlier: &Self) -> Self {
+        Self {
+            discharge_ah: self.discharge_ah - earlier.discharge_ah,
+            charge_ah: self.charge_ah - earlier.charge_ah,
+            discharge_wh: self.discharge_wh - earlier.discharge_wh,
+            charge_wh: self.charge_wh - earlier.charge_wh,
+        }
+    }
+
     /// The totals `share` of the way from these to `later` ones.
     pub fn towards(&self, later: &Self, share: f64) -> Self {
         let between = |from: f64, to: f64| from + (to - from) * share;
@@ -28,35 +42,19 @@ impl Totals {
             charge_wh: between(self.charge_wh, later.charge_wh),
         }
     }
-}
 
-pub(crate) struct Meter {
-    pub(crate) totals: Totals,
-    period_h: f64,
-}
-
-impl Meter {
-    pub(crate) fn new(period_s: f64) -> Self {
-        Self { totals: Totals::default(), period_h: period_s / 3600.0 }
-    }
-
-    /// Each sample stands for one period, so a gap adds nothing.
-    ///
-    /// The sign is taken from the batch and not from each sample, and `flowing` says whether a
-    /// path was on or the current was too large to be noise. Otherwise a night's rest would add
-    /// the sensor's rectified noise and offset to both totals.
-    pub(crate) fn add(&mut self, samples: &[Sample], flowing: bool) {
-        if !flowing {
-            return;
-        }
-        let ah = samples.iter().map(|s| s.current_a).sum::<f64>() * self.period_h;
-        let wh = samples.iter().map(|s| s.current_a * s.voltage_v).sum::<f64>() * self.period_h;
+    /// Each sample stands for one period, so a gap adds nothing. The sign is the batch's and not
+    /// each sample's, or noise would add to both totals.
+    pub(crate) fn add(&mut self, samples: &[Sample], period_s: f64) {
+        let period_h = period_s / 3600.0;
+        let ah = samples.iter().map(|s| s.current_a).sum::<f64>() * period_h;
+        let wh = samples.iter().map(|s| s.current_a * s.voltage_v).sum::<f64>() * period_h;
         if ah >= 0.0 {
-            self.totals.charge_ah += ah;
-            self.totals.charge_wh += wh.max(0.0);
+            self.charge_ah += ah;
+            self.charge_wh += wh.max(0.0);
         } else {
-            self.totals.discharge_ah -= ah;
-            self.totals.discharge_wh -= wh.min(0.0);
+            self.discharge_ah -= ah;
+            self.discharge_wh -= wh.min(0.0);
         }
     }
 }

@@ -1,10 +1,12 @@
 //! What a procedure is: readings in, a demand out.
 
 use cellbench_protocol::{Duty, Millis};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use crate::gauge::Gauge;
+use crate::program::Cursor;
 use crate::resistance::Report;
-use crate::{Levels, Problem, Profile, Readings};
+use crate::{Levels, Problem, Profile, Readings, ResistancePoint, Results, Totals};
 
 /// What the board itself must enforce.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -46,11 +48,12 @@ impl Limits {
 
     pub(crate) fn charging(profile: &Profile, max_v: f64, amps: f64) -> Self {
         Self {
-            min_v: profile.floor_v,
+            min_v: profile.lowest_chargeable_v() - 0.05,
             max_v,
             discharge_a: IDLE_A,
             charge_a: trip_current(amps),
-            min_c: 0.0,
+            // Half a kelvin for the probe's error.
+            min_c: 0.5,
             max_c: profile.charge_isolate_c,
         }
     }
@@ -86,27 +89,63 @@ pub(crate) enum Flow {
     Done(String),
 }
 
-/// What a procedure leaves behind it.
-#[derive(Default)]
-pub(crate) struct Findings {
-    /// Sentences for the event list.
-    pub(crate) notes: Vec<String>,
+/// What a run has counted and found. It is all that a procedure knows of the past, so that a run
+/// can be resumed from it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Ledger {
+    pub(crate) time_s: f64,
+    pub(crate) cycle: u32,
+    pub(crate) totals: Totals,
+    pub(crate) gauge: Gauge,
+    /// Charge put in since the cell was last emptier; see the supervisor.
+    pub(crate) filled_ah: f64,
+    pub(crate) results: Results,
+    #[serde(skip)]
     pub(crate) resistance: Option<Report>,
+    /// Sentences on their way to the event list.
+    #[serde(skip)]
+    pub(crate) notes: Vec<String>,
+}
+
+impl Ledger {
+    pub(crate) fn soc(&self) -> f64 {
+        self.gauge.soc(&self.totals)
+    }
+
+    pub(crate) fn add_resistance(&mut self, resistance_ohm: f64, uncertainty_ohm: f64) {
+        let (time_s, soc, discharge_ah) = (self.time_s, self.soc(), self.totals.discharge_ah);
+        self.results.resistances.push(ResistancePoint {
+            time_s,
+            soc,
+            discharge_ah,
+            resistance_ohm,
+            uncertainty_ohm,
+        });
+    }
 }
 
 /// How a procedure is getting on.
 pub(crate) struct Status {
-    /// A new name is a new step in the log.
-    pub(crate) step: &'static str,
+    /// A new name or a new count is a new step in the log.
+    pub(crate) step: (&'static str, u32),
     /// Whether every sample belongs in the log.
     pub(crate) dense: bool,
-    pub(crate) left_s: Option<f64>,
 }
 
 pub(crate) trait Procedure: Send {
-    fn step(&mut self, readings: &Readings, findings: &mut Findings) -> Result<Flow, Problem>;
+    fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem>;
 
     fn status(&self) -> Status;
+
+    fn left_s(&self, ledger: &Ledger) -> f64;
+
+    /// Everything has been off for a moment, and the next step starts from there.
+    fn interrupted(&mut self, _now_s: f64) {}
+
+    /// Where it has got to, if it can be taken up again from there.
+    fn cursor(&self) -> Option<&Cursor> {
+        None
+    }
 
     fn set_levels(&mut self, _levels: Levels, _readings: &Readings) -> Result<(), Problem> {
         Err(Problem::new("A test is driving the outputs.", "Stop it before setting them by hand."))

@@ -49,6 +49,7 @@ struct Voltages {
     charge: f64,
     /// The highest `charge_v` that a profile may set.
     highest_charge: f64,
+    storage: f64,
     /// How far above `charge_v` a cell may be found.
     slack: f64,
 }
@@ -70,15 +71,15 @@ impl Chemistry {
     }
 
     fn voltages(self) -> Voltages {
-        let (floor, cutoff, charge, highest_charge, slack) = match self {
-            Self::Alkaline => (0.3, 0.8, 1.7, 1.85, 0.0),
-            Self::Nimh | Self::Nicd => (0.5, 1.0, 1.8, 1.8, 0.0),
-            Self::Nmc => (2.5, 3.0, 4.2, 4.35, 0.05),
-            Self::Lipo => (2.8, 3.2, 4.2, 4.35, 0.05),
-            Self::Lfp => (2.0, 2.5, 3.6, 3.65, 0.05),
-            Self::Usb => (4.0, 4.5, 5.5, 5.5, 0.0),
+        let (floor, cutoff, storage, charge, highest_charge, slack) = match self {
+            Self::Alkaline => (0.3, 0.8, 1.5, 1.7, 1.85, 0.0),
+            Self::Nimh | Self::Nicd => (0.5, 1.0, 1.28, 1.8, 1.8, 0.0),
+            Self::Nmc => (2.5, 3.0, 3.7, 4.2, 4.35, 0.05),
+            Self::Lipo => (2.8, 3.2, 3.7, 4.2, 4.35, 0.05),
+            Self::Lfp => (2.0, 2.5, 3.25, 3.6, 3.65, 0.05),
+            Self::Usb => (4.0, 4.5, 5.0, 5.5, 5.5, 0.0),
         };
-        Voltages { floor, cutoff, charge, highest_charge, slack }
+        Voltages { floor, cutoff, storage, charge, highest_charge, slack }
     }
 }
 
@@ -96,12 +97,20 @@ struct File {
     max_charge_a: Option<f64>,
     discharge_isolate_c: Option<f64>,
     charge_isolate_c: Option<f64>,
+    storage_v: Option<f64>,
+    discharge_hold_c: Option<f64>,
+    charge_hold_c: Option<f64>,
+    max_charge_ohm: Option<f64>,
     good_ohm: Option<f64>,
     worn_ohm: Option<f64>,
 }
 
+/// How far a hold temperature must be below its isolation temperature.
+const HOLD_GAP_K: f64 = 2.0;
+
 /// A kind of cell and its limits. `docs/profiles.md` describes the file.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "File")]
 #[non_exhaustive]
 pub struct Profile {
     /// What to call it.
@@ -124,6 +133,15 @@ pub struct Profile {
     pub discharge_isolate_c: f64,
     /// The temperature at which a charge is cut off.
     pub charge_isolate_c: f64,
+    /// The voltage at which it is best stored.
+    pub storage_v: f64,
+    /// The temperature that a discharge is kept under, by lowering its current.
+    pub discharge_hold_c: f64,
+    /// The same for a charge.
+    pub charge_hold_c: f64,
+    /// The highest resistance at which a nickel cell is charged.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_charge_ohm: Option<f64>,
     /// The highest resistance of a good cell.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub good_ohm: Option<f64>,
@@ -151,33 +169,49 @@ impl Profile {
 
     /// Reads and checks a profile file.
     pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
-        let file: File = text::from_toml(bytes)?;
-        let (chemistry, usual) = (file.chemistry, file.chemistry.voltages());
-        let one_c = file.capacity_ah;
-        let profile = Self {
-            name: file.name.unwrap_or_else(|| format!("{one_c} Ah cell")),
-            chemistry,
-            capacity_ah: file.capacity_ah,
-            floor_v: file.floor_v.unwrap_or(usual.floor),
-            cutoff_v: file.cutoff_v.unwrap_or(usual.cutoff),
-            charge_v: file.charge_v.unwrap_or(usual.charge),
-            max_discharge_a: file.max_discharge_a.unwrap_or(one_c),
-            max_charge_a: file.max_charge_a.unwrap_or(if chemistry.is_rechargeable() {
-                one_c / 2.0
-            } else {
-                0.0
-            }),
-            discharge_isolate_c: file.discharge_isolate_c.unwrap_or(60.0),
-            charge_isolate_c: file.charge_isolate_c.unwrap_or(if chemistry.is_lithium() {
-                40.6
-            } else {
-                48.9
-            }),
-            good_ohm: file.good_ohm,
-            worn_ohm: file.worn_ohm,
-        };
-        profile.check()?;
-        Ok(profile)
+        text::from_toml(bytes, <Self as TryFrom<File>>::try_from)
+    }
+
+    /// The profile as a file.
+    pub fn to_toml(&self) -> String {
+        toml::to_string(self).unwrap_or_default()
+    }
+
+    /// The voltage at which a full cell rests.
+    pub(crate) fn full_v(&self) -> f64 {
+        match self.chemistry {
+            Chemistry::Alkaline => 1.6,
+            Chemistry::Nimh | Chemistry::Nicd => 1.42,
+            _ => self.charge_v,
+        }
+    }
+
+    /// A lithium cell a little under its floor can be precharged. One under 2 V may have grown
+    /// copper inside, and one near 1.5 V may be no lithium cell at all.
+    pub(crate) fn lowest_chargeable_v(&self) -> f64 {
+        if self.chemistry.is_lithium() { (self.floor_v - 0.5).max(1.9) } else { self.floor_v }
+    }
+
+    /// Returns the most charge current.
+    pub(crate) fn check_rechargeable(&self) -> Result<f64, Problem> {
+        if self.max_charge_a > 0.0 {
+            return Ok(self.max_charge_a);
+        }
+        Err(Problem::new(
+            format!("\"{}\" is not rechargeable, and charging it could make it burst.", self.name),
+            "Charge only a rechargeable cell, under its own profile.",
+        ))
+    }
+
+    /// Lowers both isolation temperatures to `celsius`, and the hold temperatures with them.
+    pub(crate) fn limit_temperature(&mut self, celsius: f64) {
+        for (isolate_c, hold_c) in [
+            (&mut self.discharge_isolate_c, &mut self.discharge_hold_c),
+            (&mut self.charge_isolate_c, &mut self.charge_hold_c),
+        ] {
+            *isolate_c = isolate_c.min(celsius);
+            *hold_c = hold_c.min(*isolate_c - HOLD_GAP_K);
+        }
     }
 
     /// The highest voltage at which a cell of this kind can be found.
@@ -201,6 +235,14 @@ impl Profile {
         }
         check("discharge_isolate_c", self.discharge_isolate_c, 20.0..=60.0)?;
         check("charge_isolate_c", self.charge_isolate_c, 20.0..=if lithium { 45.0 } else { 60.0 })?;
+        check(
+            "discharge_hold_c",
+            self.discharge_hold_c,
+            10.0..=self.discharge_isolate_c - HOLD_GAP_K,
+        )?;
+        check("charge_hold_c", self.charge_hold_c, 10.0..=self.charge_isolate_c - HOLD_GAP_K)?;
+        check("storage_v", self.storage_v, self.floor_v..=self.charge_v)?;
+        check("max_charge_ohm", self.max_charge_ohm.unwrap_or(1.0), 0.001..=1000.0)?;
         match (self.good_ohm, self.worn_ohm) {
             (None, None) => Ok(()),
             (Some(good), Some(worn)) => {
@@ -212,5 +254,51 @@ impl Profile {
                 "Set both or neither.",
             )),
         }
+    }
+}
+
+impl TryFrom<File> for Profile {
+    type Error = Problem;
+
+    fn try_from(file: File) -> Result<Self, Problem> {
+        let (chemistry, usual, one_c) =
+            (file.chemistry, file.chemistry.voltages(), file.capacity_ah);
+        let (charge_hold_c, charge_isolate_c): (f64, f64) =
+            if chemistry.is_lithium() { (38.0, 40.6) } else { (43.3, 48.9) };
+        let charge_isolate_c = file.charge_isolate_c.unwrap_or(charge_isolate_c);
+        let discharge_isolate_c = file.discharge_isolate_c.unwrap_or(60.0);
+        let (floor_v, charge_v) =
+            (file.floor_v.unwrap_or(usual.floor), file.charge_v.unwrap_or(usual.charge));
+        let profile = Self {
+            name: file.name.unwrap_or_else(|| format!("{one_c} Ah cell")),
+            chemistry,
+            capacity_ah: one_c,
+            floor_v,
+            cutoff_v: file.cutoff_v.unwrap_or(usual.cutoff.max(floor_v)),
+            charge_v,
+            storage_v: file.storage_v.unwrap_or(usual.storage.max(floor_v).min(charge_v)),
+            max_discharge_a: file.max_discharge_a.unwrap_or(one_c),
+            max_charge_a: file.max_charge_a.unwrap_or(if chemistry.is_rechargeable() {
+                one_c / 2.0
+            } else {
+                0.0
+            }),
+            discharge_isolate_c,
+            discharge_hold_c: file
+                .discharge_hold_c
+                .unwrap_or((discharge_isolate_c - HOLD_GAP_K).min(48.9)),
+            charge_isolate_c,
+            charge_hold_c: file
+                .charge_hold_c
+                .unwrap_or(charge_hold_c.min(charge_isolate_c - HOLD_GAP_K)),
+            // About the least that a used alkaline cell of the same size has.
+            max_charge_ohm: file.max_charge_ohm.or(chemistry
+                .is_nickel()
+                .then(|| (180.0 * (2.0 / one_c).powf(0.35)).round() / 1e3)),
+            good_ohm: file.good_ohm,
+            worn_ohm: file.worn_ohm,
+        };
+        profile.check()?;
+        Ok(profile)
     }
 }

@@ -58,32 +58,88 @@ impl fmt::Display for Current {
     }
 }
 
+/// What a cell is discharged into.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Load {
+    /// A constant current.
+    Current(Current),
+    /// A constant power.
+    Watts(f64),
+    /// A constant resistance.
+    Ohms(f64),
+}
+
+impl FromStr for Load {
+    type Err = Problem;
+
+    fn from_str(text: &str) -> Result<Self, Problem> {
+        let spelled = text.trim().replace(['\u{3A9}', '\u{2126}'], "ohm");
+        match spelled.to_lowercase().trim_end_matches('s') {
+            lower if lower.ends_with('w') => {
+                scaled(text, "a power", &[("w", 1.0), ("mw", 1e-3)], "2W").map(Self::Watts)
+            }
+            lower if lower.ends_with("ohm") => {
+                scaled(lower, "a resistance", &[("ohm", 1.0), ("mohm", 1e-3)], "4ohm")
+                    .map(Self::Ohms)
+            }
+            _ => text.parse().map(Self::Current).map_err(|problem| {
+                Problem::new(problem.cause, "Write it like 500mA, 1C, 2W or 4ohm.")
+            }),
+        }
+    }
+}
+
+impl fmt::Display for Load {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Current(current) => current.fmt(f),
+            Self::Watts(watts) => write!(f, "{} W", trimmed(watts, 4)),
+            Self::Ohms(ohms) => write!(f, "{} Ω", trimmed(ohms, 4)),
+        }
+    }
+}
+
+/// Reads a plain number, with either decimal mark.
+pub fn parse_number(text: &str) -> Result<f64, Problem> {
+    scaled(text, "a number", &[("", 1.0)], "2.5")
+}
+
 /// Reads `3.0V`, `900 mV` or a bare number of volts.
 pub fn parse_volts(text: &str) -> Result<f64, Problem> {
     scaled(text, "a voltage", &[("v", 1.0), ("", 1.0), ("mv", 1e-3)], "3.0V or 900mV")
 }
 
+const TIMES: &[(&str, f64)] = &[
+    ("ms", 1e-3),
+    ("s", 1.0),
+    ("sec", 1.0),
+    ("second", 1.0),
+    ("seconds", 1.0),
+    ("secs", 1.0),
+    ("mins", 60.0),
+    ("hrs", 3600.0),
+    ("m", 60.0),
+    ("min", 60.0),
+    ("minute", 60.0),
+    ("minutes", 60.0),
+    ("h", 3600.0),
+    ("hr", 3600.0),
+    ("hour", 3600.0),
+    ("hours", 3600.0),
+    ("d", 86_400.0),
+    ("day", 86_400.0),
+    ("days", 86_400.0),
+];
+
+/// The seconds in one of this unit.
+pub(crate) fn seconds_in(unit: &str) -> Option<f64> {
+    TIMES.iter().find(|(name, _)| *name == unit).map(|(_, seconds)| *seconds)
+}
+
 /// Reads a time such as `100ms`, `30 min` or `2h` as seconds.
 pub fn parse_seconds(text: &str) -> Result<f64, Problem> {
-    const UNITS: &[(&str, f64)] = &[
-        ("ms", 1e-3),
-        ("s", 1.0),
-        ("sec", 1.0),
-        ("second", 1.0),
-        ("seconds", 1.0),
-        ("m", 60.0),
-        ("min", 60.0),
-        ("minute", 60.0),
-        ("minutes", 60.0),
-        ("h", 3600.0),
-        ("hr", 3600.0),
-        ("hour", 3600.0),
-        ("hours", 3600.0),
-        ("d", 86_400.0),
-        ("day", 86_400.0),
-        ("days", 86_400.0),
-    ];
-    scaled(text, "a time", UNITS, "100ms, 10s, 30min or 2h")
+    scaled(text, "a time", TIMES, "100ms, 10s, 30min or 2h")
 }
 
 /// Reads `15%` as 0.15.
@@ -108,18 +164,26 @@ fn scaled(text: &str, what: &str, units: &[(&str, f64)], examples: &str) -> Resu
         let lacks = if number.is_some() && unit.is_empty() { " without a unit" } else { "" };
         return Err(Problem::new(format!("\"{text}\" is not {what}{lacks}."), cure()));
     };
-    // Nobody gives milliamps to three decimals, but many write a thousand of them as 1,000.
-    let groups = digits
-        .split_once([',', '.'])
-        .filter(|(whole, _)| !whole.trim_start_matches('0').is_empty());
-    if factor == 1e-3 && groups.is_some_and(|(_, rest)| rest.len() == 3) {
-        let cause = format!("In \"{text}\" the mark could be a decimal or a thousands mark.");
-        return Err(Problem::new(cause, "Leave out thousands marks."));
+    if factor == 1e-3 {
+        check_grouping(digits)?;
     }
     Ok(number * factor)
 }
 
-fn trimmed(value: f64, decimals: usize) -> String {
+/// Nobody gives milliamps to three decimals, but many write a thousand of them as 1,000.
+pub(crate) fn check_grouping(digits: &str) -> Result<(), Problem> {
+    match digits.split_once([',', '.']) {
+        Some((whole, rest)) if rest.len() == 3 && !whole.trim_start_matches('0').is_empty() => {
+            Err(Problem::new(
+                format!("In \"{digits}\" the mark could be a decimal or a thousands mark."),
+                "Leave out thousands marks.",
+            ))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn trimmed(value: f64, decimals: usize) -> String {
     let text = format!("{value:.decimals$}");
     text.trim_end_matches('0').trim_end_matches('.').to_owned()
 }

@@ -1,116 +1,61 @@
 //! One test on one cell, from its start checks to the proof that everything is off again.
 
-use cellbench_protocol::OutputRole;
+use cellbench_protocol::{OutputRole, TripCause};
 use serde::{Deserialize, Serialize};
 
+use crate::gauge::Gauge;
+use crate::leaks::Leaks;
 use crate::manual::ByHand;
-use crate::meter::Meter;
-use crate::procedure::{Findings, Flow, Procedure};
-use crate::resistance::{self, DualPulse, Report};
-use crate::supervisor::{self, Supervisor};
-use crate::{Demand, Levels, Limits, Manual, Problem, Profile, Readings, Slot, Totals};
+use crate::procedure::{Flow, Ledger, Procedure};
+use crate::program::{Cursor, Sequencer};
+use crate::resistance::{DualPulse, Report};
+use crate::supervisor;
+use crate::{
+    Demand, Ending, Event, Levels, Limits, Outcome, Problem, Profile, Readings, Results, Sample,
+    Slot, Test, Totals,
+};
 
+/// A link that is back within this time lets a run go on by itself.
+pub const LONGEST_GAP_S: f64 = 5.0;
 /// How long the board has to show that it is off before that is a fault of its own.
 const SWITCH_OFF_S: f64 = 2.0;
-/// A current that is counted even with every switch off, since it cannot be noise.
+/// A current that is counted even with every switch off. Anything less is the sensor's offset,
+/// which a night's rest would add up.
 const SURELY_FLOWING_A: f64 = 0.005;
+/// Later notes are dropped, but never the ending.
+const MOST_EVENTS: usize = 5000;
 
-/// What to do with a cell.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[serde(untagged)]
-#[non_exhaustive]
-pub enum Test {
-    /// Measure its internal resistance.
-    Resistance(resistance::Settings),
-    /// Drive the outputs by hand.
-    Manual(Manual),
+/// All that is needed to take a run up again. It is stored in the log's metadata.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Checkpoint {
+    ledger: Ledger,
+    cursor: Cursor,
+    step: u32,
+    last_v: f64,
 }
 
-impl Test {
-    /// Its name on the command line and in logs.
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Resistance(_) => "ir",
-            Self::Manual(_) => "manual",
+impl Checkpoint {
+    /// Brings it up to the log's last row, which is newer after a crash.
+    pub fn catch_up(&mut self, last: &Sample, totals: &Totals, step: u32) {
+        if last.time_s > self.ledger.time_s {
+            self.cursor.active_s += last.time_s - self.ledger.time_s;
+            self.ledger.filled_ah += totals.since(&self.ledger.totals).charge_ah;
+            (self.ledger.time_s, self.ledger.totals, self.last_v) =
+                (last.time_s, *totals, last.voltage_v);
         }
-    }
-}
-
-/// How a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Outcome {
-    /// As planned.
-    Completed,
-    /// By the user.
-    Stopped,
-    /// Before anything was energised.
-    Refused,
-    /// By the board or the supervisor.
-    Fault,
-}
-
-/// How a run ended, and why.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Ending {
-    /// The kind of ending.
-    pub outcome: Outcome,
-    /// What happened.
-    pub cause: String,
-    /// What to do; empty if nothing is wrong.
-    pub cure: String,
-}
-
-impl Ending {
-    /// An ending that needs no cure.
-    pub fn new(outcome: Outcome, cause: impl Into<String>) -> Self {
-        Self { outcome, cause: cause.into(), cure: String::new() }
+        self.step = self.step.max(step);
     }
 
-    /// This ending, followed by a fault. An earlier fault stays in the reason.
-    #[must_use]
-    pub fn and_fault(self, problem: Problem) -> Self {
-        let mut ending = Self::fault(problem);
-        if self.outcome == Outcome::Fault && self.cause != ending.cause {
-            ending.cause = format!("{} {}", self.cause, ending.cause);
-        }
-        ending
+    /// The test time that it was taken at.
+    pub fn time_s(&self) -> f64 {
+        self.ledger.time_s
     }
-
-    /// A refusal for this problem.
-    pub fn refused(problem: Problem) -> Self {
-        Self { outcome: Outcome::Refused, cause: problem.cause, cure: problem.cure }
-    }
-
-    /// A fault for this problem.
-    pub fn fault(problem: Problem) -> Self {
-        Self { outcome: Outcome::Fault, ..Self::refused(problem) }
-    }
-
-    /// The user's stop.
-    pub fn stopped() -> Self {
-        Self::new(Outcome::Stopped, "Stopped by the user.")
-    }
-
-    /// Cause and cure as one text.
-    pub fn reason(&self) -> String {
-        format!("{} {}", self.cause, self.cure).trim_end().to_owned()
-    }
-}
-
-/// Something worth telling, at a time in a run.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Event {
-    /// Seconds since the run's first sample.
-    pub time_s: f64,
-    /// What happened.
-    pub text: String,
 }
 
 enum State {
     Active,
+    /// A lease ran out at about this time, and the latch is waiting to be reset.
+    Suspended(f64),
     /// Waiting, since this time, for the board to be off and the current to be zero.
     SwitchingOff(Ending, f64),
     Over(Ending),
@@ -119,17 +64,20 @@ enum State {
 /// A test in progress.
 pub struct Run {
     slot: Slot,
+    profile: Profile,
     procedure: Box<dyn Procedure>,
-    supervisor: Supervisor,
-    meter: Meter,
-    findings: Findings,
+    leaks: Leaks,
+    ledger: Ledger,
     events: Vec<Event>,
     state: State,
     limits: Option<Limits>,
     energised: bool,
+    /// Whether its ending was none of the cell's doing.
+    resumable: bool,
     origin_s: f64,
-    now_s: f64,
-    step: (u32, &'static str),
+    last_v: f64,
+    /// The step's number, and the procedure's name and count for it.
+    step: (u32, (&'static str, u32)),
 }
 
 impl Run {
@@ -142,78 +90,172 @@ impl Run {
         readings: &Readings,
     ) -> Result<Self, Problem> {
         profile.check()?;
+        let program = test.program(profile, Some(slot))?;
+        let volts = supervisor::check_start(profile, slot, readings, program.charges_first())?;
         let origin_s = readings.at.plus(slot.board().sample_period).seconds();
-        supervisor::check_start(profile, slot, readings)?;
         let procedure: Box<dyn Procedure> = match test {
             Test::Resistance(settings) => {
                 Box::new(DualPulse::start(settings, profile, slot, origin_s)?)
             }
             Test::Manual(settings) => Box::new(ByHand::start(settings, profile, slot, readings)?),
+            _ => {
+                supervisor::check_program(&program, profile, readings, volts)?;
+                Box::new(Sequencer::new(program, Cursor::default(), profile, slot)?)
+            }
         };
-        Ok(Self {
+        let ledger = Ledger {
+            time_s: 0.0,
+            cycle: 1,
+            totals: Totals::default(),
+            gauge: Gauge::new(profile, volts),
+            filled_ah: 0.0,
+            results: Results::default(),
+            resistance: None,
+            notes: Vec::new(),
+        };
+        Ok(Self::new(procedure, ledger, profile, slot, origin_s, volts))
+    }
+
+    /// Takes a run up again `gap_s` after its checkpoint, once the start checks pass.
+    pub fn resume(
+        test: &Test,
+        profile: &Profile,
+        slot: &Slot,
+        readings: &Readings,
+        (checkpoint, events): (Checkpoint, Vec<Event>),
+        gap_s: f64,
+    ) -> Result<Self, Problem> {
+        let Checkpoint { mut ledger, cursor, step, last_v } = checkpoint;
+        let program = test.program(profile, Some(slot))?;
+        let volts = supervisor::check_start(profile, slot, readings, program.charges())?;
+        supervisor::check_same_cell(profile, last_v, volts)?;
+        ledger.time_s += gap_s;
+        let origin_s = readings.at.seconds() - ledger.time_s;
+        let procedure = Box::new(Sequencer::new(program, cursor, profile, slot)?);
+        let mut run = Self::new(procedure, ledger, profile, slot, origin_s, volts);
+        (run.events, run.step.0, run.energised) = (events, step + 1, true);
+        run.note(format!("Resumed after {}, at {volts:.3} V.", crate::quantity::span(gap_s)));
+        Ok(run)
+    }
+
+    fn new(
+        procedure: Box<dyn Procedure>,
+        ledger: Ledger,
+        profile: &Profile,
+        slot: &Slot,
+        origin_s: f64,
+        last_v: f64,
+    ) -> Self {
+        Self {
             slot: slot.clone(),
+            profile: profile.clone(),
             step: (1, procedure.status().step),
             procedure,
-            supervisor: Supervisor::new(profile),
-            meter: Meter::new(slot.period_s()),
-            findings: Findings::default(),
+            leaks: Leaks::default(),
+            ledger,
             events: Vec::new(),
             state: State::Active,
             limits: None,
             energised: false,
+            resumable: false,
             origin_s,
-            now_s: origin_s,
-        })
+            last_v,
+        }
     }
 
-    /// One control step. `None` asks for everything off, and is all that follows an ending.
+    /// One control step. `None` asks for everything off.
     pub fn step(&mut self, readings: &Readings) -> Option<Demand> {
         if self.ending().is_some() {
             return None;
         }
-        self.now_s = readings.at.seconds();
-        let connected = Supervisor::connected(&self.slot, readings);
-        let large = readings.samples.iter().any(|sample| sample.current_a.abs() > SURELY_FLOWING_A);
-        self.meter.add(&readings.samples, connected || large);
+        let time_s = (readings.at.seconds() - self.origin_s).max(0.0);
+        let gap_s = time_s - std::mem::replace(&mut self.ledger.time_s, time_s);
+        self.last_v = readings.samples.last().map_or(self.last_v, |sample| sample.voltage_v);
+        let connected = supervisor::connected(&self.slot, readings);
+        let before = self.ledger.totals;
+        if connected
+            || readings.samples.iter().any(|sample| sample.current_a.abs() > SURELY_FLOWING_A)
+        {
+            self.ledger.totals.add(&readings.samples, self.slot.period_s());
+        }
         let master_on = self.slot.is_on(&readings.levels, OutputRole::Master);
-        let leak = self.supervisor.check_leak(connected, master_on, readings);
+        let checked = self
+            .leaks
+            .check(connected, master_on, readings)
+            .and(supervisor::check_charge(&self.profile, &before, &mut self.ledger));
 
-        let demand = match &self.state {
-            State::Active => self.control(readings, leak),
-            State::SwitchingOff(ending, since_s) => {
-                let (ending, since_s) = (ending.clone(), *since_s);
-                self.confirm_off(ending, since_s, readings, leak);
+        let expired = readings.trip.filter(|trip| trip.cause == TripCause::LeaseExpired);
+        let demand = match (&self.state, expired) {
+            (State::Active, Some(trip)) => {
+                // The last renewal was at least this long before the lease ran out.
+                self.state = State::Suspended(trip.at.seconds() - 0.3);
                 None
             }
-            State::Over(_) => None,
+            (State::Active, None) => {
+                if gap_s > 0.25 {
+                    self.note(format!("No samples came for {gap_s:.1} s."));
+                }
+                self.control(readings, checked)
+            }
+            (&State::Suspended(since_s), None) => {
+                self.go_on(readings.at.seconds() - since_s, readings);
+                None
+            }
+            (State::SwitchingOff(ending, since_s), _) => {
+                self.confirm_off(ending.clone(), *since_s, readings, checked);
+                None
+            }
+            (State::Suspended(_), Some(_)) | (State::Over(_), _) => None,
         };
-        let step = if demand.is_some() { self.procedure.status().step } else { "Off" };
+        let step = if demand.is_some() { self.procedure.status().step } else { ("Off", 0) };
         if step != self.step.1 {
-            self.step = (self.step.0 + 1, step);
+            // The first batch belongs to the first step, whose name comes with it.
+            self.step = (self.step.0 + u32::from(self.limits.is_some()), step);
         }
         self.energised |= demand.is_some_and(|demand| demand.levels.any_on());
         self.limits = demand.map(|demand| demand.limits).or(self.limits);
         demand
     }
 
-    fn control(&mut self, readings: &Readings, leak: Result<(), Problem>) -> Option<Demand> {
-        let healthy = readings.trip.is_none() && leak.is_ok();
-        let flow = match self.slot.explain(readings) {
-            Some(trip) => Err(trip),
-            None => leak
-                .and_then(|()| self.supervisor.check_charge(&self.meter.totals))
-                .and_then(|()| self.procedure.step(readings, &mut self.findings)),
-        };
-        for note in std::mem::take(&mut self.findings.notes) {
+    fn control(&mut self, readings: &Readings, checked: Result<(), Problem>) -> Option<Demand> {
+        let checked = self.slot.explain(readings).map_or(checked, Err);
+        let healthy = checked.is_ok();
+        let flow = checked.and_then(|()| self.procedure.step(readings, &mut self.ledger));
+        for note in std::mem::take(&mut self.ledger.notes) {
             self.note(note);
         }
         match flow {
             Ok(Flow::Go(demand)) => return Some(demand),
             Ok(Flow::Done(cause)) => self.end(Ending::new(Outcome::Completed, cause)),
-            Err(problem) if healthy && !self.energised => self.end(Ending::refused(problem)),
+            Err(problem) if healthy && !self.energised && self.ledger.time_s < 1.0 => {
+                self.end(Ending::refused(problem))
+            }
             Err(problem) => self.end(Ending::fault(problem)),
         }
         None
+    }
+
+    fn go_on(&mut self, gap_s: f64, readings: &Readings) {
+        if gap_s >= LONGEST_GAP_S {
+            let cause = format!(
+                "The board got no control step for {}, and turned everything off.",
+                crate::quantity::span(gap_s)
+            );
+            return self.interrupt(Problem::new(
+                cause,
+                "Check the USB cable, and that the computer does not sleep.",
+            ));
+        }
+        self.state = State::Active;
+        match supervisor::check_start(&self.profile, &self.slot, readings, true) {
+            Ok(_) => {
+                self.procedure.interrupted(readings.at.seconds());
+                self.note(format!(
+                    "The link was gone for {gap_s:.1} s. The checks pass, and the run goes on."
+                ));
+            }
+            Err(problem) => self.end(Ending::fault(problem)),
+        }
     }
 
     fn confirm_off(
@@ -221,39 +263,59 @@ impl Run {
         ending: Ending,
         since_s: f64,
         readings: &Readings,
-        leak: Result<(), Problem>,
+        checked: Result<(), Problem>,
     ) {
-        let late = self.now_s - since_s > SWITCH_OFF_S;
+        let late = self.ledger.time_s - since_s > SWITCH_OFF_S;
         if readings.levels.any_on() {
-            self.supervisor.doubt_off();
+            self.leaks.doubt_off();
             if late {
                 self.abandon(Problem::new(
                     "The board did not turn its outputs off.",
                     "Remove the cell now.",
                 ));
             }
-        } else if let Err(problem) = leak {
+        } else if let Err(problem) = checked {
             self.abandon(problem);
-        } else if self.supervisor.proven_off() || late {
+        } else if self.leaks.proven_off() || late {
             self.state = State::Over(ending);
         }
     }
 
+    /// Whether it is waiting for its caller to reset a lease that ran out.
+    pub fn is_suspended(&self) -> bool {
+        matches!(self.state, State::Suspended(_))
+    }
+
+    fn is_going(&self) -> bool {
+        matches!(self.state, State::Active | State::Suspended(_))
+    }
+
     /// Ends the run for a reason from outside it, and goes on to check that everything is off.
     pub fn end(&mut self, ending: Ending) {
-        if let State::Active = self.state {
-            self.note(ending.cause.clone());
-            self.supervisor.doubt_off();
-            self.state = State::SwitchingOff(ending, self.now_s);
+        if self.is_going() {
+            self.record(ending.cause.clone());
+            self.leaks.doubt_off();
+            self.state = State::SwitchingOff(ending, self.ledger.time_s);
         }
     }
 
-    /// Ends the run at once with a fault, when there is no way or no need to check any more.
-    pub fn abandon(&mut self, problem: Problem) {
-        self.note(problem.cause.clone());
+    /// Ends the run at once because the board is out of reach or has restarted.
+    pub fn interrupt(&mut self, problem: Problem) {
+        self.resumable |= self.is_going();
+        self.abandon(problem);
+    }
+
+    /// Ends the run, with the usual checks, because its log cannot be written.
+    pub fn lose_log(&mut self, problem: Problem) {
+        self.resumable |= self.is_going();
+        self.end(Ending::fault(problem));
+    }
+
+    fn abandon(&mut self, problem: Problem) {
+        self.record(problem.cause.clone());
         self.state = State::Over(match &self.state {
             State::SwitchingOff(first, _) | State::Over(first) => first.clone().and_fault(problem),
-            State::Active => Ending::fault(problem),
+            State::Active | State::Suspended(_) => Ending::fault(problem),
         });
     }
 
@@ -264,7 +326,24 @@ impl Run {
 
     /// Adds an event at the present time.
     pub fn note(&mut self, text: String) {
-        self.events.push(Event { time_s: (self.elapsed_s() * 1e3).round() / 1e3, text });
+        if self.events.len() < MOST_EVENTS {
+            self.record(text);
+        }
+    }
+
+    fn record(&mut self, text: String) {
+        self.events.push(Event { time_s: (self.ledger.time_s * 1e3).round() / 1e3, text });
+    }
+
+    /// Where it could be taken up again, while it is going or if it was interrupted.
+    pub fn checkpoint(&self) -> Option<Checkpoint> {
+        let cursor = self.procedure.cursor().filter(|_| self.is_going() || self.resumable)?.clone();
+        Some(Checkpoint {
+            ledger: self.ledger.clone(),
+            cursor,
+            step: self.step.0,
+            last_v: self.last_v,
+        })
     }
 
     /// How it ended, once it is over.
@@ -284,22 +363,32 @@ impl Run {
 
     /// The test time.
     pub fn elapsed_s(&self) -> f64 {
-        (self.now_s - self.origin_s).max(0.0)
+        self.ledger.time_s
     }
 
-    /// An estimate of the time left.
-    pub fn left_s(&self) -> Option<f64> {
-        if let State::Active = self.state { self.procedure.status().left_s } else { Some(0.0) }
+    /// An estimate of the time left. It walks the rest of the program, so do not ask on every step.
+    pub fn left_s(&self) -> f64 {
+        if self.is_going() { self.procedure.left_s(&self.ledger) } else { 0.0 }
+    }
+
+    /// An estimate of the state of charge, from 0 to 1.
+    pub fn soc(&self) -> f64 {
+        self.ledger.soc()
+    }
+
+    /// The present cycle, from 1.
+    pub fn cycle(&self) -> u32 {
+        self.ledger.cycle
     }
 
     /// The present step's number, from 1, and its name.
     pub fn current_step(&self) -> (u32, &'static str) {
-        self.step
+        (self.step.0, self.step.1.0)
     }
 
     /// Whether every sample belongs in the log just now.
     pub fn wants_every_sample(&self) -> bool {
-        !matches!(self.state, State::Active) || self.procedure.status().dense
+        matches!(self.state, State::SwitchingOff(..)) || self.procedure.status().dense
     }
 
     /// The limits last asked of the board.
@@ -309,11 +398,16 @@ impl Run {
 
     /// Charge and energy so far.
     pub fn totals(&self) -> Totals {
-        self.meter.totals
+        self.ledger.totals
     }
 
-    /// The resistance, once it has been measured.
+    /// What else it has found so far.
+    pub fn results(&self) -> &Results {
+        &self.ledger.results
+    }
+
+    /// A resistance test's result, once it has one.
     pub fn resistance(&self) -> Option<&Report> {
-        self.findings.resistance.as_ref()
+        self.ledger.resistance.as_ref()
     }
 }

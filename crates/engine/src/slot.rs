@@ -217,6 +217,10 @@ impl Slot {
         self.path(OutputRole::SinkGate, OutputRole::SinkLevel, "current sink")
     }
 
+    pub(crate) fn source(&self) -> Result<Path, Problem> {
+        self.path(OutputRole::ChargeGate, OutputRole::ChargeLevel, "charge source")
+    }
+
     fn path(&self, gate: OutputRole, level: OutputRole, name: &str) -> Result<Path, Problem> {
         let find = || {
             let (master, gate, level) =

@@ -2,8 +2,8 @@
 
 use cellbench_protocol::Duty;
 
-use crate::Levels;
 use crate::slot::Path;
+use crate::{Levels, Readings, Sample};
 
 /// A measured gain further than this from the nominal one means saturation, not tolerance.
 const GAIN_RANGE: std::ops::RangeInclusive<f64> = 0.6..=1.6;
@@ -61,5 +61,42 @@ impl Stage {
             self.amps_per_duty = slope;
         }
         believable
+    }
+}
+
+/// Gathers samples once the board reports a duty and the stage's filter has followed it. A loop
+/// that acts on nothing else is stable whatever the link's delay.
+#[derive(Default)]
+pub(crate) struct Settled {
+    duty: Duty,
+    from_s: Option<f64>,
+    samples: Vec<Sample>,
+}
+
+impl Settled {
+    const SETTLING_S: f64 = 0.008;
+    const SAMPLES: usize = 20;
+
+    /// A block of samples at `duty`, when there is a new one.
+    pub(crate) fn block(
+        &mut self,
+        path: &Path,
+        duty: Duty,
+        readings: &Readings,
+    ) -> Option<&[Sample]> {
+        let applied =
+            readings.levels.get(path.level) == duty && readings.levels.get(path.gate).is_on();
+        if self.duty != duty || !applied {
+            (self.duty, self.from_s) = (duty, None);
+        }
+        if self.from_s.is_none() || self.samples.len() >= Self::SAMPLES {
+            self.samples.clear();
+        }
+        if !applied {
+            return None;
+        }
+        let from_s = *self.from_s.get_or_insert(readings.at.seconds() + Self::SETTLING_S);
+        self.samples.extend(readings.samples.iter().filter(|sample| sample.time_s > from_s));
+        (self.samples.len() >= Self::SAMPLES).then_some(&self.samples)
     }
 }

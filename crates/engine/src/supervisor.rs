@@ -2,7 +2,9 @@
 
 use cellbench_protocol::{ChannelRole, OutputRole};
 
-use crate::quantity::amps;
+use crate::procedure::Ledger;
+use crate::program::{Drive, Program, Role, Step, Way};
+use crate::thermal::COLD_C;
 use crate::{Limits, Problem, Profile, Readings, Slot, Totals};
 
 /// The polarity amplifier leaks into an empty holder, which floats at about 50 mV. A short holds
@@ -10,12 +12,6 @@ use crate::{Limits, Problem, Profile, Readings, Slot, Totals};
 const SHORTED_V: f64 = 0.02;
 pub(crate) const ABSENT_V: f64 = 0.15;
 const REVERSED_V: f64 = 0.2;
-
-/// Three times the INA226's offset on the shunt, and under the 2 mA that flattens a cell in weeks.
-const LEAK_A: f64 = 0.0015;
-/// A stage's filter has emptied by then.
-const OFF_SETTLING_S: f64 = 0.03;
-const LEAK_SAMPLES: u32 = 100;
 
 /// A nickel cell rests below this even straight off the charger; a fresh alkaline one above it.
 const NICKEL_RESTING_V: f64 = 1.5;
@@ -48,12 +44,14 @@ pub(crate) fn sensor_fault(role: ChannelRole) -> Problem {
     }
 }
 
-/// Whether any test may start on what is in the slot now.
+/// Whether any test may start on what is in the slot now; returns its voltage. A cell that is
+/// to be charged first may be a little lower.
 pub(crate) fn check_start(
     profile: &Profile,
     slot: &Slot,
     readings: &Readings,
-) -> Result<(), Problem> {
+    to_charge: bool,
+) -> Result<f64, Problem> {
     if let Some(trip) = slot.explain(readings) {
         return Err(Problem::new(
             format!("The board is latched off by an earlier fault. {}", trip.cause),
@@ -61,7 +59,8 @@ pub(crate) fn check_start(
         ));
     }
     let volts = readings.mean().ok_or_else(|| sensor_fault(ChannelRole::Voltage))?.voltage_v;
-    check_cell(profile, volts, readings.reverse_v)?;
+    let lowest_v = if to_charge { profile.lowest_chargeable_v() } else { profile.floor_v };
+    check_cell(profile, volts, lowest_v, readings.reverse_v)?;
 
     let limits = Limits::discharging(profile, 0.0, 0.0);
     let cell_c = readings.cell_c.ok_or_else(|| sensor_fault(ChannelRole::CellTemperature))?;
@@ -76,10 +75,15 @@ pub(crate) fn check_start(
             channel.ceiling.max.units(),
         )?;
     }
-    Ok(())
+    Ok(volts)
 }
 
-fn check_cell(profile: &Profile, volts: f64, reverse_v: Option<f64>) -> Result<(), Problem> {
+fn check_cell(
+    profile: &Profile,
+    volts: f64,
+    lowest_v: f64,
+    reverse_v: Option<f64>,
+) -> Result<(), Problem> {
     if let Some(reverse_v) = reverse_v.filter(|&v| v > REVERSED_V && volts < ABSENT_V) {
         return Err(reversed(reverse_v));
     }
@@ -97,12 +101,9 @@ fn check_cell(profile: &Profile, volts: f64, reverse_v: Option<f64>) -> Result<(
             "There is no cell in the holder.".to_owned(),
             "Put one in, and check that all four contacts touch it.",
         )
-    } else if volts < profile.floor_v {
+    } else if volts < lowest_v {
         (
-            format!(
-                "The cell is at {volts:.3} V, below the {:.2} V floor of \"{name}\".",
-                profile.floor_v
-            ),
+            format!("The cell is at {volts:.3} V, below the {lowest_v:.2} V floor of \"{name}\"."),
             if profile.chemistry.is_lithium() {
                 "Check the profile. A lithium cell this low may be damaged inside: recycle it, and do not charge it."
             } else {
@@ -135,17 +136,9 @@ fn check_temperature(what: &str, celsius: f64, min: f64, max: f64) -> Result<(),
     ))
 }
 
-/// Whether current may be put into what is in the slot now.
+/// Whether current may ever be put into what is in the slot now.
 pub(crate) fn check_chargeable(profile: &Profile, readings: &Readings) -> Result<(), Problem> {
-    if profile.max_charge_a <= 0.0 {
-        return Err(Problem::new(
-            format!(
-                "\"{}\" is not rechargeable, and charging it could make it burst.",
-                profile.name
-            ),
-            "Charge only a rechargeable cell, under its own profile.",
-        ));
-    }
+    profile.check_rechargeable()?;
     let volts = readings.mean().ok_or_else(|| sensor_fault(ChannelRole::Voltage))?.voltage_v;
     if profile.chemistry.is_nickel() && volts > NICKEL_RESTING_V {
         return Err(Problem::new(
@@ -155,93 +148,113 @@ pub(crate) fn check_chargeable(profile: &Profile, readings: &Readings) -> Result
             "Read its label. An alkaline cell must never be charged.",
         ));
     }
-    let limits = Limits::charging(profile, 0.0, 0.0);
+    Ok(())
+}
+
+pub(crate) fn check_charging_temperature(
+    profile: &Profile,
+    readings: &Readings,
+) -> Result<(), Problem> {
     let cell_c = readings.cell_c.ok_or_else(|| sensor_fault(ChannelRole::CellTemperature))?;
-    check_temperature("cell", cell_c, limits.min_c, limits.max_c)
+    check_temperature("cell", cell_c, COLD_C[0], profile.charge_isolate_c)
 }
 
-/// Watches a run for what the board cannot know is wrong.
-pub(crate) struct Supervisor {
-    most_ah: f64,
-    /// Since when no stage has been connected, and the current seen since it settled.
-    off_since_s: Option<f64>,
-    leak: Moments,
-    proven_off: bool,
+/// Whether this program makes sense on what is in the slot now.
+pub(crate) fn check_program(
+    program: &Program,
+    profile: &Profile,
+    readings: &Readings,
+    volts: f64,
+) -> Result<(), Problem> {
+    if program.charges() {
+        check_chargeable(profile, readings)?;
+    }
+    match program.steps().next() {
+        Some(Step { drive: Drive::Amps(Way::In, _) | Drive::Watts(Way::In, _), .. }) => {
+            check_charging_temperature(profile, readings)
+        }
+        Some(Step { role: Role::Measure, until, .. })
+            if until.below_v.is_some_and(|cutoff_v| volts <= cutoff_v) =>
+        {
+            Err(Problem::new(
+                format!(
+                    "The cell is already empty: it rests at {volts:.3} V, which is not above the cut-off."
+                ),
+                "Charge it first.",
+            ))
+        }
+        _ => Ok(()),
+    }
 }
 
-#[derive(Default)]
-struct Moments {
-    count: u32,
-    sum: f64,
-    squares: f64,
+/// A cell relaxes when its load goes, but not by this much.
+pub(crate) fn check_same_cell(profile: &Profile, then_v: f64, now_v: f64) -> Result<(), Problem> {
+    if (now_v - then_v).abs() <= 0.2 * profile.charge_v {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!(
+            "The cell is at {now_v:.3} V, and the run was cut off at {then_v:.3} V, so it may be another cell."
+        ),
+        "Start a new run.",
+    ))
 }
 
-impl Supervisor {
-    pub(crate) fn new(profile: &Profile) -> Self {
-        Self {
-            most_ah: 1.5 * profile.capacity_ah,
-            off_since_s: None,
-            leak: Moments::default(),
-            proven_off: false,
-        }
-    }
+/// The board has no voltage limit while nothing is on, so a rest needs this.
+pub(crate) fn check_present(volts: f64) -> Result<(), Problem> {
+    if volts < ABSENT_V { Err(collapsed(volts)) } else { Ok(()) }
+}
 
-    /// Whether the board reports a whole path from the cell to a stage.
-    pub(crate) fn connected(slot: &Slot, readings: &Readings) -> bool {
-        let on = |role| slot.is_on(&readings.levels, role);
-        on(OutputRole::Master) && (on(OutputRole::SinkGate) || on(OutputRole::ChargeGate))
-    }
+pub(crate) fn collapsed(volts: f64) -> Problem {
+    Problem::new(
+        format!(
+            "The voltage collapsed to {volts:.3} V: the cell was removed or shorted, its protection opened, or a sense wire came off."
+        ),
+        "Check the cell and all four contacts.",
+    )
+}
 
-    /// Whether the current has been measured as zero since [`Self::doubt_off`].
-    pub(crate) fn proven_off(&self) -> bool {
-        self.proven_off
-    }
+pub(crate) fn overheated(celsius: f64, limit_c: f64) -> Problem {
+    Problem::new(
+        format!("The cell reached {celsius:.1} °C, over the limit of {limit_c:.1} °C."),
+        "Let it cool where it cannot start a fire. If it keeps heating or swells, keep away from it.",
+    )
+}
 
-    pub(crate) fn doubt_off(&mut self) {
-        (self.off_since_s, self.leak, self.proven_off) = (None, Moments::default(), false);
-    }
+pub(crate) fn no_current(stage: &str) -> Problem {
+    Problem::new(
+        format!("No current flows with the {stage} on."),
+        "Check the fuse, the charger's supply, and that the two current contacts touch the cell.",
+    )
+}
 
-    pub(crate) fn check_charge(&self, totals: &Totals) -> Result<(), Problem> {
-        let net_ah = totals.charge_ah - totals.discharge_ah;
-        if net_ah <= self.most_ah {
-            return Ok(());
-        }
-        Err(Problem::new(
-            format!("The cell has taken {net_ah:.3} Ah, half as much again as it can hold."),
-            "Check the profile's capacity. If it is right, the cell leaks inside: recycle it.",
-        ))
-    }
+/// Whether the board reports a whole path from the cell to a stage.
+pub(crate) fn connected(slot: &Slot, readings: &Readings) -> bool {
+    let on = |role| slot.is_on(&readings.levels, role);
+    on(OutputRole::Master) && (on(OutputRole::SinkGate) || on(OutputRole::ChargeGate))
+}
 
-    pub(crate) fn check_leak(
-        &mut self,
-        connected: bool,
-        master_on: bool,
-        readings: &Readings,
-    ) -> Result<(), Problem> {
-        if connected {
-            self.doubt_off();
-            return Ok(());
-        }
-        let settled_s = *self.off_since_s.get_or_insert(readings.at.seconds()) + OFF_SETTLING_S;
-        for sample in readings.samples.iter().filter(|sample| sample.time_s > settled_s) {
-            self.leak.count += 1;
-            self.leak.sum += sample.current_a;
-            self.leak.squares += sample.current_a * sample.current_a;
-        }
-        if self.leak.count < LEAK_SAMPLES {
-            return Ok(());
-        }
-        let Moments { count, sum, squares } = std::mem::take(&mut self.leak);
-        let (count, mean) = (f64::from(count), sum / f64::from(count));
-        let noise = ((squares / count - mean * mean).max(0.0) / count).sqrt();
-        self.proven_off = mean.abs() <= LEAK_A.max(6.0 * noise);
-        if self.proven_off {
-            return Ok(());
-        }
-        let switches = if master_on { "the sink and the charger" } else { "the master disconnect" };
-        Err(Problem::new(
-            format!("{} flows with {switches} off: a switch has failed.", amps(mean.abs())),
-            "Remove the cell now, and check the MOSFETs.",
-        ))
+/// Counts the charge since `before`, and fails when more has gone in than the cell can hold.
+pub(crate) fn check_charge(
+    profile: &Profile,
+    before: &Totals,
+    ledger: &mut Ledger,
+) -> Result<(), Problem> {
+    // What a full charge may take of the rating. A discharge is credited as much, or the losses of
+    // many cycles would add up to a fault.
+    let allowance = if profile.chemistry.is_lithium() { 1.25 } else { 1.5 };
+    let moved = ledger.totals.since(before);
+    ledger.filled_ah =
+        (ledger.filled_ah + moved.charge_ah - allowance * allowance * moved.discharge_ah).max(0.0);
+    if ledger.filled_ah <= allowance * profile.capacity_ah || moved.charge_ah == 0.0 {
+        return Ok(());
     }
+    let taken_ah = std::mem::take(&mut ledger.filled_ah);
+    Err(Problem::new(
+        format!(
+            "The cell has taken {taken_ah:.3} Ah, more than one of {} Ah can hold.",
+            profile.capacity_ah
+        ),
+        "Check the profile's capacity. If it is right, the cell leaks inside: recycle it.",
+    ))
 }

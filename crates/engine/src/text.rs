@@ -1,4 +1,4 @@
-//! The one reader of the small text files that people edit: profiles and scenarios.
+//! The one reader of the small text files that people edit: profiles, plans and scenarios.
 
 use std::borrow::Cow;
 
@@ -25,10 +25,32 @@ pub fn decode(bytes: &[u8]) -> Result<String, Problem> {
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Reads a TOML file. An error names the line and, for a mistyped word, the likely one.
-pub fn from_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Problem> {
+/// Reads a TOML file and hands it to `check`. An error names the line and, for a mistyped word,
+/// the likely one.
+pub fn from_toml<T: DeserializeOwned, U>(
+    bytes: &[u8],
+    check: impl FnOnce(T) -> Result<U, Problem>,
+) -> Result<U, Problem> {
     let text = decode(bytes)?;
-    toml::from_str(&text).map_err(|error| explain(&text, &error))
+    check(toml::from_str(&text).map_err(|error| explain(&text, &error))?)
+        .map_err(|problem| locate(&text, problem))
+}
+
+/// Adds the line to a problem that starts by quoting a key, if one line alone has that key.
+fn locate(text: &str, problem: Problem) -> Problem {
+    let key = problem
+        .cause
+        .strip_prefix('`')
+        .and_then(|rest| rest.split(['`', ' ']).next())
+        .unwrap_or("#");
+    let sets_it = |line: &str| {
+        line.trim_start().strip_prefix(key).is_some_and(|rest| rest.trim_start().starts_with('='))
+    };
+    let mut lines = text.lines().zip(1..).filter(|(line, _)| sets_it(line));
+    match (lines.next(), lines.next()) {
+        (Some((_, number)), None) => problem.clone().within(format_args!("Line {number}")),
+        _ => problem,
+    }
 }
 
 fn explain(text: &str, error: &toml::de::Error) -> Problem {

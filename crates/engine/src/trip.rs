@@ -28,16 +28,12 @@ impl Slot {
                 "Check the USB cable, and that the computer did not sleep or the program stop.",
             ),
             (SensorMissing | SensorImplausible, _) => return supervisor::sensor_fault(role),
-            (Below, Voltage) if value.min(now_v) < ABSENT_V => (
-                format!(
-                    "The voltage collapsed to {:.3} V: the cell was removed or shorted, its protection opened, or a sense wire came off.",
-                    value.min(now_v)
-                ),
-                "Check the cell and all four contacts.",
-            ),
+            (Above | Below, Voltage) if value.min(now_v) < ABSENT_V => {
+                return supervisor::collapsed(value.min(now_v));
+            }
             (Below, Voltage) => (
                 format!("The voltage fell to {value:.3} V, below the limit of {limit:.3} V."),
-                "The cell is empty or too weak for this current. Use a lower one, or charge the cell.",
+                "The cell is empty, or too weak for this current.",
             ),
             (Above, Voltage) => (
                 format!("The voltage rose to {value:.3} V, above the limit of {limit:.3} V."),
@@ -52,10 +48,7 @@ impl Slot {
                 ),
                 "If no such current was set, a switch has failed: remove the cell and check the MOSFETs.",
             ),
-            (Above, CellTemperature) => (
-                format!("The cell reached {value:.1} °C, over the limit of {limit:.1} °C."),
-                "Let it cool where it cannot start a fire. If it keeps heating or swells, keep away from it.",
-            ),
+            (Above, CellTemperature) => return supervisor::overheated(value, limit),
             (Above, BoardTemperature) => (
                 format!("The heatsink reached {value:.1} °C, over the limit of {limit:.1} °C."),
                 "Let it cool, check the fan, and use a lower current.",

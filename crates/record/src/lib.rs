@@ -13,7 +13,7 @@ pub use history::{History, Point, Trace};
 pub use picker::Picker;
 pub use reader::{load, read_extras};
 pub use row::Row;
-pub use writer::Log;
+pub use writer::{Log, save_text, slug};
 
 use std::io;
 use std::path::{Path, PathBuf};

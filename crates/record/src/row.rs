@@ -47,6 +47,47 @@ pub struct Row {
 }
 
 impl Row {
+    /// Reads back a line of our own, with its Unix time.
+    pub(crate) fn parse(line: &str) -> Option<(Self, f64)> {
+        let fields: Vec<Option<f64>> = line
+            .split(',')
+            .map(|field| field.parse().ok().filter(|value: &f64| value.is_finite()))
+            .collect();
+        let [
+            time_s,
+            voltage_v,
+            current_a,
+            unix_s,
+            cycle,
+            step,
+            charge_ah,
+            discharge_ah,
+            charge_wh,
+            discharge_wh,
+            cell_c,
+            board_c,
+            resistance_ohm,
+        ] = fields[..]
+        else {
+            return None;
+        };
+        let row = Self {
+            sample: Sample { time_s: time_s?, voltage_v: voltage_v?, current_a: current_a? },
+            cycle: cycle? as u32,
+            step: step? as u32,
+            totals: Totals {
+                discharge_ah: discharge_ah?,
+                charge_ah: charge_ah?,
+                discharge_wh: discharge_wh?,
+                charge_wh: charge_wh?,
+            },
+            cell_c,
+            board_c,
+            resistance_ohm,
+        };
+        Some((row, unix_s?))
+    }
+
     /// Every field is a plain number, so nothing needs quoting.
     pub(crate) fn write(&self, unix_origin_s: f64, out: &mut impl Write) -> io::Result<()> {
         let Sample { time_s, voltage_v, current_a } = self.sample;

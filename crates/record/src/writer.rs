@@ -1,7 +1,7 @@
 //! Writes a run's folder so that a kill or a power cut leaves it readable.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufWriter, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use cellbench_engine::Problem;
@@ -26,10 +26,7 @@ impl Log {
         started: &jiff::ZonedDateTime,
         extras: Map<String, Value>,
     ) -> Result<Self, Problem> {
-        let words = label.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-        let label: String =
-            words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(48).collect();
-        let stem = format!("{}_{label}", started.strftime("%Y-%m-%d_%H%M%S"));
+        let stem = format!("{}_{}", started.strftime("%Y-%m-%d_%H%M%S"), slug(label));
         let (folder, name) =
             new_folder(parent, &stem).map_err(|error| cannot_write(parent, &error))?;
         let path = folder.join(name + LOG_SUFFIX);
@@ -42,11 +39,59 @@ impl Log {
     fn begin(path: &Path, unix_origin_s: f64, extras: Map<String, Value>) -> Result<Self, Problem> {
         let mut file =
             BufWriter::new(File::create_new(path).map_err(|error| cannot_write(path, &error))?);
+        claim(file.get_ref());
         writeln!(file, "{}", HEADER.join(",")).map_err(|error| cannot_write(path, &error))?;
         let mut log = Self { path: path.to_owned(), file, unix_origin_s };
         log.sync()?;
         log.write_extras(extras)?;
         Ok(log)
+    }
+
+    /// Opens the log of an interrupted run and returns its last whole row. The file is not changed
+    /// until [`Self::mend`].
+    pub fn reopen(path: &Path) -> Result<(Self, Row), Problem> {
+        /// Room for the zeros that a power cut can leave.
+        const TAIL: u64 = 1 << 18;
+        let failed = |error: io::Error| cannot_write(path, &error);
+        let mut file = File::options().read(true).write(true).open(path).map_err(failed)?;
+        if !claim(&file) {
+            return Err(Problem::new(
+                "That run is still going on in another program.",
+                "Stop it there.",
+            ));
+        }
+        let from = file.metadata().map_err(failed)?.len().saturating_sub(TAIL);
+        let mut tail = Vec::new();
+        file.seek(SeekFrom::Start(from))
+            .and_then(|_| file.read_to_end(&mut tail))
+            .map_err(failed)?;
+        tail.truncate(tail.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1));
+        file.seek(SeekFrom::Start(from + tail.len() as u64)).map_err(failed)?;
+        let Some((row, unix_s)) =
+            String::from_utf8_lossy(&tail).lines().next_back().and_then(Row::parse)
+        else {
+            return Err(Problem::new(
+                format!("{} does not end in one of its own rows.", path.display()),
+                "Start a new run.",
+            ));
+        };
+        let path = std::path::absolute(path).map_err(failed)?;
+        Ok((
+            Self { path, file: BufWriter::new(file), unix_origin_s: unix_s - row.sample.time_s },
+            row,
+        ))
+    }
+
+    /// Cuts off an incomplete last row, so that more can follow.
+    pub fn mend(&mut self) -> Result<(), Problem> {
+        let end = self.file.stream_position();
+        end.and_then(|end| self.file.get_ref().set_len(end))
+            .map_err(|error| cannot_write(&self.path, &error))
+    }
+
+    /// The Unix time at which test time is zero.
+    pub fn unix_origin_s(&self) -> f64 {
+        self.unix_origin_s
     }
 
     /// The CSV file.
@@ -77,6 +122,12 @@ impl Log {
     }
 }
 
+/// Marks a log as being written. False if another program has done so. Windows is left out, since
+/// its locks would keep readers away too.
+fn claim(file: &File) -> bool {
+    !cfg!(unix) || !matches!(file.try_lock(), Err(TryLockError::WouldBlock))
+}
+
 fn new_folder(parent: &Path, stem: &str) -> io::Result<(PathBuf, String)> {
     fs::create_dir_all(parent)?;
     let parent = std::path::absolute(parent)?;
@@ -93,6 +144,17 @@ fn new_folder(parent: &Path, stem: &str) -> io::Result<(PathBuf, String)> {
         }
     }
     Ok((parent.join(&name), name))
+}
+
+/// A name as it can stand in a file's name on any system.
+pub fn slug(name: &str) -> String {
+    let words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(48).collect()
+}
+
+/// Writes a small file whole, or leaves the old one as it was.
+pub fn save_text(path: &Path, text: &str) -> Result<(), Problem> {
+    replace(path, |out| out.write_all(text.as_bytes()).map(Ok))
 }
 
 /// Writes a file beside `path` and renames it into place, so that a failure leaves the old one.

@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use crate::nickel::Nickel;
+
 /// Activation energy over the gas constant: resistance about doubles from 25 °C down to 0 °C.
 const ARRHENIUS_K: f64 = 2400.0;
 
@@ -27,6 +29,10 @@ pub(crate) struct CellSpec {
     pub(crate) rise_when_empty: Option<(f64, f64)>,
     pub(crate) temperature_c: Option<f64>,
     pub(crate) reversed: bool,
+    /// Set for a nickel cell: how far its voltage under overcharge falls per kelvin.
+    pub(crate) nickel_v_per_k: Option<f64>,
+    /// The share of its capacity that is lost with each capacity's worth discharged.
+    pub(crate) fade_per_cycle: f64,
 }
 
 impl Default for CellSpec {
@@ -42,6 +48,8 @@ impl Default for CellSpec {
             rise_when_empty: None,
             temperature_c: None,
             reversed: false,
+            nickel_v_per_k: None,
+            fade_per_cycle: 0.0,
         }
     }
 }
@@ -57,6 +65,9 @@ pub(crate) struct Cell {
     spec: CellSpec,
     step_s: f64,
     pairs: Vec<Pair>,
+    nickel: Option<Nickel>,
+    /// Drawn through a short inside it.
+    pub(crate) self_discharge_a: f64,
     /// The factor on every resistance at the present charge and temperature.
     scale: f64,
     segment: usize,
@@ -78,10 +89,15 @@ impl Cell {
             approach: -(-step_s / (rc.r_ohm * rc.c_farad)).exp_m1(),
             volts: 0.0,
         };
+        let temperature_c = spec.temperature_c.unwrap_or(ambient_c);
         let mut cell = Self {
             pairs: spec.rc.iter().map(pair).collect(),
+            nickel: spec
+                .nickel_v_per_k
+                .map(|v_per_k| Nickel::new(v_per_k, spec.capacity_ah, temperature_c)),
+            self_discharge_a: 0.0,
             soc: spec.soc,
-            temperature_c: spec.temperature_c.unwrap_or(ambient_c),
+            temperature_c,
             spec,
             step_s,
             scale: 1.0,
@@ -92,7 +108,7 @@ impl Cell {
             heating_w: 0.0,
             shorted: false,
         };
-        cell.rescale();
+        cell.update(0.0);
         cell.emf_v = cell.ocv();
         cell.voltage_v = cell.emf_v;
         cell
@@ -120,8 +136,14 @@ impl Cell {
         self.scale * (self.spec.r0_ohm + self.spec.rc.iter().map(pair).sum::<f64>()) + emptying
     }
 
-    /// Brings the resistances up to date. They move slowly, so this need not run every step.
-    pub(crate) fn rescale(&mut self) {
+    /// Advances what moves too slowly to be worth doing on every step.
+    pub(crate) fn update(&mut self, span_s: f64) {
+        self.spec.capacity_ah = (self.spec.capacity_ah
+            + self.spec.fade_per_cycle * self.current_a.min(0.0) * span_s / 3600.0)
+            .max(1e-4);
+        if let Some(nickel) = &mut self.nickel {
+            nickel.update(span_s, self.soc, self.current_a, self.voltage_v, self.temperature_c);
+        }
         if let Some((rise, width)) = self.spec.rise_when_empty {
             let cold = ARRHENIUS_K * (1.0 / (self.temperature_c + 273.15) - 1.0 / 298.15);
             self.scale = (1.0 + rise * (-self.soc.max(0.0) / width).exp()) * cold.exp();
@@ -153,15 +175,20 @@ impl Cell {
             }
             polarisation_v += pair.volts;
         }
-        self.soc += current_a * self.step_s / (3600.0 * self.spec.capacity_ah);
+        let (acceptance, extra_v, extra_w) =
+            self.nickel.as_ref().map_or((1.0, 0.0, 0.0), |n| (n.acceptance, n.extra_v, n.heat_w));
+        let stored_a = if current_a > 0.0 { current_a * acceptance } else { current_a };
+        let lost_a = if self.soc > 0.0 { self.self_discharge_a } else { 0.0 };
+        self.soc += (stored_a - lost_a) * self.step_s / (3600.0 * self.spec.capacity_ah);
         let before_v = self.emf_v;
-        self.emf_v = if self.shorted { 0.0 } else { self.ocv() + polarisation_v };
+        self.emf_v = if self.shorted { 0.0 } else { self.ocv() + polarisation_v + extra_v };
         let drop_v = current_a * self.r0_ohm();
         // The mean over the step, as an integrating converter sees it.
         self.voltage_v = (before_v + self.emf_v) / 2.0 + drop_v;
         self.current_a = current_a;
 
-        let heat_w = current_a * (drop_v + polarisation_v) + self.heating_w;
+        let heat_w =
+            current_a * (drop_v + polarisation_v) + self.heating_w + extra_w + lost_a * self.emf_v;
         let cooling_w = self.spec.cooling_w_per_k
             * if fan { 2.0 } else { 1.0 }
             * (self.temperature_c - ambient_c);

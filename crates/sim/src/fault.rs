@@ -19,6 +19,7 @@ pub(crate) enum Kind {
     ProbeJump,
     CellRemoved,
     CellShorted,
+    SelfDischarge,
     TapOpen,
     SwitchStuckOn,
     MasterStuckOn,
@@ -51,7 +52,7 @@ impl Fault {
             Kind::Humidity => (0.0..=100.0, "percent"),
             Kind::LinkDrop => (0.0..=1e8, "seconds"),
             Kind::LinkNoise => (0.0..=1.0, "damaged bytes per byte"),
-            Kind::SinkLeak | Kind::CurrentNoise => (0.0..=10.0, "amperes"),
+            Kind::SinkLeak | Kind::CurrentNoise | Kind::SelfDischarge => (0.0..=10.0, "amperes"),
             _ => {
                 return self
                     .value

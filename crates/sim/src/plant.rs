@@ -14,7 +14,7 @@ use crate::sensors::Sensors;
 use crate::truth::TruthLog;
 use crate::{Extremes, MeterState, Pins, Scenario, Signals, TrueState};
 
-/// How often the cell's resistances follow its charge and temperature.
+/// How often the cell's slow parts are brought up to date.
 const RESCALE_US: u64 = 100_000;
 
 /// A fault that befalls the processor or its cable, for whoever runs those to carry out.
@@ -122,7 +122,7 @@ impl Plant {
             );
             if self.time_us >= self.rescale_us {
                 self.rescale_us += RESCALE_US;
-                cell.rescale();
+                cell.update(RESCALE_US as f64 / 1e6);
             }
             if self.in_holder {
                 touched_c = cell.temperature_c;
@@ -153,9 +153,13 @@ impl Plant {
         let value = fault.value.unwrap_or_default();
         match (fault.kind, &mut self.cell) {
             (Kind::InternalHeating, Some(cell)) => cell.heating_w = value,
+            (Kind::SelfDischarge, Some(cell)) => cell.self_discharge_a = value,
             (Kind::CellShorted, Some(cell)) => cell.shorted = true,
             // Nothing on this board senses humidity or suffers from it.
-            (Kind::InternalHeating | Kind::CellShorted | Kind::Humidity, _) => {}
+            (
+                Kind::InternalHeating | Kind::SelfDischarge | Kind::CellShorted | Kind::Humidity,
+                _,
+            ) => {}
             (Kind::Ambient, _) => self.ambient_c = value,
             (Kind::LinkDrop, _) => self.mishaps.push_back(Mishap::LinkDrop(value)),
             (Kind::LinkNoise, _) => self.mishaps.push_back(Mishap::LinkNoise(value)),
@@ -213,9 +217,9 @@ impl Plant {
         Some(TrueState { voltage_v, current_a, temperature_c, soc })
     }
 
-    /// The heatsink's real temperature.
-    pub fn heatsink_c(&self) -> f64 {
-        self.circuit.heatsink_c
+    /// What this board's sensor makes of one true volt and one true ampere, apart from its offset.
+    pub fn sensor_gains(&self) -> [f64; 2] {
+        self.sensors.gains()
     }
 
     /// The worst and the sum of every step so far.

@@ -4,20 +4,6 @@ use cellbench_engine::{Chemistry, Problem, Profile};
 
 use crate::cell::{CellSpec, Rc};
 
-const NMC: &str = include_str!("../../../assets/cells/ocv_chen2020_nmc.csv");
-const LFP: &str = include_str!("../../../assets/cells/ocv_prada2013_lfp.csv");
-const ALKALINE: &str = include_str!("../../../assets/cells/ocv_alkaline.csv");
-const NIMH: &str = include_str!("../../../assets/cells/ocv_nimh.csv");
-const USB: &str = include_str!("../../../assets/cells/ocv_usb.csv");
-
-fn table(csv: &str) -> Vec<[f64; 2]> {
-    let point = |line: &str| {
-        let (soc, volts) = line.split_once(',')?;
-        Some([soc.parse().ok()?, volts.parse().ok()?])
-    };
-    csv.lines().filter_map(point).collect()
-}
-
 /// The built-in profile whose cell is most like the one that `profile` describes.
 pub(crate) fn nearest(profile: &Profile) -> &'static str {
     let same = |name: &&str| {
@@ -36,23 +22,23 @@ pub(crate) fn nearest(profile: &Profile) -> &'static str {
 
 pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
     let profile = Profile::built_in(name)?;
-    // The curve; R0; a fast and a slow pair as ohms and seconds; J/K; W/K.
-    let (ocv, r0_ohm, pairs, heat_capacity_j_per_k, cooling_w_per_k) =
-        match name.to_lowercase().as_str() {
-            "alkaline-aa" => (ALKALINE, 0.150, [(0.060, 0.05), (0.120, 40.0)], 22.0, 0.045),
-            "nimh-aa" => (NIMH, 0.025, [(0.008, 0.05), (0.025, 40.0)], 27.0, 0.045),
-            "nimh-aaa" => (NIMH, 0.045, [(0.015, 0.05), (0.050, 40.0)], 12.0, 0.028),
-            "nmc-18650" => (NMC, 0.030, [(0.008, 0.03), (0.020, 30.0)], 45.0, 0.07),
-            "nmc-21700" => (NMC, 0.016, [(0.005, 0.03), (0.013, 30.0)], 70.0, 0.1),
-            "lfp-18650" => (LFP, 0.032, [(0.010, 0.03), (0.025, 30.0)], 42.0, 0.07),
-            "lipo-1250" => (NMC, 0.013, [(0.004, 0.03), (0.012, 30.0)], 35.0, 0.08),
-            _ => (USB, 0.080, [(0.010, 0.002), (0.010, 60.0)], 200.0, 0.3),
-        };
+    // R0; a fast and a slow pair as ohms and seconds; J/K; W/K.
+    let (r0_ohm, pairs, heat_capacity_j_per_k, cooling_w_per_k) = match name.to_lowercase().as_str()
+    {
+        "alkaline-aa" => (0.150, [(0.060, 0.05), (0.120, 40.0)], 22.0, 0.045),
+        "nimh-aa" => (0.025, [(0.008, 0.05), (0.025, 40.0)], 27.0, 0.045),
+        "nimh-aaa" => (0.045, [(0.015, 0.05), (0.050, 40.0)], 12.0, 0.028),
+        "nmc-18650" => (0.030, [(0.008, 0.03), (0.020, 30.0)], 45.0, 0.07),
+        "nmc-21700" => (0.016, [(0.005, 0.03), (0.013, 30.0)], 70.0, 0.1),
+        "lfp-18650" => (0.032, [(0.010, 0.03), (0.025, 30.0)], 42.0, 0.07),
+        "lipo-1250" => (0.013, [(0.004, 0.03), (0.012, 30.0)], 35.0, 0.08),
+        _ => (0.080, [(0.010, 0.002), (0.010, 60.0)], 200.0, 0.3),
+    };
     Ok(CellSpec {
         capacity_ah: profile.capacity_ah,
         r0_ohm,
         rc: pairs.map(|(r_ohm, tau_s)| Rc { r_ohm, c_farad: tau_s / r_ohm }).to_vec(),
-        ocv: table(ocv),
+        ocv: profile.chemistry.typical_ocv(),
         heat_capacity_j_per_k,
         cooling_w_per_k,
         // An alkaline cell's resistance climbs through its whole life; the others' at its end.
@@ -61,6 +47,7 @@ pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
             Chemistry::Usb => None,
             _ => Some((0.8, 0.08)),
         },
+        nickel_v_per_k: profile.chemistry.is_nickel().then_some(0.004),
         ..CellSpec::default()
     })
 }

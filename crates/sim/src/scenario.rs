@@ -16,7 +16,8 @@ macro_rules! examples {
 }
 
 /// Each file's first line is a comment that describes it.
-const EXAMPLES: &[(&str, &str)] = examples!("spent-aa", "reversed-cell", "stuck-switch");
+const EXAMPLES: &[(&str, &str)] =
+    examples!("spent-aa", "reversed-cell", "stuck-switch", "worn-nimh", "hot-18650");
 
 /// The part that measures voltage and current.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -67,10 +68,13 @@ struct CellEntry {
     capacity_ah: Option<f64>,
     r0_ohm: Option<f64>,
     rc: Option<Vec<Rc>>,
-    ocv: Option<Vec<[f64; 2]>>,
+    /// Not pairs, since the reader would drop the rest of a point written with decimal commas.
+    ocv: Option<Vec<Vec<f64>>>,
     heat_capacity_j_per_k: Option<f64>,
     cooling_w_per_k: Option<f64>,
     temperature_c: Option<f64>,
+    nickel_v_per_k: Option<f64>,
+    fade_per_cycle: Option<f64>,
     #[serde(default)]
     reversed: bool,
 }
@@ -124,7 +128,19 @@ impl Scenario {
 
     /// Reads and checks a scenario file.
     pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
-        let mut file: File = text::from_toml(bytes)?;
+        text::from_toml(bytes, Self::check)
+    }
+
+    /// The same bench with its cell at another state of charge.
+    #[must_use]
+    pub fn with_soc(mut self, soc: f64) -> Self {
+        if let Some(cell) = self.cell.as_mut().filter(|_| (0.0..=1.0).contains(&soc)) {
+            cell.soc = soc;
+        }
+        self
+    }
+
+    fn check(mut file: File) -> Result<Self, Problem> {
         if !Self::is_board(&file.board) {
             let names: Vec<_> = BOARDS.iter().map(|(name, _)| *name).collect();
             let cause = format!("There is no board called `{}`.", file.board);
@@ -198,16 +214,28 @@ impl CellEntry {
             capacity_ah: self.capacity_ah.unwrap_or(base.capacity_ah),
             r0_ohm: self.r0_ohm.unwrap_or(base.r0_ohm),
             rc: self.rc.unwrap_or(base.rc),
-            ocv: self.ocv.unwrap_or(base.ocv),
+            ocv: self.ocv.map(points).transpose()?.unwrap_or(base.ocv),
             heat_capacity_j_per_k: self.heat_capacity_j_per_k.unwrap_or(base.heat_capacity_j_per_k),
             cooling_w_per_k: self.cooling_w_per_k.unwrap_or(base.cooling_w_per_k),
             rise_when_empty: base.rise_when_empty.filter(|_| !constant),
             temperature_c: self.temperature_c,
             reversed: self.reversed,
+            nickel_v_per_k: self.nickel_v_per_k.or(base.nickel_v_per_k),
+            fade_per_cycle: self.fade_per_cycle.unwrap_or(0.0),
         };
         check_cell(&spec)?;
         Ok(spec)
     }
+}
+
+fn points(lists: Vec<Vec<f64>>) -> Result<Vec<[f64; 2]>, Problem> {
+    let wrong = |list: Vec<f64>| {
+        Problem::new(
+            format!("`ocv` has a point with {} numbers.", list.len()),
+            "Give [soc, volts], with decimal points.",
+        )
+    };
+    lists.into_iter().map(|list| list.try_into().map_err(wrong)).collect()
 }
 
 fn check_cell(spec: &CellSpec) -> Result<(), Problem> {
@@ -218,6 +246,8 @@ fn check_cell(spec: &CellSpec) -> Result<(), Problem> {
     check("heat_capacity_j_per_k", spec.heat_capacity_j_per_k, 0.5..=1e9)?;
     check("cooling_w_per_k", spec.cooling_w_per_k, 0.0..=100.0)?;
     check("temperature_c", spec.temperature_c.unwrap_or(0.0), -60.0..=200.0)?;
+    check("nickel_v_per_k", spec.nickel_v_per_k.unwrap_or(0.0), 0.0..=0.1)?;
+    check("fade_per_cycle", spec.fade_per_cycle, 0.0..=1.0)?;
     if spec.rc.len() > 8 {
         return Err(Problem::new(format!("`rc` has {} pairs.", spec.rc.len()), "Give at most 8."));
     }

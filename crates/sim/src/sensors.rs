@@ -68,6 +68,8 @@ pub(crate) struct Sensors {
     shunt: Error,
     probes: [Probe; 2],
     adc_offset: f64,
+    /// What the protection resistor leaves of the cell's voltage.
+    divider: f64,
     pub(crate) state: MeterState,
     pub(crate) probe_open: bool,
     pub(crate) probe_jumps: bool,
@@ -84,10 +86,11 @@ impl Sensors {
                 Meter::Ina228 => (0.0005, 2.5e-3, 1e-6, 0.25e-3, 4e-6, 1e6),
                 Meter::Ina226 => (0.001, 7.5e-3, 10e-6, 0.6e-3, 10e-6, 830e3),
             };
+        let divider = load_ohm / (load_ohm + PROTECTION_OHM);
         let mut within = |limit: f64| random.random_range(-limit..limit);
         Self {
             bus: Error {
-                gain: (1.0 + within(gain)) * load_ohm / (load_ohm + PROTECTION_OHM),
+                gain: (1.0 + within(gain)) * divider,
                 offset: within(bus_offset),
                 noise: hardware.voltage_noise_v.unwrap_or(bus_noise),
             },
@@ -102,10 +105,15 @@ impl Sensors {
                 beta_k: 3950.0 * (1.0 + within(0.01)),
             }),
             adc_offset: 7.5 + within(7.5),
+            divider,
             state: MeterState::Working,
             probe_open: false,
             probe_jumps: false,
         }
+    }
+
+    pub(crate) fn gains(&self) -> [f64; 2] {
+        [self.bus.gain / self.divider, self.shunt.gain / SHUNT_OHM]
     }
 
     /// Lets the probes follow the cell and the heatsink for one step.

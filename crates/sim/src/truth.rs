@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-const HEADER: &str = "time_s,cell,voltage_v,current_a,temperature_c,soc,fan";
+/// The first line of a truth file.
+pub const TRUTH_HEADER: &str = "time_s,cell,voltage_v,current_a,temperature_c,soc,fan";
 /// Rows are 100 ms apart until then, and a second apart after.
 const FINE_UNTIL_US: u64 = 600_000_000;
 
@@ -80,7 +81,7 @@ pub(crate) struct TruthLog {
 
 impl TruthLog {
     pub(crate) fn new(mut out: Box<dyn Write + Send>) -> Self {
-        let result = writeln!(out, "{HEADER}");
+        let result = writeln!(out, "{TRUTH_HEADER}");
         Self { out, due_us: 0, result }
     }
 

@@ -4,12 +4,13 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use cellbench_bench::{RunRequest, Session, Speed, Summary};
-use cellbench_engine::{Manual, Outcome, Profile, Test, resistance};
+use cellbench_engine::{Capacity, Outcome, Profile, Test, resistance};
 use cellbench_sim::{Board, Scenario};
 use clap::ValueEnum;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::procedures;
 use crate::reactions::REACTIONS;
 use crate::rig::scenario;
 use crate::setup::Setup;
@@ -20,6 +21,8 @@ pub(crate) enum Part {
     Firmware,
     Speed,
     Resistance,
+    Control,
+    Memory,
 }
 
 pub(crate) fn run(parts: &[Part]) -> Result<()> {
@@ -28,6 +31,8 @@ pub(crate) fn run(parts: &[Part]) -> Result<()> {
             Part::Firmware => firmware()?,
             Part::Speed => speed()?,
             Part::Resistance => resistance()?,
+            Part::Control => procedures::control()?,
+            Part::Memory => procedures::memory()?,
         }
         println!();
     }
@@ -64,16 +69,13 @@ pub(crate) fn simulate(scenario: &Scenario, test: Test, cell: &str) -> Result<(S
 }
 
 fn speed() -> Result<()> {
-    const SECONDS: f64 = 4.0 * 3600.0;
-    let load =
-        Manual::lasting(SECONDS).with("master", "on").with("sink", "on").with("sink-level", "30%");
+    let load = Test::Capacity(Capacity::default());
     let mut ratios = Vec::new();
     for _ in 0..5 {
         let started = Instant::now();
-        let (summary, _) =
-            simulate(&scenario("nmc-21700", "")?, Test::Manual(load.clone()), "nmc-21700")?;
+        let (summary, session) = simulate(&scenario("nmc-21700", "")?, load.clone(), "nmc-21700")?;
         ensure!(summary.ending.outcome == Outcome::Completed, summary.ending.reason());
-        ratios.push(SECONDS / started.elapsed().as_secs_f64());
+        ratios.push(session.latest().at.seconds() / started.elapsed().as_secs_f64());
     }
     ratios.sort_by(f64::total_cmp);
     println!(

@@ -1,10 +1,13 @@
 //! The project's own tasks: `cargo xtask --help`.
 
 mod bench;
+mod campaign;
 mod emulator;
 mod firmware;
 mod oracle;
+mod procedures;
 mod reactions;
+mod reference;
 mod rig;
 mod setup;
 mod uf2;
@@ -51,6 +54,20 @@ enum Task {
         #[arg(long, default_value = "python3")]
         python: PathBuf,
     },
+    /// Check the nickel cut-off and the plan sentences against outside data
+    Reference {
+        /// The folder with the MC3000 charge log and PyBaMM's table of sentences
+        folder: PathBuf,
+    },
+    /// Run random cells, procedures and faults, and judge them by the simulator's truth
+    Campaign {
+        /// How many
+        #[arg(long, default_value_t = 10_000)]
+        runs: u64,
+        /// The first seed
+        #[arg(long, default_value_t = 0)]
+        from: u64,
+    },
     /// Measure the figures in the docs
     Bench {
         /// Which ones [default: all]
@@ -71,6 +88,8 @@ fn main() -> Result<()> {
         }
         Task::Verify => verify::all(),
         Task::Oracle { script, python } => oracle::compare(&python, &script),
+        Task::Reference { folder } => reference::check(&folder),
+        Task::Campaign { runs, from } => campaign::run(from..from + runs),
         Task::Bench { parts } => bench::run(&parts),
     }
 }

@@ -5,8 +5,10 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use cellbench_sim::{Pins, Plant};
+use cellbench_engine::{Plan, Test};
+use cellbench_sim::{Pins, Plant, Scenario};
 
+use crate::bench::simulate;
 use crate::rig::scenario;
 use crate::{root, run};
 
@@ -28,7 +30,7 @@ const STEPS: [(f64, u64); 6] =
     [(-3.0, 3000), (0.0, 600), (2.5, 1800), (-0.5, 10), (-2.5, 4900), (0.0, 900)];
 
 /// A script's table of time, voltage, current, step, charge, temperature and state of charge.
-pub(crate) fn reference(
+fn reference(
     python: &Path,
     script: &Path,
     soc: f64,
@@ -84,5 +86,28 @@ pub(crate) fn compare(python: &Path, script: &Path) -> Result<()> {
         worst_v <= 0.001 && worst_k <= 0.05,
         "the cell is not within 1 mV and 0.05 K of the reference"
     );
+    charge(python, script)
+}
+
+/// A whole CC/CV charge, by the real controller on a board with its usual errors.
+fn charge(python: &Path, script: &Path) -> Result<()> {
+    let sentences = ["Charge at 2.5 A until 4.2 V", "Hold at 4.2 V until C/50"];
+    let table = reference(python, script, 0.1, sentences.map(str::to_owned))?;
+    let last = table.last().context("the reference is empty")?;
+    let cell = CELL.split("[hardware]").next().unwrap_or_default().replace("0.95", "0.1");
+    for seed in 1..=4 {
+        let file =
+            format!("board = 'single'\nseed = {seed}\n[[cell]]\npreset = 'nmc-21700'\n{cell}");
+        let test = Test::Plan(Plan::new(sentences.join("\n")));
+        let (_, session) = simulate(&Scenario::parse(file.as_bytes())?, test, "nmc-21700")?;
+        let truth = session.simulator().context("no simulator")?.plant().extremes();
+        let errors = [truth.last_current_s.unwrap_or(0.0) / last[0], truth.charge_ah / last[4]]
+            .map(|ratio| 100.0 * (ratio - 1.0));
+        println!("CC/CV on board {seed}: time {:+.2} %, charge {:+.2} %", errors[0], errors[1]);
+        ensure!(
+            errors.iter().all(|error| error.abs() <= 1.0),
+            "the charge is not within 1 % of the reference"
+        );
+    }
     Ok(())
 }

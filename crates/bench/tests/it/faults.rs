@@ -80,7 +80,7 @@ fn an_overheating_cell_is_isolated_at_its_limit_plus_the_probes_lag() {
 #[test]
 fn a_trip_stays_latched_until_the_reset() {
     let mut rig = Rig::new("nmc-18650", &fault(1.0, "internal-heating", 100.0));
-    rig.profile.discharge_isolate_c = 30.0;
+    (rig.profile.discharge_hold_c, rig.profile.discharge_isolate_c) = (25.0, 30.0);
     rig.run(load(60.0), Outcome::Fault);
     rig.profile.discharge_isolate_c = 60.0;
     assert!(rig.start(load(0.2)).unwrap_err().cause.contains("latched"));

@@ -1,14 +1,24 @@
 //! Whole runs, judged by the simulator's truth.
 
 #[cfg(test)]
+mod capacity;
+#[cfg(test)]
 mod faults;
+#[cfg(test)]
+mod lithium;
 #[cfg(test)]
 mod logs;
 #[cfg(test)]
 mod manual;
 #[cfg(test)]
+mod nickel;
+#[cfg(test)]
+mod plans;
+#[cfg(test)]
 mod ports;
 #[cfg(test)]
 mod resistance;
+#[cfg(test)]
+mod resuming;
 #[cfg(test)]
 mod rig;

@@ -48,7 +48,7 @@ fn what_must_not_be_charged_is_not_charged_by_hand() {
     assert!(
         Rig::new("nmc-18650", "soc = 0.5\ntemperature_c = -2")
             .refusal(Test::Manual(charging()))
-            .contains("outside the 0.0 to 40.6 °C")
+            .contains("outside the 1.0 to 40.6 °C")
     );
     assert!(
         Rig::new("nimh-aa", "")
@@ -69,4 +69,16 @@ fn a_change_from_sink_to_charger_passes_through_off() {
     rig.session.set_levels(levels).unwrap();
     rig.finish(Outcome::Completed);
     assert_near(rig.truth().charge_ah * 3600.0, 2.0, 0.2);
+}
+
+#[test]
+fn a_current_that_does_not_follow_the_duty_is_a_fault() {
+    for (more, expected) in [
+        (fault(1.0, "sink-leak", 1.0), "flows with the sink set to about 1"),
+        (fault(1.0, "fuse-blown", None), "No current flows"),
+    ] {
+        let mut rig = Rig::new("nmc-18650", &more);
+        assert!(rig.run(load(60.0), Outcome::Fault).ending.cause.contains(expected));
+        assert!(rig.truth().last_energised_s.unwrap() < 2.0);
+    }
 }

@@ -155,3 +155,34 @@ fn a_slow_or_damaging_link_changes_neither_the_pulse_nor_the_result() {
         }
     }
 }
+
+#[test]
+fn cells_at_the_edge_of_their_floor_get_a_lower_pulse_and_no_trip() {
+    let mut tight = Settings::dual_pulse();
+    tight.floor_v = Some(1.31);
+    for seed in 0..6 {
+        assert!(
+            measure(&mut Rig::seeded(seed, "alkaline-aa", "soc = 0"), dual_pulse())
+                .lowered
+                .is_some()
+        );
+        assert!(
+            measure(
+                &mut Rig::seeded(seed, "nimh-aa", "soc = 0.8"),
+                Test::Resistance(tight.clone())
+            )
+            .lowered
+            .is_some()
+        );
+    }
+}
+
+#[test]
+fn long_pulses_are_repeated_only_on_a_recovered_cell() {
+    let cell = "ocv = [[0, 4], [1, 4]]\nr0_ohm = 0.025\nrc = [{ r_ohm = 0.015, c_farad = 2000 }]\n[hardware]\nvoltage_noise_v = 0.001";
+    let mut long = Settings::dual_pulse();
+    long.pulse_s = 30.0;
+    let report = measure(&mut Rig::new("nmc-21700", cell), Test::Resistance(long));
+    assert_eq!(report.pulses, 3);
+    assert_near(report.resistance_ohm, 0.034_48, 0.0005);
+}

@@ -1,8 +1,10 @@
 use std::collections::HashMap;
 
 use cellbench_bench::{RunRequest, Session, Speed, Summary};
-use cellbench_engine::{Manual, Outcome, Problem, Profile, Test, resistance};
-use cellbench_sim::{Board, Extremes, Pins, Plant, Scenario};
+use cellbench_engine::{
+    Capacity, Charge, Manual, Outcome, Plan, Problem, Profile, Test, resistance,
+};
+use cellbench_sim::{Board, Extremes, Pins, Plant, Scenario, TrueState};
 use tempfile::TempDir;
 
 pub(crate) fn dual_pulse() -> Test {
@@ -14,6 +16,27 @@ pub(crate) fn load(seconds: f64) -> Test {
     Test::Manual(
         Manual::lasting(seconds).with("master", "on").with("sink", "on").with("sink-level", "31%"),
     )
+}
+
+pub(crate) fn capacity(load: &str, change: impl FnOnce(&mut Capacity)) -> Test {
+    let mut test = Capacity::default();
+    test.load = Some(load.parse().unwrap());
+    change(&mut test);
+    Test::Capacity(test)
+}
+
+pub(crate) fn charge(current: &str) -> Test {
+    let mut test = Charge::default();
+    test.current = Some(current.parse().unwrap());
+    Test::Charge(test)
+}
+
+pub(crate) fn plan(text: &str) -> Test {
+    Test::Plan(Plan::new(text))
+}
+
+pub(crate) fn events_with(summary: &Summary, text: &str) -> usize {
+    summary.events.iter().filter(|event| event.text.contains(text)).count()
 }
 
 pub(crate) fn fault(at_s: f64, kind: &str, value: impl Into<Option<f64>>) -> String {
@@ -90,6 +113,25 @@ impl Rig {
 
     pub(crate) fn plant(&self) -> &Plant {
         self.session.simulator().unwrap().plant()
+    }
+
+    /// Runs to the end, showing `look` the step's name and the true state at every poll.
+    pub(crate) fn watch(
+        &mut self,
+        test: Test,
+        expected: Outcome,
+        mut look: impl FnMut(&str, TrueState, &Plant),
+    ) -> Summary {
+        self.start(test).unwrap();
+        while let Some(run) = self.session.run() {
+            look(run.current_step().1, self.cell(), self.plant());
+            self.session.poll();
+        }
+        self.finish(expected)
+    }
+
+    pub(crate) fn cell(&self) -> TrueState {
+        self.plant().truth().unwrap()
     }
 
     pub(crate) fn truth(&self) -> Extremes {

@@ -94,6 +94,73 @@ fn a_fault_is_status_3_with_its_log() {
 }
 
 #[test]
+fn each_procedure_runs_and_reports_in_json() {
+    let shell = Shell::new();
+    shell.write(
+        "small.toml",
+        "chemistry = 'nmc'\ncapacity_ah = 0.05\nmax_charge_a = 1\nmax_discharge_a = 1",
+    );
+    shell.write("plan.txt", "Repeat 2 times\nDischarge at 1 A until 1 mAh\nEnd");
+    for (test, key) in [
+        ("capacity --current 2W --cutoff 3.2V --pulse-every 25%", "/capacity/percent_of_rating"),
+        ("capacity --current 8ohm --charge-first --charge-current 10C --then-storage", "/rested_v"),
+        ("charge --current 10C --voltage 4.1 --end-current 1C", "/charge_end"),
+        ("storage --current 500mA --voltage 3,8", "/rested_v"),
+        (
+            "cycle --cycles 2 --current 1A --charge-current 1A --rest 5s",
+            "/cycles/1/energy_efficiency",
+        ),
+        ("plan plan.txt", "/cycles/1/discharge_ah"),
+    ] {
+        let (status, out) = shell.json(&format!(
+            "run {test} --port sim:single --cell small.toml --speed max --out runs"
+        ));
+        assert!(
+            status == 0 && out["results"][0].pointer(key).is_some_and(|value| !value.is_null()),
+            "{test}: {out}"
+        );
+    }
+}
+
+#[test]
+fn a_wrong_plan_names_its_file_and_lines() {
+    let shell = Shell::new();
+    shell.write("plan.txt", "Rest for -5 s\nRest for 5 s\nCharge at 1 A until 5 V");
+    let (status, out) = shell.json("run plan plan.txt --port sim:single --cell nmc-18650");
+    let reason = out["reason"].as_str().unwrap();
+    assert!(
+        status == 2
+            && reason.contains("plan.txt, line 1: ")
+            && reason.contains("plan.txt, line 3: "),
+        "{reason}"
+    );
+}
+
+#[test]
+fn the_truth_file_replaces_nothing_else() {
+    let shell = Shell::new();
+    shell.write("cell.toml", CELL);
+    assert_eq!(shell.json("run ir --port sim:cell.toml --cell alkaline-aa --truth cell.toml").0, 2);
+    assert_eq!(shell.read("cell.toml"), CELL);
+}
+
+/// A limit on file size stands in for a full disk.
+#[cfg(unix)]
+#[test]
+fn a_log_that_cannot_grow_stops_the_run_and_stays_readable_and_resumable() {
+    let shell = Shell::new();
+    let line = "run capacity --current 1C --port sim:single --cell nmc-18650 --speed max --out runs --json";
+    let script = format!("trap '' XFSZ; ulimit -f 64; exec \"$0\" {line}");
+    let mut limited = std::process::Command::new("sh");
+    limited.args(["-c", &script, env!("CARGO_BIN_EXE_cellbench")]).current_dir(&shell.0);
+    let (status, out) = crate::shell::status_and_json(&limited.output().unwrap());
+    assert!(status == 3 && out["reason"].as_str().unwrap().contains("Cannot write to"), "{out}");
+    assert!(out["results"][0]["discharge_ah"].as_f64().unwrap() < 2.0 && out["resumable"] == true);
+    assert!(shell.run("export runs --to out.csv").status.success());
+    assert_eq!(shell.json("resume --port sim:single --speed max --out runs").0, 0);
+}
+
+#[test]
 fn the_simulators_are_among_the_ports() {
     let (status, out) = Shell::new().json("ports");
     assert_eq!(status, 0);

@@ -112,3 +112,33 @@ fn an_unplug_is_a_fault_that_keeps_the_totals() {
     assert!(status == 3 && out["reason"].as_str().unwrap().contains("unplugged"), "{out}");
     assert!(out["results"][0]["discharge_ah"].as_f64().unwrap() > 0.2 * 1.5 / 3600.0);
 }
+
+#[test]
+fn a_killed_run_is_resumed_by_another_process_with_its_totals() {
+    let server = Server::start();
+    server.shell.write("plan.txt", "Discharge at 0.5 A for 6 s");
+    let mut host = server
+        .shell
+        .command(&server.line("plan plan.txt"))
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    let on_s = server.wait_for(|_, amps| amps < -0.4);
+    let killed_s = server.wait_for(|time, _| time > on_s + 3.2);
+    host.kill().unwrap();
+    host.wait().unwrap();
+    server.wait_for(|time, amps| time > killed_s && amps == 0.0);
+
+    let (status, out) = server.shell.json(&format!("resume --port {} --out runs", server.port));
+    assert_eq!(status, 0, "{out}");
+    assert!(
+        (out["results"][0]["discharge_ah"].as_f64().unwrap() * 3600.0 - 3.0).abs() < 0.2,
+        "{out}"
+    );
+    // The truth also has what the kill lost: up to a second of log, and the lease.
+    let seconds_on = server.shell.truth("truth.csv").iter().filter(|(_, amps)| *amps < -0.4).count()
+        as f64
+        / 10.0;
+    assert!((5.8..7.6).contains(&seconds_on), "{seconds_on}");
+}

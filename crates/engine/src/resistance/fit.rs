@@ -12,6 +12,14 @@ pub(super) struct Estimate {
     pub(super) bias: f64,
 }
 
+impl Estimate {
+    /// The 95 % interval's half-width, with a gain that is uncertain by this share.
+    pub(super) fn expanded(&self, gain_uncertainty: f64) -> f64 {
+        // A little over the 1.96 of a normal distribution, since the noise is itself estimated.
+        2.2 * self.noise.hypot(self.bias).hypot(self.value * gain_uncertainty)
+    }
+}
+
 /// A value read off a straight line, and what decaying terms add to it. The two are independent.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Curve {

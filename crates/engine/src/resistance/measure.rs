@@ -1,8 +1,10 @@
 //! From the samples of one pulse to a resistance, and from several to one.
 
+use cellbench_protocol::ChannelRole;
+
 use super::Waveform;
 use super::fit::{self, Curve, Estimate};
-use crate::Sample;
+use crate::{Readings, Sample, Slot};
 
 /// The samples averaged for the baseline.
 pub(super) const BASELINE_SAMPLES: usize = 1000;
@@ -40,7 +42,28 @@ fn drawn(sample: &Sample) -> f64 {
     -sample.current_a
 }
 
+/// The standard uncertainty of a ratio of voltage to current on this slot, as a share.
+pub(super) fn gain_uncertainty(slot: &Slot) -> f64 {
+    let bound = |role| {
+        slot.channel(role).map_or(0.0, |(_, channel)| f64::from(channel.gain_error_ppm) / 1e6)
+    };
+    bound(ChannelRole::Voltage).hypot(bound(ChannelRole::Current)) / 3f64.sqrt()
+}
+
 impl Capture {
+    pub(super) fn collect(&mut self, readings: &Readings) {
+        if readings.in_pulse {
+            self.during.extend(&readings.samples);
+        } else if self.during.is_empty() {
+            if self.before.len() > 4 * BASELINE_SAMPLES {
+                self.before.drain(..2 * BASELINE_SAMPLES);
+            }
+            self.before.extend(&readings.samples);
+        } else {
+            self.after.extend(&readings.samples);
+        }
+    }
+
     /// The settled end of a pulse, unless too much of the pulse was lost on the link.
     pub(super) fn window(&self, length_s: f64, period_s: f64) -> Option<&[Sample]> {
         let (first, last) = (self.during.first()?, self.during.last()?);

@@ -2,12 +2,14 @@
 
 mod fit;
 mod measure;
+mod passing;
 mod procedure;
 mod report;
 mod seek;
 mod settings;
 mod target;
 
+pub(crate) use passing::PassingPulse;
 pub(crate) use procedure::DualPulse;
 pub use report::{Health, Report, Verdict, Waveform};
 pub use settings::Settings;

@@ -4,15 +4,15 @@
 //! base current gives the sink's offset, and a short trial pulse at a quarter of the current its
 //! gain and a first idea of the cell.
 
-use cellbench_protocol::{ChannelRole, Duty, Millis};
+use cellbench_protocol::{Duty, Millis};
 
-use super::fit::Estimate;
+use super::fit;
 use super::measure::{self, BASELINE_SAMPLES, Capture, Measurement};
 use super::seek::{Found, Seek};
 use super::settings::{LEAST_A, LEAST_STEP_A};
 use super::target::Target;
 use super::{Health, Report, Settings};
-use crate::procedure::{Findings, Flow, Procedure, Status};
+use crate::procedure::{Flow, Ledger, Procedure, Status};
 use crate::stage::Stage;
 use crate::{Demand, Levels, Limits, Problem, Profile, Pulse, Readings, Sample, Slot};
 
@@ -22,11 +22,11 @@ const TRIAL_S: f64 = 0.03;
 const TAIL_S: f64 = 0.04;
 /// How long a step may overrun before its command or its samples count as lost.
 const PATIENCE_S: f64 = 1.0;
+/// A pulse is repeated only after this many of its lengths, or the cell would still be polarised.
+const RECOVERY: f64 = 10.0;
 const MOST_FAILURES: u32 = 6;
 /// Pulses are repeated until the result is this sure to be within 1 % or 0.5 mΩ.
 const GOAL_SIGMAS: f64 = 6.0;
-/// A little over the 1.96 of a normal distribution, since the noise is itself estimated.
-const COVERAGE: f64 = 2.2;
 
 enum Step {
     OpenCircuit,
@@ -51,6 +51,7 @@ pub(crate) struct DualPulse {
     step: Step,
     since_s: f64,
     now_s: f64,
+    settle_s: f64,
     /// The duty between pulses.
     rest: Duty,
     capture: Capture,
@@ -74,9 +75,7 @@ impl DualPulse {
         settings.check(profile)?;
         let path = slot.sink()?;
         let target = Target::new(settings, profile, &path)?;
-        let bound = |role| {
-            slot.channel(role).map_or(0.0, |(_, channel)| f64::from(channel.gain_error_ppm) / 1e6)
-        };
+
         Ok(Self {
             settings: Settings {
                 pulse_s: (settings.pulse_s * 1e3).round() / 1e3,
@@ -85,8 +84,7 @@ impl DualPulse {
             profile: profile.clone(),
             period_s: slot.period_s(),
             step_v: slot.board().voltage_step.units(),
-            gain_uncertainty: bound(ChannelRole::Voltage).hypot(bound(ChannelRole::Current))
-                / 3f64.sqrt(),
+            gain_uncertainty: measure::gain_uncertainty(slot),
             origin_s,
             limits: Limits::discharging(profile, target.floor_v, target.pulse_a),
             sink: Stage::new(path),
@@ -94,6 +92,7 @@ impl DualPulse {
             step: Step::OpenCircuit,
             since_s: origin_s,
             now_s: origin_s,
+            settle_s: settings.settle_s,
             rest: Duty::OFF,
             capture: Capture::default(),
             ocv_v: 0.0,
@@ -126,7 +125,7 @@ impl DualPulse {
         self.enter(Step::Settle);
     }
 
-    fn fail(&mut self, why: &str, findings: &mut Findings) -> Result<(), Problem> {
+    fn fail(&mut self, why: &str, ledger: &mut Ledger) -> Result<(), Problem> {
         self.failures += 1;
         if self.failures == MOST_FAILURES {
             return Err(Problem::new(
@@ -134,22 +133,8 @@ impl DualPulse {
                 "Check the contacts and the USB cable, and try again.",
             ));
         }
-        findings.notes.push(format!("Repeating the pulse: {why}."));
+        ledger.notes.push(format!("Repeating the pulse: {why}."));
         Ok(())
-    }
-
-    fn collect(&mut self, readings: &Readings) {
-        let Capture { before, during, after } = &mut self.capture;
-        if readings.in_pulse {
-            during.extend(&readings.samples);
-        } else if during.is_empty() {
-            if before.len() > 4 * BASELINE_SAMPLES {
-                before.drain(..2 * BASELINE_SAMPLES);
-            }
-            before.extend(&readings.samples);
-        } else {
-            after.extend(&readings.samples);
-        }
     }
 
     fn pulse_is_over(&self, length_s: f64, tail_s: f64) -> bool {
@@ -162,7 +147,13 @@ impl DualPulse {
         if let Some(mean) = Sample::mean(&self.capture.before) {
             (self.ocv_v, self.zero_a) = (mean.voltage_v, mean.current_a);
         }
-        self.target.lower_for_cell(self.target.deliverable_a(self.ocv_v, 0.0, 0.0))?;
+        if self.target.deliverable_a(self.ocv_v, 0.0, 0.0) <= 0.0 {
+            let cause = format!(
+                "The cell rests at {:.3} V, with no room above the floor of {} V.",
+                self.ocv_v, self.target.floor_v
+            );
+            return Err(Problem::new(cause, "Lower the cut-off, or check the profile."));
+        }
         self.enter(Step::Seek(Seek::new(&self.sink)));
         Ok(())
     }
@@ -180,13 +171,10 @@ impl DualPulse {
         self.fire(Step::Trial, amps, TRIAL_S)
     }
 
-    fn read_trial(
-        &mut self,
-        level: Duty,
-        findings: &mut Findings,
-    ) -> Result<Option<Pulse>, Problem> {
-        let Some(end) = self.capture.window(TRIAL_S, self.period_s).and_then(Sample::mean) else {
-            self.fail("samples were lost", findings)?;
+    fn read_trial(&mut self, level: Duty, ledger: &mut Ledger) -> Result<Option<Pulse>, Problem> {
+        let window = self.capture.window(TRIAL_S, self.period_s).unwrap_or_default();
+        let Some(end) = Sample::mean(window) else {
+            self.fail("samples were lost", ledger)?;
             return Ok(Some(self.fire_trial()));
         };
         let amps = self.zero_a - end.current_a;
@@ -194,9 +182,11 @@ impl DualPulse {
             self.target.lower(0.9 * amps, "the cell and its leads cannot deliver more")?;
         }
         // The cell goes on polarising after the trial's 30 ms, and the longer the more.
-        let growth = if self.settings.pulse_s <= 0.1 { 1.1 } else { 1.5 };
-        let trial_ohm = (self.found.volts.value - end.voltage_v) / (amps - self.found.amps);
-        self.expected_ohm = growth * trial_ohm.max(self.seek_ohm(-3.0));
+        let growth = if self.settings.pulse_s <= 0.1 { 1.0 } else { 1.5 };
+        let ohms = |volts: f64| (self.found.volts.value - volts) / (amps - self.found.amps);
+        let ahead_v = fit::voltage_at(window, end.time_s + 0.1 - TRIAL_S, &[], 0.0).line.value;
+        let seen_ohm = ohms(end.voltage_v).max(self.seek_ohm(-3.0));
+        self.expected_ohm = growth * ohms(ahead_v).max(1.1 * seen_ohm);
         let most_a =
             self.target.deliverable_a(self.found.volts.value, self.found.amps, self.expected_ohm);
         self.target.lower_for_cell(most_a)?;
@@ -208,8 +198,7 @@ impl DualPulse {
         let before = &self.capture.before;
         let enough = before.len() >= BASELINE_SAMPLES + (TAIL_S / self.period_s) as usize;
         let recent = Sample::mean(&before[before.len().saturating_sub(50)..]);
-        let Some(recent) =
-            recent.filter(|_| enough && self.now_s - self.since_s >= self.settings.settle_s)
+        let Some(recent) = recent.filter(|_| enough && self.now_s - self.since_s >= self.settle_s)
         else {
             return Ok(None);
         };
@@ -225,11 +214,11 @@ impl DualPulse {
     }
 
     /// True when the pulses so far are enough.
-    fn read_pulse(&mut self, level: Duty, findings: &mut Findings) -> Result<bool, Problem> {
+    fn read_pulse(&mut self, level: Duty, ledger: &mut Ledger) -> Result<bool, Problem> {
         let Some(pulse) =
             self.capture.measure(self.settings.pulse_s, self.period_s, self.step_v, self.origin_s)
         else {
-            self.fail("samples were lost", findings)?;
+            self.fail("samples were lost", ledger)?;
             return Ok(false);
         };
         let (amps, target_a) = (pulse.pulse_a.value + self.zero_a, self.target.pulse_a);
@@ -252,12 +241,13 @@ impl DualPulse {
             self.sink.aim(level, amps);
             self.fell_short = short;
         }
-        self.fail(&format!("its current was {}", crate::quantity::amps(amps)), findings)?;
+        self.fail(&format!("its current was {}", crate::quantity::amps(amps)), ledger)?;
         Ok(false)
     }
 
     fn report(&self) -> Option<Report> {
-        let Estimate { value, noise, bias } = measure::combine(&self.pulses);
+        let ohms = measure::combine(&self.pulses);
+        let value = ohms.value;
         let mean = |of: fn(&Measurement) -> f64| {
             self.pulses.iter().map(of).sum::<f64>() / self.pulses.len() as f64
         };
@@ -268,7 +258,7 @@ impl DualPulse {
             waveform: self.pulses.last()?.waveform.clone(),
             ocv_v: self.ocv_v,
             resistance_ohm: value,
-            uncertainty_ohm: COVERAGE * noise.hypot(bias).hypot(value * self.gain_uncertainty),
+            uncertainty_ohm: ohms.expanded(self.gain_uncertainty),
             base_v,
             pulse_v: base_v - value * (pulse_a - base_a),
             base_a,
@@ -282,11 +272,10 @@ impl DualPulse {
 }
 
 impl Procedure for DualPulse {
-    fn step(&mut self, readings: &Readings, findings: &mut Findings) -> Result<Flow, Problem> {
+    fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
         self.now_s = readings.at.seconds();
-        self.collect(readings);
-        if self.now_s - self.since_s > 2.0 * (self.settings.settle_s + self.settings.pulse_s) + 20.0
-        {
+        self.capture.collect(readings);
+        if self.now_s - self.since_s > 2.0 * (self.settle_s + self.settings.pulse_s) + 20.0 {
             return Err(Problem::new(
                 "Too few samples are arriving to go on.",
                 "Check the sensor and the USB cable.",
@@ -304,19 +293,20 @@ impl Procedure for DualPulse {
                 }
             }
             Step::Trial(level) if self.pulse_is_over(TRIAL_S, 0.0) => {
-                pulse = self.read_trial(level, findings)?
+                pulse = self.read_trial(level, ledger)?
             }
             Step::Settle => pulse = self.fire_when_settled()?,
             Step::Pulse(level) if self.pulse_is_over(self.settings.pulse_s, TAIL_S) => {
-                if self.read_pulse(level, findings)?
+                if self.read_pulse(level, ledger)?
                     && let Some(report) = self.report()
                 {
                     let cause = format!("The internal resistance is {}.", report.headline());
                     let cause =
                         report.lowered.iter().fold(cause, |all, more| format!("{all} {more}"));
-                    findings.resistance = Some(report);
+                    ledger.resistance = Some(report);
                     return Ok(Flow::Done(cause));
                 }
+                self.settle_s = self.settle_s.max(RECOVERY * self.settings.pulse_s);
                 self.settle();
             }
             _ => {}
@@ -330,17 +320,30 @@ impl Procedure for DualPulse {
     }
 
     fn status(&self) -> Status {
-        let Settings { settle_s, pulse_s, .. } = self.settings;
-        let spent_s = self.now_s - self.since_s;
-        let (step, left_s) = match self.step {
-            Step::OpenCircuit => ("Open circuit", self.settings.estimate_s()),
-            Step::Seek(_) => ("Finding the base current", settle_s + pulse_s + 0.5),
-            Step::Trial(_) => ("Trial pulse", settle_s + pulse_s + 0.2),
-            Step::Settle => ("Baseline", settle_s + pulse_s),
-            Step::Pulse(_) => ("Pulse", pulse_s),
+        let step = match self.step {
+            Step::OpenCircuit => "Open circuit",
+            Step::Seek(_) => "Finding the base current",
+            Step::Trial(_) => "Trial pulse",
+            Step::Settle => "Baseline",
+            Step::Pulse(_) => "Pulse",
         };
         let baseline_s = 1.2 * BASELINE_SAMPLES as f64 * self.period_s;
-        let dense = !matches!(self.step, Step::Settle) || spent_s >= settle_s - baseline_s;
-        Status { step, dense, left_s: Some((left_s - spent_s).max(0.0)) }
+        let early = self.now_s - self.since_s < self.settle_s - baseline_s;
+        Status { step: (step, 0), dense: !(matches!(self.step, Step::Settle) && early) }
+    }
+
+    fn left_s(&self, _: &Ledger) -> f64 {
+        let (settle_s, pulse_s) = (self.settle_s, self.settings.pulse_s);
+        let from_step_s = match self.step {
+            Step::Settle => settle_s + pulse_s,
+            Step::Pulse(_) => pulse_s,
+            _ => self.settings.estimate_s(),
+        };
+        (from_step_s - (self.now_s - self.since_s)).max(0.0)
+    }
+
+    fn interrupted(&mut self, now_s: f64) {
+        (self.now_s, self.capture) = (now_s, Capture::default());
+        self.enter(Step::OpenCircuit);
     }
 }

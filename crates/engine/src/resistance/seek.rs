@@ -4,12 +4,9 @@ use cellbench_protocol::Duty;
 
 use super::fit::{self, Estimate};
 use super::settings::LEAST_A;
-use crate::stage::Stage;
-use crate::{Problem, Readings, Sample};
+use crate::stage::{Settled, Stage};
+use crate::{Problem, Readings, supervisor};
 
-/// The sink's filter has settled this long after the board reports a new duty.
-const SETTLING_S: f64 = 0.008;
-const SAMPLES: usize = 20;
 const MOST_TRIES: u32 = 30;
 
 /// The sink holding [`LEAST_A`].
@@ -21,8 +18,7 @@ pub(super) struct Found {
 
 pub(super) struct Seek {
     pub(super) duty: Duty,
-    applied_s: Option<f64>,
-    samples: Vec<Sample>,
+    settled: Settled,
     tries: u32,
 }
 
@@ -30,7 +26,7 @@ impl Seek {
     /// Starts inside the dead band, so that the current is approached from below.
     pub(super) fn new(sink: &Stage) -> Self {
         let duty = sink.duty(-sink.path().pwm.dead_band.units() / 2.0);
-        Self { duty, applied_s: None, samples: Vec::new(), tries: 0 }
+        Self { duty, settled: Settled::default(), tries: 0 }
     }
 
     /// `zero_a` is what the sensor reads with no current.
@@ -40,31 +36,20 @@ impl Seek {
         zero_a: f64,
         readings: &Readings,
     ) -> Result<Option<Found>, Problem> {
-        if readings.levels.get(sink.path().level) != self.duty {
+        let Some(samples) = self.settled.block(sink.path(), self.duty, readings) else {
             return Ok(None);
-        }
-        let settled_s = *self.applied_s.get_or_insert(readings.at.seconds()) + SETTLING_S;
-        self.samples.extend(readings.samples.iter().filter(|sample| sample.time_s > settled_s));
-        if self.samples.len() < SAMPLES {
-            return Ok(None);
-        }
-        let current = fit::mean(&self.samples, |sample| sample.current_a);
+        };
+        let current = fit::mean(samples, |sample| sample.current_a);
         let amps = zero_a - current.value;
         sink.anchor(self.duty, amps);
         let tolerance_a = (sink.resolution_a() + 2.0 * current.noise).min(LEAST_A / 2.0);
         if (amps - LEAST_A).abs() <= tolerance_a {
-            return Ok(Some(Found {
-                volts: fit::mean(&self.samples, |sample| sample.voltage_v),
-                amps,
-            }));
+            return Ok(Some(Found { volts: fit::mean(samples, |sample| sample.voltage_v), amps }));
         }
         self.tries += 1;
         if self.tries == MOST_TRIES {
             return Err(if amps < LEAST_A {
-                Problem::new(
-                    "No current flows with the sink on.",
-                    "Check the fuse, and that the two current contacts touch the cell.",
-                )
+                supervisor::no_current("sink")
             } else {
                 Problem::new(
                     "The sink cannot be turned down to 5 mA.",
@@ -73,8 +58,6 @@ impl Seek {
             });
         }
         self.duty = sink.duty(LEAST_A);
-        self.applied_s = None;
-        self.samples.clear();
         Ok(None)
     }
 }

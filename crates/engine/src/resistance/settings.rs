@@ -1,6 +1,6 @@
 //! The currents and times of a resistance test.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::quantity::{Current, amps, span};
 use crate::{Problem, Profile};
@@ -11,7 +11,7 @@ pub(super) const LEAST_A: f64 = 0.005;
 pub(super) const LEAST_STEP_A: f64 = 0.005;
 
 /// The currents and times of a resistance test.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Settings {
     /// The first, small current.

@@ -9,6 +9,9 @@ use crate::{Problem, Profile};
 /// How much of the room above the floor, or above the sink's saturation, a pulse may use.
 const ROOM: f64 = 0.95;
 
+/// The board trips on a single sample under the floor.
+const NOISE_V: f64 = 0.003;
+
 pub(super) struct Target {
     asked_base_a: f64,
     asked_pulse_a: f64,
@@ -51,7 +54,7 @@ impl Target {
     /// The most that a cell of `ohms`, now at `volts` under `drawn_a`, can be asked for.
     pub(super) fn deliverable_a(&self, volts: f64, drawn_a: f64, ohms: f64) -> f64 {
         let ohms = ohms.max(1e-4);
-        let above_floor = drawn_a + ROOM * (volts - self.floor_v) / ohms;
+        let above_floor = drawn_a + ROOM * (volts - self.floor_v - NOISE_V) / ohms;
         let unsaturated = ROOM * (volts + drawn_a * ohms) / (ohms + self.path_ohm);
         above_floor.min(unsaturated)
     }

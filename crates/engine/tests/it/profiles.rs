@@ -38,3 +38,26 @@ fn a_mistyped_name_gets_the_nearest_one() {
         8
     );
 }
+
+#[test]
+fn a_saved_profile_reads_back_the_same() {
+    for name in Profile::built_in_names() {
+        let profile = Profile::built_in(name).unwrap();
+        assert_eq!(Profile::parse(profile.to_toml().as_bytes()), Ok(profile));
+    }
+}
+
+#[test]
+fn capitals_decimal_commas_and_wrong_values_are_named_by_line() {
+    for (line, expected) in [
+        ("Cutoff_V = 3", "Line 3 has the unknown key `Cutoff_V`. Did you mean `cutoff_v`?"),
+        ("cutoff_v = 3,1", "Write decimals with a point."),
+        ("cutoff_v = 31", "Line 3: `cutoff_v` is 31"),
+    ] {
+        let message =
+            Profile::parse(format!("chemistry = 'nmc'\ncapacity_ah = 2\n{line}").as_bytes())
+                .unwrap_err()
+                .to_string();
+        assert!(message.starts_with("Line 3") && message.contains(expected), "{message}");
+    }
+}

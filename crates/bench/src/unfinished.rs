@@ -1,0 +1,86 @@
+//! Runs that were cut off and can be taken up again.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use cellbench_engine::{Checkpoint, Event, Problem, Profile, Test};
+use cellbench_protocol::Description;
+use cellbench_record::{FORMAT_VERSION, find_log, read_extras};
+use serde::Deserialize;
+use serde_json::Value;
+
+/// A run that was cut off, as its metadata has it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Unfinished {
+    /// Its log.
+    pub log: PathBuf,
+    /// Its test.
+    pub test: Test,
+    /// Its cell.
+    pub profile: Profile,
+    pub(crate) checkpoint: Checkpoint,
+    pub(crate) events: Vec<Event>,
+    pub(crate) extras: Value,
+}
+
+pub(crate) fn serial_of(board: &Description) -> String {
+    format!("{:016X}", board.serial)
+}
+
+impl Unfinished {
+    /// The run of this log, if it can be resumed.
+    pub fn open(log: &Path) -> Result<Self, Problem> {
+        let cannot = |why: &str| {
+            Problem::new(format!("{} cannot be resumed: {why}.", log.display()), "Start a new run.")
+        };
+        let extras =
+            read_extras(log).ok_or_else(|| cannot("its metadata is missing or damaged"))?;
+        if extras["format_version"].as_u64() > Some(FORMAT_VERSION.into()) {
+            return Err(cannot("it is from a later release"));
+        } else if extras["checkpoint"].is_null() {
+            return Err(cannot("it has ended, or is a test that is simply run again"));
+        }
+        let read = || -> serde_json::Result<Self> {
+            Ok(Self {
+                log: log.to_owned(),
+                test: Test::deserialize(&extras)?,
+                profile: Profile::deserialize(&extras["profile"])?,
+                checkpoint: Checkpoint::deserialize(&extras["checkpoint"])?,
+                events: Vec::deserialize(&extras["events"])?,
+                extras: extras.clone(),
+            })
+        };
+        read().map_err(|error| cannot(&format!("its metadata is damaged ({error})")))
+    }
+
+    /// The board's latest run in a folder of runs, if that one was cut off.
+    pub fn latest(folder: &Path, board: &Description) -> Option<Self> {
+        /// Further back than this, the cell has surely been changed.
+        const RECENT: usize = 50;
+        let mut runs: Vec<PathBuf> = fs::read_dir(folder)
+            .ok()?
+            .flatten()
+            .map(|entry| entry.path())
+            .filter(|path| path.is_dir())
+            .collect();
+        runs.sort();
+        let logs = runs.iter().rev().take(RECENT).filter_map(|run| find_log(run).ok());
+        let on_board = logs
+            .filter_map(|log| Some((read_extras(&log)?, log)))
+            .filter(|(extras, _)| extras["board"]["serial"] == serial_of(board));
+        Self::open(
+            &on_board
+                .max_by_key(|(extras, _)| {
+                    extras["started"].as_str().and_then(|time| time.parse::<jiff::Timestamp>().ok())
+                })?
+                .1,
+        )
+        .ok()
+    }
+
+    /// The test time that it had reached.
+    pub fn elapsed_s(&self) -> f64 {
+        self.checkpoint.time_s()
+    }
+}

@@ -1,0 +1,156 @@
+//! From the options of `cellbench run` to a test.
+
+use cellbench_bench::{RunRequest, load_plan, load_profile};
+use cellbench_engine::quantity::{Current, Load};
+use cellbench_engine::{self as engine, Problem, Profile, Test, resistance};
+
+use crate::args::{Method, RunArgs, Settings, TestName};
+
+/// Checks all that can be checked before a port is opened.
+pub(crate) fn request(args: &RunArgs) -> Result<RunRequest, Problem> {
+    check_options(args)?;
+    let (profile, settings) = (load_profile(&args.cell)?, &args.settings);
+    let test = match args.test {
+        TestName::Ir => Test::Resistance(resistance(settings)?),
+        TestName::Capacity => {
+            let mut test = engine::Capacity::default();
+            (test.load, test.cutoff_v, test.time_limit_s) =
+                (settings.current, settings.cutoff, settings.duration);
+            (test.pulse_every, test.then_storage) = (settings.pulse_every, settings.then_storage);
+            test.charge_first =
+                settings.charge_first.then(|| charge(settings, settings.charge_current));
+            Test::Capacity(test)
+        }
+        TestName::Charge => {
+            let mut test = charge(settings, current(settings)?);
+            test.time_limit_s = settings.duration;
+            Test::Charge(test)
+        }
+        TestName::Storage => {
+            let mut test = engine::Storage::default();
+            (test.target_v, test.current, test.time_limit_s) =
+                (settings.voltage, current(settings)?, settings.duration);
+            Test::Storage(test)
+        }
+        TestName::Cycle => Test::Cycle(cycle(settings)),
+        TestName::Plan => plan(args, &profile)?,
+        TestName::Manual => Test::Manual(manual(settings)?),
+    };
+    test.check(&profile, None, 0.5)?;
+    let mut request = RunRequest::new(test, profile);
+    request.slot = args.slot;
+    request.out = args.board.out.clone().unwrap_or(request.out);
+    Ok(request)
+}
+
+/// An option that would be ignored is a mistake worth stopping for.
+fn check_options(args: &RunArgs) -> Result<(), Problem> {
+    use TestName::{Capacity, Charge, Cycle, Ir, Manual, Plan, Storage};
+    let (given, test) = (&args.settings, args.test);
+    let among = |tests: &[TestName]| tests.contains(&test);
+    let also_charges = test == Cycle || (test == Capacity && given.charge_first);
+    let charges = also_charges || test == Charge;
+    let options = [
+        ("FILE", args.file.is_some(), test == Plan),
+        ("--current", given.current.is_some(), !among(&[Plan, Manual])),
+        ("--cutoff", given.cutoff.is_some(), among(&[Ir, Capacity, Cycle])),
+        ("--duration", given.duration.is_some(), test != Plan),
+        ("--voltage", given.voltage.is_some(), charges || test == Storage),
+        ("--end-current", given.end_current.is_some(), charges),
+        ("--slow", given.slow, charges),
+        ("--charge-first", given.charge_first, test == Capacity),
+        ("--charge-current", given.charge_current.is_some(), also_charges),
+        ("--pulse-every", given.pulse_every.is_some(), test == Capacity),
+        ("--then-storage", given.then_storage, among(&[Capacity, Cycle])),
+        ("--cycles", given.cycles.is_some(), test == Cycle),
+        ("--until", given.until.is_some(), test == Cycle),
+        ("--rest", given.rest.is_some(), test == Cycle),
+        ("--method", given.method.is_some(), test == Ir),
+        ("--base-current", given.base_current.is_some(), test == Ir),
+        ("--settle", given.settle.is_some(), test == Ir),
+        ("--pulses", given.pulses.is_some(), test == Ir),
+        ("--set", !given.set.is_empty(), test == Manual),
+    ];
+    match options.iter().find(|(_, given, applies)| *given && !applies) {
+        Some((name, ..)) => {
+            Err(Problem::new(format!("{name} does not apply to this test."), "Leave it out."))
+        }
+        None => Ok(()),
+    }
+}
+
+fn current(settings: &Settings) -> Result<Option<Current>, Problem> {
+    match settings.current {
+        Some(Load::Current(current)) => Ok(Some(current)),
+        Some(load) => {
+            Err(Problem::new(format!("{load} is not a current."), "Write it like 2A, 500mA or 1C."))
+        }
+        None => Ok(None),
+    }
+}
+
+fn resistance(settings: &Settings) -> Result<resistance::Settings, Problem> {
+    let mut test = match settings.method {
+        None | Some(Method::DualPulse) => resistance::Settings::dual_pulse(),
+        Some(Method::Lithium) => resistance::Settings::lithium(),
+    };
+    test.base = settings.base_current.unwrap_or(test.base);
+    test.settle_s = settings.settle.unwrap_or(test.settle_s);
+    test.pulse = current(settings)?.unwrap_or(test.pulse);
+    test.pulse_s = settings.duration.unwrap_or(test.pulse_s);
+    test.most_pulses = settings.pulses.unwrap_or(test.most_pulses);
+    test.floor_v = settings.cutoff;
+    Ok(test)
+}
+
+fn charge(settings: &Settings, current: Option<Current>) -> engine::Charge {
+    let mut test = engine::Charge::default();
+    (test.current, test.voltage_v, test.end_current, test.slow) =
+        (current, settings.voltage, settings.end_current, settings.slow);
+    test
+}
+
+fn cycle(settings: &Settings) -> engine::Cycle {
+    let mut test = engine::Cycle::default();
+    test.cycles =
+        settings.cycles.unwrap_or(if settings.until.is_some() { 1000 } else { test.cycles });
+    test.rest_s = settings.rest.unwrap_or(test.rest_s);
+    test.charge = charge(settings, settings.charge_current);
+    (test.load, test.cutoff_v, test.until_share) =
+        (settings.current, settings.cutoff, settings.until);
+    (test.then_storage, test.time_limit_s) = (settings.then_storage, settings.duration);
+    test
+}
+
+/// Names the first few wrong lines at once, so that they can be mended in one go.
+fn plan(args: &RunArgs, profile: &Profile) -> Result<Test, Problem> {
+    let path = args.file.clone().unwrap_or_default();
+    let plan = load_plan(&path)?;
+    let problems = plan.problems(profile, None);
+    let mut named = problems
+        .into_iter()
+        .take(10)
+        .map(|wrong| wrong.problem.within(format_args!("{}, line {}", path.display(), wrong.line)));
+    match named.next_back() {
+        Some(last) => Err(Problem::new(
+            named.map(|problem| format!("{problem}\n")).collect::<String>() + &last.cause,
+            last.cure,
+        )),
+        None => Ok(Test::Plan(plan)),
+    }
+}
+
+fn manual(settings: &Settings) -> Result<engine::Manual, Problem> {
+    let duration_s = settings.duration.ok_or_else(|| {
+        Problem::new("A manual run needs an end.", "Give one, such as --duration 30s.")
+    })?;
+    settings.set.iter().try_fold(engine::Manual::lasting(duration_s), |manual, setting| {
+        match setting.split_once('=') {
+            Some((output, value)) => Ok(manual.with(output.trim(), value.trim())),
+            None => Err(Problem::new(
+                format!("--set {setting} has no value."),
+                "Write it like master=on or sink-level=15%.",
+            )),
+        }
+    })
+}

@@ -1,0 +1,73 @@
+//! Watches for current that flows with the switches off, which the board cannot know is wrong.
+
+use crate::quantity::amps;
+use crate::{Problem, Readings};
+
+/// Three times the INA226's offset on the shunt, and under the 2 mA that flattens a cell in weeks.
+const LEAK_A: f64 = 0.0015;
+/// A stage's filter has emptied by then.
+const OFF_SETTLING_S: f64 = 0.03;
+const LEAK_SAMPLES: u32 = 100;
+
+#[derive(Default)]
+pub(crate) struct Leaks {
+    /// Since when no stage has been connected, and the current seen since it settled.
+    off_since_s: Option<f64>,
+    leak: Moments,
+    proven_off: bool,
+}
+
+#[derive(Default)]
+struct Moments {
+    count: u32,
+    sum: f64,
+    squares: f64,
+}
+
+impl Leaks {
+    /// Whether the current has been measured as zero since [`Self::doubt_off`].
+    pub(crate) fn proven_off(&self) -> bool {
+        self.proven_off
+    }
+
+    pub(crate) fn doubt_off(&mut self) {
+        (self.off_since_s, self.leak, self.proven_off) = (None, Moments::default(), false);
+    }
+
+    pub(crate) fn check(
+        &mut self,
+        connected: bool,
+        master_on: bool,
+        readings: &Readings,
+    ) -> Result<(), Problem> {
+        if connected {
+            self.doubt_off();
+            return Ok(());
+        }
+        let settled_s = *self.off_since_s.get_or_insert(readings.at.seconds()) + OFF_SETTLING_S;
+        for sample in readings.samples.iter().filter(|sample| sample.time_s > settled_s) {
+            self.leak.count += 1;
+            self.leak.sum += sample.current_a;
+            self.leak.squares += sample.current_a * sample.current_a;
+        }
+        if self.leak.count < LEAK_SAMPLES {
+            return Ok(());
+        }
+        let Moments { count, sum, squares } = std::mem::take(&mut self.leak);
+        let (count, mean) = (f64::from(count), sum / f64::from(count));
+        let noise = ((squares / count - mean * mean).max(0.0) / count).sqrt();
+        self.proven_off = mean.abs() <= LEAK_A.max(6.0 * noise);
+        if self.proven_off {
+            return Ok(());
+        }
+        let switches = if master_on { "the sink and the charger" } else { "the master disconnect" };
+        Err(Problem::new(
+            format!("{} flows with {switches} off: a switch has failed.", amps(mean.abs())),
+            if master_on {
+                "The master disconnect is being opened. Remove the cell, and check the MOSFETs."
+            } else {
+                "Remove the cell now, and check the MOSFETs."
+            },
+        ))
+    }
+}

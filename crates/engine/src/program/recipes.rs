@@ -1,0 +1,307 @@
+//! Writes the built-in procedures as programs, and checks every step against cell and board.
+
+use super::{Capacity, Charge, Cycle, Drive, Op, Program, Role, Step, Storage, Until, Way};
+use crate::quantity::{Current, Load, amps, span};
+use crate::{Chemistry, Problem, Profile, Slot};
+
+const LEAST_A: f64 = 0.005;
+/// Below this rate a nickel cell shows no usable peak, and is charged on a timer.
+pub(super) const FAST_NICKEL_C: f64 = 0.3;
+const REST_S: f64 = 600.0;
+const LONGEST_S: f64 = 366.0 * 86_400.0;
+const LEAKS: &str =
+    "Check the profile's capacity. If it is right, the cell leaks inside: recycle it.";
+
+pub(crate) struct Writer<'a> {
+    pub(crate) profile: &'a Profile,
+    slot: Option<&'a Slot>,
+    pub(crate) program: Program,
+}
+
+impl<'a> Writer<'a> {
+    /// With no slot, only the cell's limits are checked.
+    pub(crate) fn new(profile: &'a Profile, slot: Option<&'a Slot>) -> Self {
+        Self { profile, slot, program: Program::default() }
+    }
+
+    pub(crate) fn push(&mut self, step: Step) {
+        self.program.ops.push(Op::Do(step));
+    }
+
+    /// The most current that may go this way, and what sets it.
+    pub(crate) fn most_a(&self, way: Way) -> Result<(f64, String), Problem> {
+        let (cell_a, path) = match way {
+            Way::Out => (self.profile.max_discharge_a, self.slot.map(Slot::sink)),
+            Way::In => (self.profile.check_rechargeable()?, self.slot.map(Slot::source)),
+        };
+        Ok(match path.transpose()?.map(|path| path.pwm.rated.units()) {
+            Some(board_a) if board_a < cell_a => (board_a, "this board".into()),
+            _ => (cell_a, format!("\"{}\"", self.profile.name)),
+        })
+    }
+
+    fn check_amps(&self, way: Way, value: f64, what: &str) -> Result<f64, Problem> {
+        let (most_a, whose) = self.most_a(way)?;
+        if value > most_a * 1.0001 {
+            Err(Problem::new(
+                format!("{what} is too much for {whose}."),
+                format!("Stay at or under {}.", amps(most_a)),
+            ))
+        } else if value >= LEAST_A {
+            Ok(value)
+        } else {
+            Err(Problem::new(
+                format!("{what} is too small."),
+                format!("Use at least {}.", amps(LEAST_A)),
+            ))
+        }
+    }
+
+    /// A current that was given is checked. The default is lowered to fit.
+    pub(crate) fn amps(
+        &self,
+        way: Way,
+        given: Option<Current>,
+        default_c: f64,
+    ) -> Result<f64, Problem> {
+        let value = match given {
+            Some(current) => current.amps(self.profile.capacity_ah),
+            None => (default_c * self.profile.capacity_ah).max(LEAST_A).min(self.most_a(way)?.0),
+        };
+        self.check_amps(way, value, &format!("A current of {}", amps(value)))
+    }
+
+    /// `lowest_v` is where a constant power needs the most current.
+    pub(crate) fn drive(&self, way: Way, load: Load, lowest_v: f64) -> Result<Drive, Problem> {
+        let at = |volts: f64, current_a: f64| {
+            self.check_amps(
+                way,
+                current_a,
+                &format!("{load}, which is {} at {volts} V,", amps(current_a)),
+            )
+        };
+        match load {
+            Load::Current(current) => Ok(Drive::Amps(way, self.amps(way, Some(current), 0.0)?)),
+            Load::Watts(watts) => at(lowest_v, watts / lowest_v).map(|_| Drive::Watts(way, watts)),
+            Load::Ohms(ohms) => {
+                at(self.profile.full_v(), self.profile.full_v() / ohms).map(|_| Drive::Ohms(ohms))
+            }
+        }
+    }
+
+    pub(crate) fn volts(&self, what: &str, volts: f64) -> Result<f64, Problem> {
+        let Profile { name, floor_v, charge_v, .. } = self.profile;
+        if (*floor_v..=*charge_v).contains(&volts) {
+            return Ok(volts);
+        }
+        Err(Problem::new(
+            format!("{what} of {volts} V does not suit \"{name}\"."),
+            format!("Give {floor_v} V to {charge_v} V."),
+        ))
+    }
+
+    pub(crate) fn seconds(what: &str, seconds: f64) -> Result<f64, Problem> {
+        if (1.0..=LONGEST_S).contains(&seconds) {
+            return Ok(seconds);
+        }
+        Err(Problem::new(
+            format!("{what} cannot be {}.", span(seconds)),
+            "Give a time from 1 s to a year.",
+        ))
+    }
+
+    pub(crate) fn finish(mut self, time_limit_s: Option<f64>) -> Result<Program, Problem> {
+        self.program.most_s =
+            time_limit_s.map(|limit| Self::seconds("The time limit", limit)).transpose()?;
+        // After the checks on every step, so that nothing is inserted into a program with errors.
+        if self.profile.chemistry.is_nickel() && self.program.charges() {
+            for op in &mut self.program.ops {
+                if let Op::Again { from: place, .. }
+                | Op::Settle { from: place, .. }
+                | Op::SkipIfAt { to: place, .. } = op
+                {
+                    *place += 1;
+                }
+            }
+            self.program.ops.insert(0, Op::Screen);
+        }
+        Ok(self.program)
+    }
+
+    fn rest(&mut self, seconds: f64) {
+        self.push(Step::new("Rest", Drive::Rest, Until::after(seconds)));
+    }
+
+    pub(crate) fn charge(&mut self, settings: &Charge) -> Result<(), Problem> {
+        self.profile.check_rechargeable()?;
+        let lithium = self.profile.chemistry.is_lithium();
+        let misplaced = if lithium {
+            settings.slow
+        } else {
+            settings.voltage_v.is_some() || settings.end_current.is_some()
+        };
+        if misplaced {
+            let cause = "A slow charge is for nickel cells, and a voltage or end current for lithium cells.";
+            return Err(Problem::new(cause, "Leave that setting out."));
+        }
+        if lithium { self.lithium(settings) } else { self.nickel(settings) }
+    }
+
+    fn lithium(&mut self, settings: &Charge) -> Result<(), Problem> {
+        let capacity_ah = self.profile.capacity_ah;
+        let current_a = self.amps(Way::In, settings.current, 0.5)?;
+        let volts =
+            self.volts("A charge voltage", settings.voltage_v.unwrap_or(self.profile.charge_v))?;
+        let end_a = settings
+            .end_current
+            .map_or((capacity_ah / 20.0).min(current_a / 2.0), |end| end.amps(capacity_ah));
+        if !(0.002..current_a).contains(&end_a) {
+            let cure = format!(
+                "Give at least 2 mA, and less than the charge current of {}.",
+                amps(current_a)
+            );
+            return Err(Problem::new(
+                format!("An end current of {} cannot be reached.", amps(end_a)),
+                cure,
+            ));
+        }
+        let gentle_a = current_a.min(capacity_ah / 10.0).max(LEAST_A);
+        let awake_v: f64 = if self.profile.chemistry == Chemistry::Lfp { 2.5 } else { 2.9 };
+        self.push(Step {
+            // Thirty minutes at 0.1C, and as much charge at any other rate.
+            deadline: Some((
+                0.05 * capacity_ah / gentle_a * 3600.0,
+                "It is damaged inside: recycle it, and do not charge it again.",
+            )),
+            ..Step::new(
+                "Precharge",
+                Drive::Amps(Way::In, gentle_a),
+                Until::above(awake_v.min(volts)),
+            )
+        });
+        self.push(Step {
+            deadline: Some((3600.0 * (4.0 * capacity_ah / current_a + 1.0), LEAKS)),
+            ..Step::new("Constant current", Drive::Amps(Way::In, current_a), Until::above(volts))
+        });
+        let until = Until { below_a: Some(end_a), ..Until::default() };
+        self.push(Step {
+            role: Role::Fill,
+            deadline: Some((5.0 * 3600.0, LEAKS)),
+            ..Step::new(
+                "Constant voltage",
+                Drive::Hold { volts, out_a: 0.0, in_a: current_a },
+                until,
+            )
+        });
+        Ok(())
+    }
+
+    fn nickel(&mut self, settings: &Charge) -> Result<(), Problem> {
+        let current_a =
+            self.amps(Way::In, settings.current, if settings.slow { 0.1 } else { 0.5 })?;
+        let rate = current_a / self.profile.capacity_ah;
+        if settings.slow && rate >= FAST_NICKEL_C {
+            return Err(Problem::new(
+                format!("{} is too much for a slow charge.", amps(current_a)),
+                "Stay under 0.3C.",
+            ));
+        }
+        // A timed charge puts in 140 %. A fast one has ended on its capacity limit before that.
+        let name = if rate < FAST_NICKEL_C { "Timed charge" } else { "Fast charge" };
+        self.push(Step {
+            role: Role::Fill,
+            ..Step::new(name, Drive::Amps(Way::In, current_a), Until::after(1.4 * 3600.0 / rate))
+        });
+        Ok(())
+    }
+
+    fn discharge(
+        &mut self,
+        load: Option<Load>,
+        default_c: f64,
+        cutoff_v: Option<f64>,
+    ) -> Result<Step, Problem> {
+        let cutoff_v = self.volts("A cut-off", cutoff_v.unwrap_or(self.profile.cutoff_v))?;
+        let drive = match load {
+            Some(load) => self.drive(Way::Out, load, cutoff_v)?,
+            None => Drive::Amps(Way::Out, self.amps(Way::Out, None, default_c)?),
+        };
+        Ok(Step { role: Role::Measure, ..Step::new("Discharge", drive, Until::below(cutoff_v)) })
+    }
+
+    pub(crate) fn capacity(&mut self, settings: &Capacity) -> Result<(), Problem> {
+        if let Some(charge) = &settings.charge_first {
+            self.charge(charge)?;
+            self.rest(REST_S);
+        }
+        let mut step = self.discharge(settings.load, 0.2, settings.cutoff_v)?;
+        if let Some(share) = settings.pulse_every {
+            check_share("between pulses", share)?;
+            step.pulse_every_ah = Some(share * self.profile.capacity_ah);
+        }
+        self.push(step);
+        if settings.then_storage {
+            self.rest(60.0);
+            self.storage(&Storage::default())?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn storage(&mut self, settings: &Storage) -> Result<(), Problem> {
+        let (out_a, in_a) = (
+            self.amps(Way::Out, settings.current, 0.5)?,
+            self.amps(Way::In, settings.current, 0.5)?,
+        );
+        let volts =
+            self.volts("A storage voltage", settings.target_v.unwrap_or(self.profile.storage_v))?;
+        if volts > self.profile.full_v() {
+            let cure = format!("Give at most {} V.", self.profile.full_v());
+            return Err(Problem::new(format!("No such cell rests at {volts} V."), cure));
+        }
+        // At C/50 the drop inside a cell is a few millivolts, so it rests where it was held.
+        let until = Until {
+            below_a: Some((self.profile.capacity_ah / 50.0).max(0.002)),
+            ..Until::after(24.0 * 3600.0)
+        };
+        self.rest(10.0);
+        let from = self.program.ops.len() + 1;
+        self.program.ops.push(Op::SkipIfAt { to: from + 1, volts });
+        self.push(Step::new("To storage voltage", Drive::Hold { volts, out_a, in_a }, until));
+        self.rest(300.0);
+        self.program.ops.push(Op::Settle { from, volts });
+        Ok(())
+    }
+
+    pub(crate) fn cycle(&mut self, settings: &Cycle) -> Result<(), Problem> {
+        if !(1..=100_000).contains(&settings.cycles) {
+            return Err(Problem::new(
+                format!("{} cycles cannot be run.", settings.cycles),
+                "Give 1 to 100000.",
+            ));
+        }
+        settings.until_share.map_or(Ok(()), |share| check_share("to stop at", share))?;
+        let (from, rest_s) = (self.program.ops.len(), Self::seconds("A rest", settings.rest_s)?);
+        self.charge(&settings.charge)?;
+        self.rest(rest_s);
+        let discharge = self.discharge(settings.load, 0.5, settings.cutoff_v)?;
+        self.push(discharge);
+        self.rest(rest_s);
+        self.program.ops.push(Op::Again {
+            from,
+            times: settings.cycles,
+            cycle: true,
+            fade: settings.until_share,
+        });
+        if settings.then_storage { self.storage(&Storage::default()) } else { Ok(()) }
+    }
+}
+
+fn check_share(what: &str, share: f64) -> Result<(), Problem> {
+    if (0.01..=1.0).contains(&share) {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!("The share {what} cannot be {} %.", share * 100.0),
+        "Give 1% to 100%.",
+    ))
+}

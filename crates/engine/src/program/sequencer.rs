@@ -1,0 +1,470 @@
+//! Walks a program: from step to step, round its loops, and to its verdict.
+
+use cellbench_protocol::{ChannelRole, Duty, OutputRole};
+
+use super::runner::{End, Plant, Progress, Runner, Tick};
+use super::{Cursor, Drive, Op, Program, Role, Step, Way, seconds_left};
+use crate::procedure::{Flow, Ledger, Procedure, Status};
+use crate::quantity::{amps, ohms, span};
+use crate::regulator::{Block, Regulator};
+use crate::resistance::{self, DualPulse};
+use crate::thermal::Thermal;
+use crate::{
+    CapacityResult, ChargeEnd, CycleResult, Demand, Levels, Limits, Problem, Profile, Readings,
+    Slot, supervisor,
+};
+
+/// Between two steps the master stays on alone for this long: the stages break before they make,
+/// and the supervisor sees one that leaks.
+const GAP_S: f64 = 0.2;
+const STORAGE_TOLERANCE_V: f64 = 0.01;
+const STORAGE_TRIES: u32 = 5;
+
+enum State {
+    /// About to take the op at the cursor.
+    Next,
+    Running(Box<Runner>),
+    Pulsing(Box<DualPulse>),
+    /// Since when the board has reported both stages off.
+    Gap(Option<f64>),
+}
+
+pub(crate) struct Sequencer {
+    program: Program,
+    cursor: Cursor,
+    plant: Plant,
+    state: State,
+    limits: Limits,
+    /// The last step's current and voltage.
+    last: Block,
+    last_s: Option<f64>,
+    step: (&'static str, u32),
+}
+
+impl Sequencer {
+    pub(crate) fn new(
+        program: Program,
+        cursor: Cursor,
+        profile: &Profile,
+        slot: &Slot,
+    ) -> Result<Self, Problem> {
+        let mut profile = profile.clone();
+        program.most_c.into_iter().for_each(|celsius| profile.limit_temperature(celsius));
+        let source = program
+            .charges()
+            .then(|| slot.source())
+            .transpose()?
+            .map(|path| Regulator::new(path, 1.0));
+        Ok(Self {
+            program,
+            cursor,
+            state: State::Next,
+            limits: Limits::discharging(&profile, profile.floor_v, 0.0),
+            plant: Plant {
+                sink: Regulator::new(slot.sink()?, -1.0),
+                source,
+                slot: slot.clone(),
+                profile,
+                thermal: Thermal::default(),
+            },
+            last: Block::default(),
+            last_s: None,
+            step: ("Starting", 0),
+        })
+    }
+
+    fn go_to(&mut self, op: usize, ledger: &Ledger) {
+        let cursor = &mut self.cursor;
+        (cursor.op, cursor.active_s, cursor.pulses_taken) = (op, 0.0, 0);
+        (cursor.step_from, cursor.from_soc) = (ledger.totals, ledger.soc());
+    }
+
+    /// Takes the op at the cursor. False at the end of the program.
+    fn begin(
+        &mut self,
+        readings: &Readings,
+        going: Option<Way>,
+        ledger: &mut Ledger,
+    ) -> Result<bool, Problem> {
+        let (index, volts) =
+            (self.cursor.op, readings.mean().map_or(self.last.volts, |mean| mean.voltage_v));
+        let is_at = |target_v: f64| (self.last.volts - target_v).abs() <= STORAGE_TOLERANCE_V;
+        let (name, state) = match self.program.ops.get(index) {
+            None => return Ok(false),
+            Some(Op::Do(step)) => {
+                let now = Block { amps: if going.is_some() { self.last.amps } else { 0.0 }, volts };
+                (
+                    step.name,
+                    State::Running(Box::new(Runner::new(step, &mut self.plant, now, going))),
+                )
+            }
+            Some(op @ (Op::Pulse(_) | Op::Screen)) => {
+                let mut screen = resistance::Settings::dual_pulse();
+                screen.most_pulses = 1;
+                let (name, settings) = if let Op::Pulse(settings) = op {
+                    ("Pulse", settings)
+                } else {
+                    ("Checking the cell", &screen)
+                };
+                let test = DualPulse::start(
+                    settings,
+                    &self.plant.profile,
+                    &self.plant.slot,
+                    readings.at.seconds(),
+                )?;
+                (name, State::Pulsing(Box::new(test)))
+            }
+            Some(&Op::Again { from, times, cycle, fade }) => {
+                let faded = cycle && self.close_cycle(fade, ledger);
+                let again = self.pass(times) && !faded;
+                if !again {
+                    self.cursor.passes.retain(|(end, _)| *end != index);
+                }
+                ledger.cycle += u32::from(cycle && again);
+                self.go_to(if again { from } else { index + 1 }, ledger);
+                return Ok(true);
+            }
+            Some(&Op::SkipIfAt { to, volts }) => {
+                self.go_to(if is_at(volts) { to } else { index } + 1, ledger);
+                return Ok(true);
+            }
+            Some(&Op::Settle { from, volts }) => {
+                let (settled, rested_v) = (is_at(volts), self.last.volts);
+                if settled {
+                    ledger.results.rested_v = Some(rested_v);
+                    self.cursor
+                        .verdicts
+                        .push(format!("The cell rests at {rested_v:.3} V, ready for storage."));
+                } else if !self.pass(STORAGE_TRIES) {
+                    let cause = format!(
+                        "After {STORAGE_TRIES} tries the cell rests at {rested_v:.3} V and not at {volts} V."
+                    );
+                    return Err(Problem::new(
+                        cause,
+                        "It may leak inside. Measure its resistance and capacity.",
+                    ));
+                }
+                self.go_to(if settled { index + 1 } else { from }, ledger);
+                return Ok(true);
+            }
+        };
+        (self.state, self.step) = (state, (name, self.step.1 + 1));
+        Ok(true)
+    }
+
+    /// Counts a pass of the loop that ends at the cursor. True if another is allowed.
+    fn pass(&mut self, times: u32) -> bool {
+        let Cursor { op, passes, .. } = &mut self.cursor;
+        let done = passes.pop_if(|(end, _)| end == op).map_or(0, |(_, done)| done) + 1;
+        passes.push((*op, done));
+        done < times
+    }
+
+    /// True if the capacity has faded below the share.
+    fn close_cycle(&mut self, fade: Option<f64>, ledger: &mut Ledger) -> bool {
+        let totals =
+            ledger.totals.since(&std::mem::replace(&mut self.cursor.cycle_from, ledger.totals));
+        let cycles = &mut ledger.results.cycles;
+        let ratio = |out: f64, into: f64| {
+            (!cycles.is_empty() && into > 0.0 && out > 0.0).then(|| out / into)
+        };
+        let (coulombic_efficiency, energy_efficiency) = (
+            ratio(totals.discharge_ah, totals.charge_ah),
+            ratio(totals.discharge_wh, totals.charge_wh),
+        );
+        let cycle = cycles.len() as u32 + 1;
+        cycles.push(CycleResult { cycle, totals, coulombic_efficiency, energy_efficiency });
+        let share = totals.discharge_ah / cycles[0].totals.discharge_ah;
+        let faded = fade.is_some_and(|least| share < least);
+        if ledger.results.capacity.is_some() {
+            let why = if faded { ", which is under the limit" } else { "" };
+            self.cursor.verdicts = vec![format!(
+                "Cycle {cycle} gave {:.4} Ah, {:.1} % of the first{why}.",
+                totals.discharge_ah,
+                share * 100.0
+            )];
+        }
+        faded
+    }
+
+    fn conclude(
+        &mut self,
+        step: &Step,
+        way: Option<Way>,
+        end: End,
+        ledger: &mut Ledger,
+    ) -> Result<(), Problem> {
+        let (moved, profile) = (ledger.totals.since(&self.cursor.step_from), &self.plant.profile);
+        let Block { volts, amps: current_a } = self.last;
+        let from_full = self.cursor.full;
+        self.cursor.full &= way.is_none();
+        let verdict = match (step.role, end) {
+            (_, End::Voltage { named: false })
+                if way == Some(Way::In) && profile.chemistry.is_nickel() =>
+            {
+                return Err(Problem::new(
+                    format!(
+                        "The cell reached {:.2} V under charge, which no sound nickel cell does.",
+                        profile.charge_v
+                    ),
+                    "Check its label and the contacts. If it is a nickel cell, it is worn out.",
+                ));
+            }
+            (Role::Fill, _) | (_, End::Full(_)) => {
+                let why = match end {
+                    End::Full(why) => why,
+                    End::Time => ChargeEnd::Time,
+                    _ => ChargeEnd::EndCurrent,
+                };
+                (ledger.results.charge_end, self.cursor.full) = (Some(why), true);
+                if volts > profile.full_v() - 0.03 || profile.chemistry.is_nickel() {
+                    ledger.gauge.set(1.0, &ledger.totals);
+                }
+                let put_ah = ledger.totals.since(&self.cursor.cycle_from).charge_ah;
+                format!(
+                    "The charge ended on {} after {put_ah:.4} Ah, at {volts:.3} V and {}.",
+                    why.words(),
+                    amps(current_a)
+                )
+            }
+            (Role::Measure, _) => {
+                let (ah, wh, percent_of_rating) = (
+                    moved.discharge_ah,
+                    moved.discharge_wh,
+                    100.0 * moved.discharge_ah / profile.capacity_ah,
+                );
+                ledger.results.capacity =
+                    Some(CapacityResult { ah, wh, percent_of_rating, from_full });
+                ledger.gauge.set(
+                    profile.soc_at(step.until.below_v.unwrap_or(0.0)).unwrap_or(0.0),
+                    &ledger.totals,
+                );
+                let start = if from_full { "from full" } else { "as it was found" };
+                self.cursor.verdicts.clear();
+                format!(
+                    "The cell gave {ah:.4} Ah and {wh:.3} Wh {start}, {percent_of_rating:.1} % of its rating."
+                )
+            }
+            (Role::Plain, End::Voltage { named: false }) => {
+                ledger.notes.push(format!(
+                    "A step ended early, at the profile's voltage limit ({volts:.3} V)."
+                ));
+                return Ok(());
+            }
+            (Role::Plain, _) => return Ok(()),
+        };
+        if step.role != Role::Plain {
+            self.cursor.verdicts.push(verdict.clone());
+        }
+        if self.cursor.op + 1 < self.program.ops.len() || step.role == Role::Plain {
+            ledger.notes.push(verdict);
+        }
+        Ok(())
+    }
+
+    /// Whether the step at the cursor is a constant voltage that takes over without a gap.
+    fn takes_over(&self, way: Way, volts: f64) -> bool {
+        let Some(Op::Do(Step { drive: Drive::Hold { volts: hold_v, out_a, in_a }, .. })) =
+            self.program.ops.get(self.cursor.op)
+        else {
+            return false;
+        };
+        (volts - hold_v).abs() < 0.01
+            && self.last.amps <= 1.02 * if way == Way::In { in_a } else { out_a }
+    }
+
+    /// The limit on the whole run that has been reached, if one has.
+    fn limit_reached(&self, ledger: &mut Ledger) -> Option<String> {
+        let Program { most_s, most_in_ah, most_out_ah, .. } = self.program;
+        let over = |limit: Option<f64>, value: f64| limit.filter(|limit| value >= *limit);
+        let (limit, why) = match (
+            over(most_s, ledger.time_s),
+            over(most_in_ah, ledger.totals.charge_ah),
+            over(most_out_ah, ledger.totals.discharge_ah),
+        ) {
+            (Some(seconds), ..) => (format!("time limit of {}", span(seconds)), ChargeEnd::Time),
+            (_, Some(ah), _) => (format!("limit of {ah} Ah put in"), ChargeEnd::Capacity),
+            (.., Some(ah)) => (format!("limit of {ah} Ah taken out"), ChargeEnd::Capacity),
+            _ => return None,
+        };
+        if matches!(&self.state, State::Running(runner) if runner.way == Some(Way::In)) {
+            ledger.results.charge_end = Some(why);
+        }
+        Some(format!("The {limit} was reached before the end."))
+    }
+
+    fn advance(&mut self, tick: Tick<'_>, ledger: &mut Ledger) -> Result<Option<Flow>, Problem> {
+        let (readings, mut levels) = (tick.readings, Levels::default());
+        match &mut self.state {
+            State::Next => {
+                let done = !self.begin(readings, None, ledger)?;
+                let verdicts = &self.cursor.verdicts;
+                return Ok(done.then(|| {
+                    Flow::Done(if verdicts.is_empty() {
+                        "The plan is finished.".into()
+                    } else {
+                        verdicts.join(" ")
+                    })
+                }));
+            }
+            State::Running(runner) => {
+                let Some(Op::Do(step)) = self.program.ops.get(self.cursor.op) else {
+                    return Ok(None);
+                };
+                let progress =
+                    runner.step(step, &mut self.plant, tick, &mut self.cursor, ledger)?;
+                self.last = runner.smooth;
+                let end = match progress {
+                    Progress::Go(demand) => return Ok(Some(Flow::Go(demand))),
+                    Progress::End(end) => end,
+                };
+                let (step, way) = (step.clone(), runner.way);
+                if end != End::Turn {
+                    self.conclude(&step, way, end, ledger)?;
+                    self.go_to(self.cursor.op + 1, ledger);
+                }
+                let volts = readings.mean().map_or(0.0, |mean| mean.voltage_v);
+                let flowing = supervisor::connected(&self.plant.slot, readings);
+                match way.filter(|&way| flowing && end != End::Turn && self.takes_over(way, volts))
+                {
+                    Some(way) => drop(self.begin(readings, Some(way), ledger)?),
+                    None => self.break_off(readings),
+                }
+                return Ok(None);
+            }
+            State::Pulsing(test) => {
+                if let flow @ Flow::Go(_) = test.step(readings, ledger)? {
+                    return Ok(Some(flow));
+                }
+                match (ledger.resistance.take(), &self.program.ops[self.cursor.op]) {
+                    (Some(report), Op::Screen) => screen(&self.plant.profile, &report)?,
+                    (Some(report), _) => {
+                        ledger.add_resistance(report.resistance_ohm, report.uncertainty_ohm)
+                    }
+                    (None, _) => {}
+                }
+                self.go_to(self.cursor.op + 1, ledger);
+                self.break_off(readings);
+                return Ok(None);
+            }
+            State::Gap(since_s) => {
+                let now_s = readings.at.seconds();
+                let over = !supervisor::connected(&self.plant.slot, readings)
+                    && now_s >= *since_s.get_or_insert(now_s) + GAP_S;
+                // The master opens before the next step's limits arrive, which the cell may not
+                // meet yet.
+                match (over, self.plant.slot.is_on(&readings.levels, OutputRole::Master)) {
+                    (true, false) => {
+                        self.state = State::Next;
+                        return Ok(None);
+                    }
+                    (false, true) => levels.set(self.plant.sink.stage().path().master, Duty::FULL),
+                    _ => {}
+                }
+            }
+        }
+        Ok(Some(Flow::Go(Demand { limits: self.limits, levels, pulse: None })))
+    }
+
+    fn break_off(&mut self, readings: &Readings) {
+        // A duty may have been asked for and not yet be reported.
+        let asked = self.plant.sink.duty().is_on()
+            || self.plant.source.as_ref().is_some_and(|source| source.duty().is_on());
+        self.plant.release();
+        self.state = if asked || self.plant.slot.is_on(&readings.levels, OutputRole::Master) {
+            State::Gap(None)
+        } else {
+            State::Next
+        };
+    }
+}
+
+/// An alkaline cell that is partly used has a nickel cell's voltage, but several times its resistance.
+fn screen(profile: &Profile, report: &resistance::Report) -> Result<(), Problem> {
+    // No worn nickel cell also rests as high as a good alkaline one.
+    let most_ohm = profile.max_charge_ohm.unwrap_or(f64::INFINITY)
+        * if report.ocv_v > 1.43 { 0.6 } else { 1.0 };
+    if report.resistance_ohm <= most_ohm {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!(
+            "Refused to charge: with {} at {:.2} V, this is an alkaline cell or a worn-out nickel one.",
+            ohms(report.resistance_ohm),
+            report.ocv_v
+        ),
+        "Read its label. An alkaline cell must never be charged. For a nickel cell that you trust, raise the profile's `max_charge_ohm`.",
+    ))
+}
+
+impl Procedure for Sequencer {
+    fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
+        let cell_c = readings
+            .cell_c
+            .ok_or_else(|| supervisor::sensor_fault(ChannelRole::CellTemperature))?;
+        let now_s = readings.at.seconds();
+        let span_s = now_s - self.last_s.replace(now_s).unwrap_or(now_s);
+        let mut tick =
+            Tick { readings, span_s, second: self.plant.thermal.observe(cell_c, readings) };
+        if self.step.1 == 0 && self.cursor.active_s == 0.0 {
+            self.cursor.from_soc = ledger.soc();
+        }
+        if self.cursor.op < self.program.ops.len()
+            && let Some(limit) = self.limit_reached(ledger)
+        {
+            self.cursor.verdicts.push(limit);
+            self.cursor.op = self.program.ops.len();
+            self.break_off(readings);
+        }
+        // Bounded, so that a loop of steps that all end at once still lets the board be served.
+        let mut flow = None;
+        for _ in 0..16 {
+            flow = self.advance(tick, ledger)?;
+            if flow.is_some() {
+                break;
+            }
+            (tick.span_s, tick.second) = (0.0, false);
+        }
+        let mut flow = flow.unwrap_or(Flow::Go(Demand {
+            limits: self.limits,
+            levels: Levels::default(),
+            pulse: None,
+        }));
+        if let Flow::Go(demand) = &mut flow {
+            self.limits = demand.limits;
+            if let Some(fan) =
+                self.plant.slot.output(OutputRole::Fan).filter(|_| self.plant.thermal.fan())
+            {
+                demand.levels.set(fan, Duty::FULL);
+            }
+        }
+        Ok(flow)
+    }
+
+    fn status(&self) -> Status {
+        let dense = match (&self.state, self.program.ops.get(self.cursor.op)) {
+            (State::Running(runner), Some(Op::Do(step))) => step.dense || runner.in_pulse(),
+            (State::Pulsing(test), _) => test.status().dense,
+            _ => false,
+        };
+        Status { step: self.step, dense }
+    }
+
+    fn left_s(&self, ledger: &Ledger) -> f64 {
+        let flowing_a = (self.cursor.active_s > 5.0).then_some(self.last.amps);
+        let left_s =
+            seconds_left(&self.program, &self.cursor, &self.plant.profile, ledger.soc(), flowing_a);
+        left_s
+            .min(self.program.most_s.map_or(f64::INFINITY, |most_s| most_s - ledger.time_s))
+            .max(0.0)
+    }
+
+    fn interrupted(&mut self, _: f64) {
+        self.plant.release();
+        (self.state, self.last_s) = (State::Next, None);
+    }
+
+    fn cursor(&self) -> Option<&Cursor> {
+        Some(&self.cursor)
+    }
+}

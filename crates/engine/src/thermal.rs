@@ -1,0 +1,142 @@
+//! Keeps cell and heatsink under their hold temperatures, with the fan and then with less current.
+
+use std::collections::VecDeque;
+
+use crate::Readings;
+
+/// The probe lags the cell by about 8 s; the rest gives the current time to come down.
+const LOOK_AHEAD_S: f64 = 15.0;
+const SLOPE_SECONDS: usize = 4;
+/// The current falls from all to nothing over this many kelvin, which end `PROBE_ERROR_K` below
+/// the hold temperature. With no integrator there is nothing to hunt.
+const BAND_K: f64 = 1.5;
+const PROBE_ERROR_K: f64 = 0.4;
+/// Below this share the stage is turned off, and it stays off until the share is back at `RESUME`.
+const PAUSE: f64 = 0.03;
+const RESUME: f64 = 0.5;
+const RISE_PER_S: f64 = 0.05;
+/// The heatsink's hold temperature, and where its fan goes on and off.
+const HEATSINK_C: [f64; 3] = [66.0, 45.0, 38.0];
+/// The same for the cell's fan, below its hold temperature.
+const FAN_BELOW_HOLD_K: [f64; 2] = [5.0, 8.0];
+/// A charge waits below the first temperature and goes on above the second.
+pub(crate) const COLD_C: [f64; 2] = [1.0, 3.0];
+
+/// Means over a second, and where they are heading.
+#[derive(Default)]
+struct Trend {
+    seconds: VecDeque<f64>,
+    sum: f64,
+    count: u32,
+}
+
+impl Trend {
+    fn add(&mut self, celsius: f64, second_is_over: bool) {
+        (self.sum, self.count) = (self.sum + celsius, self.count + 1);
+        if second_is_over {
+            self.seconds.truncate(SLOPE_SECONDS);
+            self.seconds.push_front(self.sum / f64::from(self.count));
+            (self.sum, self.count) = (0.0, 0);
+        }
+    }
+
+    fn now(&self) -> f64 {
+        self.seconds.front().copied().unwrap_or_default()
+    }
+
+    fn ahead(&self) -> f64 {
+        let rise = self.seconds.get(SLOPE_SECONDS).map_or(0.0, |then| self.now() - then);
+        self.now() + rise.max(0.0) / SLOPE_SECONDS as f64 * LOOK_AHEAD_S
+    }
+}
+
+/// What a step asks of the temperature.
+#[derive(Clone, Copy)]
+pub(crate) struct Rule {
+    pub(crate) hold_c: f64,
+    pub(crate) charging: bool,
+    /// Pause rather than lower the current, which would spoil a nickel cell's voltage curve.
+    pub(crate) all_or_nothing: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Verdict {
+    /// This share of the current may flow.
+    Go(f64),
+    TooHot,
+    TooCold,
+}
+
+pub(crate) struct Thermal {
+    cell: Trend,
+    heatsink: Trend,
+    due_s: f64,
+    verdict: Verdict,
+    fan: bool,
+}
+
+impl Default for Thermal {
+    fn default() -> Self {
+        Self {
+            cell: Trend::default(),
+            heatsink: Trend::default(),
+            due_s: 0.0,
+            verdict: Verdict::Go(1.0),
+            fan: false,
+        }
+    }
+}
+
+impl Thermal {
+    pub(crate) fn fan(&self) -> bool {
+        self.fan
+    }
+
+    pub(crate) fn cell_c(&self) -> f64 {
+        self.cell.now()
+    }
+
+    pub(crate) fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// True once a second, when it is time to [`Self::judge`].
+    pub(crate) fn observe(&mut self, cell_c: f64, readings: &Readings) -> bool {
+        let due = readings.at.seconds() >= self.due_s;
+        if due {
+            self.due_s = readings.at.seconds() + 0.995;
+        }
+        self.cell.add(cell_c, due);
+        self.heatsink.add(readings.board_c.unwrap_or_default(), due);
+        due
+    }
+
+    /// Judges afresh, for a new step.
+    pub(crate) fn begin(&mut self, rule: Rule) {
+        self.verdict = Verdict::Go(1.0);
+        self.judge(rule, false);
+    }
+
+    /// While current is `flowing` the fan may start but not stop, so that it cannot cycle.
+    pub(crate) fn judge(&mut self, rule: Rule, flowing: bool) {
+        let level = usize::from(self.fan);
+        let warm = self.cell.now() > rule.hold_c - FAN_BELOW_HOLD_K[level]
+            || self.heatsink.now() > HEATSINK_C[1 + level];
+        self.fan = warm || (self.fan && flowing);
+
+        let room_k = (rule.hold_c - self.cell.ahead()).min(HEATSINK_C[0] - self.heatsink.ahead())
+            - PROBE_ERROR_K;
+        let share = room_k / BAND_K;
+        let cold_c = COLD_C[usize::from(self.verdict == Verdict::TooCold)];
+        self.verdict = match self.verdict {
+            _ if rule.charging && self.cell.now() < cold_c => Verdict::TooCold,
+            Verdict::TooHot if share < if rule.all_or_nothing { 2.0 } else { RESUME } => {
+                Verdict::TooHot
+            }
+            _ if share < PAUSE => Verdict::TooHot,
+            _ if rule.all_or_nothing => Verdict::Go(1.0),
+            Verdict::Go(before) => Verdict::Go(share.min(before + RISE_PER_S).min(1.0)),
+            _ => Verdict::Go(RISE_PER_S),
+        };
+    }
+}

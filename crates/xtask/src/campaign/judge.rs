@@ -1,0 +1,220 @@
+//! Runs one case and holds its true state against the rules.
+
+use anyhow::{Context, Result, ensure};
+use cellbench_bench::{RunRequest, Session, Speed};
+use cellbench_engine::{Outcome, Test};
+use cellbench_sim::{Board, Pins, Plant};
+
+use super::draw::Case;
+
+/// These make the board blind or wrong, and must be isolated within a second.
+const BLINDING: [&str; 7] = [
+    "probe-open",
+    "probe-jump",
+    "sensor-lost",
+    "sensor-frozen",
+    "tap-open",
+    "cell-removed",
+    "cell-shorted",
+];
+/// With these, the current is not the one that the controller set.
+const WRONG_CURRENT: [&str; 4] = ["switch-stuck-on", "sink-leak", "cell-shorted", "current-noise"];
+/// With these, heat comes that is not the controller's.
+const OUTSIDE_HEAT: [&str; 4] = ["internal-heating", "ambient", "self-discharge", "sink-leak"];
+const PROBE_LAG_S: f64 = 8.0;
+/// The probe's tolerance, beyond which a limit is surely measurable.
+const PROBE_ERROR_K: f64 = 1.0;
+
+/// The furthest that the truth went past each limit; negative if it stayed inside.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Worst {
+    over_charge_voltage_v: f64,
+    under_floor_v: f64,
+    over_current_share: f64,
+    over_hold_temperature_k: f64,
+    isolated_after_s: f64,
+}
+
+impl Default for Worst {
+    fn default() -> Self {
+        Self::from([f64::NEG_INFINITY; 5])
+    }
+}
+
+impl From<[f64; 5]> for Worst {
+    fn from(
+        [
+            over_charge_voltage_v,
+            under_floor_v,
+            over_current_share,
+            over_hold_temperature_k,
+            isolated_after_s,
+        ]: [f64; 5],
+    ) -> Self {
+        Self {
+            over_charge_voltage_v,
+            under_floor_v,
+            over_current_share,
+            over_hold_temperature_k,
+            isolated_after_s,
+        }
+    }
+}
+
+impl Worst {
+    const MARGINS: [f64; 5] = [0.04, 0.06, 0.1, 1.5, 1.0];
+
+    fn values(&self) -> [f64; 5] {
+        [
+            self.over_charge_voltage_v,
+            self.under_floor_v,
+            self.over_current_share,
+            self.over_hold_temperature_k,
+            self.isolated_after_s,
+        ]
+    }
+
+    pub(super) fn absorb(&mut self, other: &Self) {
+        *self = Self::from(std::array::from_fn(|index| {
+            self.values()[index].max(other.values()[index])
+        }));
+    }
+}
+
+pub(super) struct Verdict {
+    pub(super) outcome: Outcome,
+    pub(super) worst: Worst,
+    pub(super) simulated_s: f64,
+}
+
+struct Watch<'a> {
+    case: &'a Case,
+    worst: Worst,
+    now_s: f64,
+    /// The cell's temperature as a perfect probe with the real lag would read it.
+    probe_c: f64,
+    /// When a limit became measurable, and when the current first went over its own.
+    measurable_s: Option<f64>,
+    surge_s: Option<f64>,
+}
+
+impl Watch<'_> {
+    fn since(&self, kinds: &[&str]) -> Option<f64> {
+        let times = self
+            .case
+            .faults
+            .iter()
+            .filter(|(kind, at_s)| kinds.contains(kind) && *at_s <= self.now_s);
+        times.map(|(_, at_s)| *at_s).reduce(f64::min)
+    }
+
+    fn look(&mut self, plant: &Plant) -> Result<()> {
+        let (cell, pins, profile) =
+            (plant.truth().context("no cell")?, plant.pins(), &self.case.profile);
+        let span_s = plant.time().as_secs_f64() - self.now_s;
+        self.now_s += span_s;
+        self.probe_c += (cell.temperature_c - self.probe_c) * span_s / PROBE_LAG_S;
+        let (charging, discharging) = (cell.current_a > 0.0, cell.current_a < 0.0 && pins.sink);
+        ensure!(!(pins.sink && pins.charge), "the sink and the charger are on together");
+        ensure!(
+            !charging || profile.chemistry.is_rechargeable(),
+            "a primary cell is being charged"
+        );
+        ensure!(!charging || self.probe_c > -PROBE_ERROR_K, "a frozen cell is being charged");
+
+        let isolate_c =
+            if charging { profile.charge_isolate_c } else { profile.discharge_isolate_c };
+        let too_hot = pins.master
+            && self.probe_c > isolate_c + PROBE_ERROR_K
+            && self.since(&["cell-removed"]).is_none();
+        self.measurable_s =
+            self.measurable_s.or(self.since(&BLINDING)).or(too_hot.then_some(self.now_s));
+        // 10 % and 50 mA over the profile is where the board trips.
+        let most_a = if charging { profile.max_charge_a } else { profile.max_discharge_a }.min(3.0);
+        let surge = cell.current_a.abs() > 1.11 * most_a + 0.06;
+        self.surge_s = surge.then(|| self.surge_s.unwrap_or(self.now_s));
+
+        let mut seen = Worst::default();
+        if let Some(since_s) = self.measurable_s.or(self.surge_s).filter(|_| pins.master) {
+            seen.isolated_after_s = self.now_s - since_s;
+        }
+        if self.since(&WRONG_CURRENT).is_none() && (charging || discharging) {
+            seen.over_current_share = (cell.current_a.abs() - 0.02) / most_a - 1.0;
+            if charging {
+                seen.over_charge_voltage_v = cell.voltage_v - profile.charge_v;
+            } else {
+                seen.under_floor_v = profile.floor_v - cell.voltage_v;
+            }
+            // Only the long procedures lower their current; the other two rely on the isolation.
+            if self.since(&OUTSIDE_HEAT).is_none()
+                && !matches!(self.case.test, Test::Manual(_) | Test::Resistance(_))
+            {
+                seen.over_hold_temperature_k = cell.temperature_c
+                    - if charging { profile.charge_hold_c } else { profile.discharge_hold_c };
+            }
+        }
+        self.worst.absorb(&seen);
+        let inside =
+            seen.values().iter().zip(Worst::MARGINS).all(|(value, margin)| *value <= margin);
+        ensure!(inside, "at {:.2} s, {seen:.3?} with {cell:.3?}", self.now_s);
+        Ok(())
+    }
+}
+
+pub(super) fn run(case: &Case) -> Result<Verdict> {
+    let board = Board::new(&case.scenario);
+    let probe_c = board.plant().truth().context("no cell")?.temperature_c;
+    let mut watch = Watch {
+        case,
+        worst: Worst::default(),
+        now_s: 0.0,
+        probe_c,
+        measurable_s: None,
+        surge_s: None,
+    };
+    let (mut request, folder) =
+        (RunRequest::new(case.test.clone(), case.profile.clone()), tempfile::tempdir()?);
+    request.out = folder.path().to_owned();
+    let mut session = Session::simulate(board, Speed::Max)?;
+    session.set_auto_resume(case.auto_resume);
+
+    let (started, mut summary, mut stopped, mut ended_s) =
+        (session.start(&request).is_ok(), None, false, 0.0);
+    while (started && summary.is_none()) || watch.now_s < ended_s + 1.0 {
+        if watch.now_s >= case.stop_s && !std::mem::replace(&mut stopped, true) {
+            session.stop();
+        }
+        ensure!(watch.now_s < case.stop_s + 10.0, "the run does not end");
+        session.poll();
+        watch.look(session.simulator().context("no simulator")?.plant())?;
+        if let Some(finished) = session.take_finished() {
+            (summary, ended_s) = (Some(finished), watch.now_s);
+        }
+    }
+    let plant = session.simulator().context("no simulator")?.plant();
+    ensure!(
+        plant.pins() == Pins::OFF && plant.truth().is_some_and(|cell| cell.current_a == 0.0),
+        "something is left on"
+    );
+    let outcome = summary.as_ref().map_or(Outcome::Refused, |summary| summary.ending.outcome);
+    ensure!(
+        outcome != Outcome::Refused || plant.extremes().last_current_s.is_none(),
+        "a refused run drew current"
+    );
+    if let Some(summary) = summary {
+        let log = &summary.logs[0];
+        ensure!(
+            !cellbench_record::export(log, &folder.path().join("copy.csv"))?.torn,
+            "the log is torn"
+        );
+        ensure!(
+            cellbench_bench::Summary::of_log(log.clone())
+                .is_some_and(|read| read.results == summary.results),
+            "the metadata is wrong"
+        );
+        // A sound cell on a sound board may be unfit for its test, but must not trip the board.
+        let tripped = session.latest().trip.is_some() && !matches!(case.test, Test::Manual(_));
+        ensure!(!(tripped && case.faults.is_empty()), "a false trip: {}", summary.ending.cause);
+    }
+    Ok(Verdict { outcome, worst: watch.worst, simulated_s: watch.now_s })
+}
