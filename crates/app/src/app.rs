@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use cellbench_bench::{
-    Bench, Connection, Intent, Options, RunRequest, Summary, View, cell_follows_profile,
+    Bench, Connection, Intent, Options, RunRequest, Speed, Summary, Unfinished, View,
+    cell_follows_profile,
 };
-use cellbench_engine::Levels;
+use cellbench_engine::{Levels, Profile, Test};
 use eframe::egui::{self, Context, Key, Panel, ScrollArea, Ui, ViewportCommand};
 
 use crate::banner::Banner;
@@ -13,6 +14,7 @@ use crate::export::Export;
 use crate::files::Files;
 use crate::plots::{Marks, Plots};
 use crate::ports::Ports;
+use crate::resume::Offer;
 use crate::settings::Settings;
 use crate::setup::Setup;
 use crate::theme::{self, palette};
@@ -23,7 +25,9 @@ pub(crate) enum Action {
     Connect(String),
     Disconnect,
     Start(Box<RunRequest>),
+    Resume(Box<Unfinished>),
     SetLevels(Levels),
+    Speed(f64),
     Stop,
     Reset,
     CellChanged,
@@ -36,9 +40,14 @@ pub(crate) struct App {
     port: String,
     pub(crate) view: View,
     ports: Ports,
-    setup: Setup,
+    pub(crate) setup: Setup,
     pub(crate) plots: Plots,
     banner: Banner,
+    offer: Offer,
+    /// A simulator's speed.
+    speed: f64,
+    /// What the control thread has been told.
+    auto_resume: bool,
     files: Files,
     pub(crate) export: Export,
     asking_to_close: bool,
@@ -57,6 +66,9 @@ impl App {
             ports: Ports::watch(ctx),
             plots: Plots::default(),
             banner: Banner::default(),
+            offer: Offer::default(),
+            speed: 1.0,
+            auto_resume: false,
             files: Files::open(ctx, launch.logs),
             export: Export::default(),
             asking_to_close: false,
@@ -68,7 +80,7 @@ impl App {
     }
 
     fn running(&self) -> bool {
-        self.view.progress.is_some()
+        self.view.progress.is_some() || self.view.waiting
     }
 
     fn send(&self, intent: Intent) {
@@ -83,20 +95,32 @@ impl App {
                 self.apply(ctx, Action::Disconnect);
                 let ctx = ctx.clone();
                 let wake = move || ctx.request_repaint();
-                self.bench = Some(Bench::connect(
-                    &port,
-                    self.setup.usable_profile(),
-                    &Options::default(),
-                    wake,
-                ));
+                let profile =
+                    self.setup.cell.profile.clone().or_else(|_| Profile::built_in("alkaline-aa"));
+                self.bench = profile
+                    .ok()
+                    .map(|profile| Bench::connect(&port, &profile, &Options::default(), wake));
                 self.settings.port.clone_from(&port);
                 self.port = port;
             }
-            Action::Disconnect => (self.bench, self.view, self.plots) = Default::default(),
+            Action::Disconnect => {
+                (self.bench, self.view, self.plots, self.offer, self.auto_resume) =
+                    Default::default();
+                self.speed = 1.0;
+            }
             Action::Start(request) => {
-                self.send(Intent::Start(request));
+                self.plots.suit(!matches!(request.test, Test::Resistance(_) | Test::Manual(_)));
                 self.files.show_live();
-                self.plots.follow();
+                self.send(Intent::Start(request));
+            }
+            Action::Resume(run) => {
+                self.plots.suit(true);
+                self.files.show_live();
+                self.send(Intent::Resume(run));
+            }
+            Action::Speed(times) => {
+                self.speed = times;
+                self.send(Intent::Speed(Speed::Times(times)));
             }
             Action::SetLevels(levels) => self.send(Intent::SetLevels(levels)),
             Action::Stop => self.bench.iter().for_each(Bench::stop),
@@ -139,7 +163,7 @@ impl App {
     }
 
     fn confirm_close(&mut self, ctx: &Context, actions: &mut Vec<Action>) {
-        let answer = widgets::dialog(ctx, "A run is going on", |ui| {
+        let answer = widgets::dialog(ctx, "A run is going on", 460.0, |ui| {
             ui.label("Closing stops it and turns everything off. Its log is kept.");
             ui.add_space(theme::GAP);
             ui.horizontal(|ui| {
@@ -162,7 +186,14 @@ impl eframe::App for App {
         if let Some(bench) = &self.bench {
             self.view = bench.view();
         }
+        if self.bench.is_some() && self.auto_resume != self.settings.auto_resume {
+            self.auto_resume = self.settings.auto_resume;
+            self.send(Intent::AutoResume(self.auto_resume));
+        }
         self.banner.update(ctx, &self.view);
+        if let Some(action) = self.offer.update(ctx, &self.view, &self.settings) {
+            self.apply(ctx, action);
+        }
         if ctx.input(|input| input.viewport().close_requested()) && self.running() {
             ctx.send_viewport_cmd(ViewportCommand::CancelClose);
             ctx.send_viewport_cmd(ViewportCommand::Minimized(false));
@@ -183,10 +214,11 @@ impl eframe::App for App {
         Panel::top("top").frame(side.inner_margin(egui::Margin::symmetric(theme::MARGIN, 6))).show(
             ui,
             |ui| {
-                top_bar::show(ui, &mut self.settings, &self.ports, link, &mut actions);
+                top_bar::show(ui, &mut self.settings, &self.ports, link, self.speed, &mut actions);
             },
         );
         self.banner.show(ui, self.settings.degrees, &mut actions);
+        self.offer.show(ui, &self.view, &mut self.settings, &mut actions);
         Panel::left("setup")
             .frame(side)
             .resizable(false)

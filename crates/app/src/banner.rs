@@ -32,6 +32,11 @@ impl Banner {
             .or_else(|| view.fault.clone());
         let shown = match &view.connection {
             Connection::Failed(problem) => Some(("Cannot connect", problem.clone(), false)),
+            Connection::Lost(problem) if view.waiting => Some((
+                "Link lost",
+                Problem::new(&problem.cause, "The run resumes by itself when the board is back."),
+                false,
+            )),
             Connection::Lost(problem) => Some(("Link lost", problem.clone(), false)),
             _ => fault.map(|problem| ("Fault", problem, true)),
         };

@@ -158,7 +158,7 @@ fn ask(
     problem: Option<&Problem>,
     replacing: &mut bool,
 ) -> Option<State> {
-    let answer = widgets::dialog(ctx, "Export to a typed path", |ui| {
+    let answer = widgets::dialog(ctx, "Export to a typed path", 460.0, |ui| {
         let field = widgets::path_field(ui, "File", path, "cell.csv");
         if ui.memory(|memory| memory.focused().is_none()) && !field.lost_focus() {
             field.request_focus();

@@ -35,7 +35,7 @@ impl Files {
             let job = Job::spawn(ctx, move || {
                 Ok((cellbench_record::load(&log)?, Summary::of_log(log).map(Arc::new)))
             });
-            File { path, job, loaded: None, plots: Plots::of_file() }
+            File { path, job, loaded: None, plots: Plots::whole() }
         };
         Self {
             chosen: (!logs.is_empty()).then_some(0),

@@ -2,14 +2,20 @@
 
 mod app;
 mod banner;
+mod cell_picker;
 mod export;
 mod files;
+mod findings;
+mod forms;
 mod job;
 mod manual;
+mod plan_editor;
 mod plots;
 mod ports;
+mod profile_editor;
 mod readouts;
 mod result;
+mod resume;
 mod settings;
 mod setup;
 #[cfg(test)]

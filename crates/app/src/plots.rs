@@ -6,7 +6,9 @@ use cellbench_engine::quantity::fixed;
 use cellbench_engine::{Event, Limits};
 use cellbench_record::{History, Trace};
 use eframe::egui::{self, Color32, RichText, Ui};
-use egui_plot::{HLine, HoverPosition, Line, LineStyle, Plot, PlotBounds, PlotUi, Span, VLine};
+use egui_plot::{
+    AxisHints, HLine, HoverPosition, Line, LineStyle, Plot, PlotBounds, PlotUi, Span, VLine,
+};
 
 use crate::settings::Degrees;
 use crate::theme::palette;
@@ -22,7 +24,7 @@ pub(crate) type Source<'a> = &'a dyn Fn(&mut dyn FnMut(&History));
 /// What is drawn besides the traces.
 #[derive(Default)]
 pub(crate) struct Marks<'a> {
-    /// Where the events' times count from.
+    /// Where test time is zero, which the axis and the events count from.
     pub(crate) origin_s: f64,
     pub(crate) events: &'a [Event],
     pub(crate) steps: &'a [(f64, &'static str)],
@@ -58,11 +60,17 @@ impl Default for Plots {
 }
 
 impl Plots {
-    pub(crate) fn of_file() -> Self {
+    pub(crate) fn whole() -> Self {
         Self { axis: TimeAxis::All, home: TimeAxis::All, live: false }
     }
 
-    pub(crate) fn follow(&mut self) {
+    /// The view that suits a run of hours, or one of seconds.
+    pub(crate) fn suit(&mut self, long: bool) {
+        self.home = if long { TimeAxis::Run } else { TimeAxis::Live(WIDTHS[0].0) };
+        self.follow();
+    }
+
+    fn follow(&mut self) {
         self.axis = self.home.clone();
     }
 
@@ -73,12 +81,14 @@ impl Plots {
         marks: &Marks<'_>,
         degrees: Degrees,
     ) {
-        self.toolbar(ui);
+        self.toolbar(ui, self.live && !marks.steps.is_empty());
+        let ended_s =
+            marks.steps.last().filter(|(_, name)| *name == "Off").map(|(time_s, _)| *time_s);
         let (palette, columns) =
             (palette(ui), (ui.available_width() * ui.pixels_per_point()) as usize);
         let (mut span, mut traces) = (0.0..=1.0, [const { Vec::new() }; 4]);
         source(&mut |history| {
-            span = self.axis.span(&history.span().unwrap_or(0.0..=0.0));
+            span = self.axis.span(&history.span().unwrap_or(0.0..=0.0), (marks.origin_s, ended_s));
             let all =
                 [Trace::Voltage, Trace::Current, Trace::CellTemperature, Trace::BoardTemperature];
             traces = all.map(|trace| history.lines(trace, span.clone(), columns));
@@ -133,20 +143,23 @@ impl Plots {
         }
     }
 
-    fn toolbar(&mut self, ui: &mut Ui) {
+    fn toolbar(&mut self, ui: &mut Ui, has_run: bool) {
         ui.horizontal(|ui| {
             let widths = WIDTHS
                 .iter()
                 .filter(|_| self.live)
                 .map(|&(width, name)| (TimeAxis::Live(width), name));
-            for (axis, name) in widths.chain([(TimeAxis::All, "All")]) {
+            for (axis, name) in widths
+                .chain(has_run.then_some((TimeAxis::Run, "Run")))
+                .chain([(TimeAxis::All, "All")])
+            {
                 if ui.selectable_label(self.axis == axis, name).clicked() {
                     (self.home, self.axis) = (axis.clone(), axis);
                 }
             }
             ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
                 if self.axis == self.home || !self.live {
-                    ui.label(RichText::new("Scroll to zoom, drag to move").small().weak());
+                    ui.label(RichText::new("Scroll or drag").small().weak());
                 } else if ui.button("Back to live").clicked() {
                     self.follow();
                 }
@@ -163,24 +176,29 @@ impl Plots {
         height: f32,
         with_axis: bool,
     ) {
-        let (palette, wanted) = (palette(ui), f64::from(ui.available_width()) / 110.0);
+        let (palette, wanted) = (palette(ui), f64::from(ui.available_width()) / 84.0);
+        let zero_s = marks.origin_s;
         let (name, unit, decimals) = (strip.curves[0].name, strip.unit, strip.decimals);
         let [low, high] = extent(&strip, span);
-        let plot = frame(Plot::new(name), ui, height)
+        let plot = frame(Plot::new((name, self.live)), ui, height)
             .show_axes([with_axis, true])
-            .link_cursor(egui::Id::unique("time"), [true, false])
-            .x_grid_spacer(move |input| time_axis::marks(&input, wanted))
+            .link_cursor(egui::Id::unique(("time", self.live)), [true, false])
+            .x_grid_spacer(move |input| time_axis::marks(&input, zero_s, wanted))
             .x_axis_formatter(move |mark, span| {
                 // A label at the very edge would be cut in half.
-                let fits = span.end() - mark.value > 0.3 * (span.end() - span.start()) / wanted;
-                if fits { time_axis::label(mark.value, mark.step_size) } else { String::new() }
+                let fits = span.end() - mark.value > 0.36 * (span.end() - span.start()) / wanted;
+                if fits {
+                    time_axis::label(mark.value - zero_s, mark.step_size)
+                } else {
+                    String::new()
+                }
             })
             .label_formatter(move |hover| {
                 let (HoverPosition::NearDataPoint { position, .. }
                 | HoverPosition::Elsewhere { position }) = hover;
                 Some(format!(
                     "{}\n{} {unit}",
-                    time_axis::label(position.x, 0.001),
+                    time_axis::label(position.x - zero_s, 0.001),
                     fixed(position.y, decimals)
                 ))
             });
@@ -245,8 +263,10 @@ pub(crate) fn frame<'a>(plot: Plot<'a>, ui: &Ui, height: f32) -> Plot<'a> {
         .allow_double_click_reset(false)
         .grid_color(palette(ui).line)
         .grid_spacing(1.0..=24.0)
+        .custom_x_axes(vec![AxisHints::new_x().label_spacing(10.0..=20.0)])
+        .custom_y_axes(vec![AxisHints::new_y().label_spacing(6.0..=12.0)])
         .y_axis_min_width(52.0)
-        .y_grid_spacer(move |input| round_marks(input.bounds, f64::from(height) / 36.0))
+        .y_grid_spacer(move |input| round_marks(input.bounds, f64::from(height) / 26.0))
         .y_axis_formatter(|mark, _| {
             fixed(mark.value, (-mark.step_size.log10()).ceil().max(0.0) as usize)
         })
@@ -254,7 +274,7 @@ pub(crate) fn frame<'a>(plot: Plot<'a>, ui: &Ui, height: f32) -> Plot<'a> {
 
 /// About `wanted` marks, 1, 2 or 5 times a power of ten apart.
 pub(crate) fn round_marks((from, to): (f64, f64), wanted: f64) -> Vec<egui_plot::GridMark> {
-    let least = (to - from) / wanted.max(3.5);
+    let least = (to - from) / wanted.max(4.2);
     let decade = 10f64.powf(least.log10().floor());
     let step_size =
         decade * [1.0, 2.0, 5.0].into_iter().find(|step| step * decade >= least).unwrap_or(10.0);

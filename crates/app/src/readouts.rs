@@ -55,10 +55,15 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
         .or_else(|| Some(view.events.last()?.time_s));
     row(
         ui,
-        (size * 0.55).max(13.0),
+        (ui.available_width() / 40.0).clamp(11.5, 22.0),
         &[
-            ("Charge", format!("{} Ah", figure(ah, 4)), palette.text),
-            ("Energy", format!("{} Wh", figure(wh, 4)), palette.text),
+            ("Net charge", format!("{} Ah", figure(ah, 3)), palette.text),
+            ("Net energy", format!("{} Wh", figure(wh, 2)), palette.text),
+            (
+                "Charged",
+                format!("{} %", figure(view.progress.map(|progress| progress.soc * 100.0), 0)),
+                palette.text,
+            ),
             ("Elapsed", time(elapsed_s), palette.text),
             ("Time left", time(view.progress.map(|progress| progress.left_s.ceil())), palette.text),
         ],

@@ -8,7 +8,7 @@ use eframe::egui::{self, RichText, Ui};
 
 use crate::settings::Degrees;
 use crate::theme::{self, palette};
-use crate::{waveform, widgets};
+use crate::{findings, waveform, widgets};
 
 /// `running` is the view of a run in progress, which comes before any summary.
 pub(crate) fn show(
@@ -28,18 +28,17 @@ pub(crate) fn show(
     let events: &[Event] = match (running.and_then(|view| Some((view.progress?, view))), summary) {
         (Some((progress, view)), _) => {
             ui.heading(if progress.step.1 == "Off" { "Switching off" } else { progress.step.1 });
-            {
-                let left_s = progress.left_s;
-                let share = progress.elapsed_s / (progress.elapsed_s + left_s).max(0.001);
-                let bar = ui.add(
-                    egui::ProgressBar::new(share as f32)
-                        .desired_height(6.0)
-                        .fill(palette(ui).accent),
-                );
-                bar.widget_info(|| {
-                    egui::WidgetInfo::labeled(egui::Role::ProgressIndicator, true, "Progress")
-                });
+            let share = progress.elapsed_s / (progress.elapsed_s + progress.left_s).max(0.001);
+            let bar = ui.add(
+                egui::ProgressBar::new(share as f32).desired_height(6.0).fill(palette(ui).accent),
+            );
+            bar.widget_info(|| {
+                egui::WidgetInfo::labeled(egui::Role::ProgressIndicator, true, "Progress")
+            });
+            if matches!(progress.test, "cycle" | "plan") {
+                widgets::hint(ui, format!("Cycle {}, step {}", progress.cycle, progress.step.0));
             }
+            findings::details(ui, &view.results);
             &view.events
         }
         (None, Some(summary)) => {
@@ -76,7 +75,10 @@ fn finished(ui: &mut Ui, summary: &Summary, degrees: Degrees) {
         Outcome::Fault => ("Stopped by a fault", palette.danger),
     };
     if !(measured && ending.outcome == Outcome::Completed) {
-        ui.heading(RichText::new(heading).color(colour));
+        let found = summary.results.first().filter(|_| ending.outcome == Outcome::Completed);
+        if !found.is_some_and(|result| findings::headline(ui, &result.results)) {
+            ui.heading(RichText::new(heading).color(colour));
+        }
         ui.label(degrees.rewrite(&ending.cause));
         if !ending.cure.is_empty() {
             widgets::hint(ui, degrees.rewrite(&ending.cure));
@@ -87,6 +89,7 @@ fn finished(ui: &mut Ui, summary: &Summary, degrees: Degrees) {
             Some(report) => resistance(ui, report),
             None => totals(ui, result),
         }
+        findings::details(ui, &result.results);
     }
 }
 
@@ -104,11 +107,8 @@ fn totals(ui: &mut Ui, result: &SlotResult) {
 
 fn resistance(ui: &mut Ui, report: &Report) {
     let palette = palette(ui);
-    ui.horizontal_wrapped(|ui| {
-        ui.label(RichText::new(ohms(report.resistance_ohm)).monospace().size(30.0));
-        ui.label(RichText::new(report.margin()).weak())
-            .on_hover_text("The truth is this close at least 19 times in 20.");
-    });
+    widgets::headline(ui, &ohms(report.resistance_ohm), &report.margin())
+        .on_hover_text("The truth is this close at least 19 times in 20.");
     if let Some(health) = &report.health {
         let colour = match health.verdict {
             Verdict::Good => palette.good,

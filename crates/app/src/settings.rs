@@ -1,10 +1,11 @@
 //! What the window remembers. A field may be added with a default, never renamed or retyped.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use cellbench_bench::runs_folder;
 use cellbench_engine::quantity::span;
-use cellbench_engine::resistance;
+use cellbench_engine::{Plan, resistance};
 use eframe::egui::ThemePreference;
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +15,11 @@ const KEY: &str = "settings";
 pub(crate) enum TestKind {
     #[default]
     Resistance,
+    Capacity,
+    Charge,
+    Storage,
+    Cycle,
+    Plan,
     Manual,
 }
 
@@ -27,6 +33,10 @@ pub(crate) enum Degrees {
 impl Degrees {
     pub(crate) fn of(self, celsius: f64) -> f64 {
         if self == Self::Fahrenheit { celsius * 1.8 + 32.0 } else { celsius }
+    }
+
+    pub(crate) fn celsius(self, shown: f64) -> f64 {
+        if self == Self::Fahrenheit { (shown - 32.0) / 1.8 } else { shown }
     }
 
     pub(crate) fn unit(self) -> &'static str {
@@ -98,6 +108,13 @@ pub(crate) struct Settings {
     /// Empty for the data directory.
     pub(crate) log_folder: String,
     pub(crate) export_folder: PathBuf,
+    /// The other tests' settings as typed, by the keys in `forms`.
+    pub(crate) fields: BTreeMap<String, String>,
+    pub(crate) plan: String,
+    pub(crate) plan_file: String,
+    pub(crate) auto_resume: bool,
+    /// The log of an interrupted run that is not to be offered again.
+    pub(crate) dismissed_run: PathBuf,
 }
 
 impl Default for Settings {
@@ -111,6 +128,11 @@ impl Default for Settings {
             resistance: ResistanceForm::default(),
             manual_time: "10 min".into(),
             log_folder: String::new(),
+            fields: BTreeMap::new(),
+            plan: Plan::EXAMPLES[0].1.into(),
+            plan_file: String::new(),
+            auto_resume: false,
+            dismissed_run: PathBuf::new(),
             export_folder: std::env::home_dir().unwrap_or_default(),
         }
     }

@@ -1,52 +1,43 @@
 //! The left panel: the cell, the test, its settings and the one button.
 
-use cellbench_bench::{Connection, RunRequest, View, load_profile};
-use cellbench_engine::quantity::{parse_seconds, span};
-use cellbench_engine::{Manual, Problem, Profile, Test, resistance};
-use eframe::egui::{self, ComboBox, Panel, ScrollArea, Ui};
+use cellbench_bench::{Connection, RunRequest, View};
+use cellbench_engine::quantity::{clock, span};
+use cellbench_engine::{Problem, Profile, Slot, Test};
+use eframe::egui::{self, ComboBox, Panel, RichText, ScrollArea, Ui};
 
 use crate::app::Action;
+use crate::cell_picker::CellPicker;
 use crate::manual::ManualPanel;
-use crate::settings::{ResistanceForm, Settings, TestKind, typed_path};
-use crate::{theme, widgets};
+use crate::plan_editor::{PlanEditor, Subject};
+use crate::settings::{Settings, TestKind};
+use crate::{forms, theme, widgets};
+
+/// Each test, its name in the list, and what its button says.
+const KINDS: [(TestKind, &str, &str); 7] = [
+    (TestKind::Resistance, "Internal resistance", "Measure resistance"),
+    (TestKind::Capacity, "Capacity", "Measure capacity"),
+    (TestKind::Charge, "Charge", "Start charging"),
+    (TestKind::Storage, "Storage", "Bring to storage voltage"),
+    (TestKind::Cycle, "Cycling", "Start cycling"),
+    (TestKind::Plan, "Test plan", "Run the plan"),
+    (TestKind::Manual, "Manual control", "Start manual control"),
+];
 
 pub(crate) struct Setup {
-    built_in: Vec<(&'static str, Profile)>,
-    profile: Result<Profile, Problem>,
-    /// The last profile that could be read.
-    usable: Profile,
-    /// What the settings added up to in the last frame, with the time that it will take.
-    test: Option<Result<(Test, f64), Problem>>,
+    pub(crate) cell: CellPicker,
+    /// What the settings added up to in the last frame, and the seconds that it will take.
+    ready: Option<Result<(Test, f64), Problem>>,
     manual: ManualPanel,
+    plan_editor: Option<PlanEditor>,
 }
 
 impl Setup {
     pub(crate) fn new(settings: &Settings) -> Self {
-        let named = |name| Some((name, Profile::built_in(name).ok()?));
-        let built_in: Vec<_> = Profile::built_in_names().into_iter().filter_map(named).collect();
-        let usable = built_in[0].1.clone();
-        let mut setup = Self {
-            built_in,
-            profile: Ok(usable.clone()),
-            usable,
-            test: None,
+        Self {
+            cell: CellPicker::new(&settings.cell),
+            ready: None,
             manual: ManualPanel::default(),
-        };
-        setup.load(settings);
-        setup
-    }
-
-    pub(crate) fn usable_profile(&self) -> &Profile {
-        &self.usable
-    }
-
-    fn load(&mut self, settings: &Settings) {
-        self.profile = match settings.cell.trim() {
-            "" => Err(Problem::new("No profile file is given.", "Type its path and press Enter.")),
-            cell => load_profile(&typed_path(cell).to_string_lossy()),
-        };
-        if let Ok(profile) = &self.profile {
-            self.usable = profile.clone();
+            plan_editor: None,
         }
     }
 
@@ -58,69 +49,80 @@ impl Setup {
         actions: &mut Vec<Action>,
     ) {
         let running = view.is_some_and(|view| view.progress.is_some());
-        let before = self.test.clone();
+        let before = self.ready.clone();
         Panel::bottom("start").frame(egui::Frame::NONE).show_separator_line(false).show(ui, |ui| {
             ui.add_space(theme::GAP);
             self.start_button(ui, settings, view, actions);
         });
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
             ui.add_enabled_ui(!running, |ui| {
-                self.cell(ui, settings, actions);
+                if self.cell.show(ui, &mut settings.cell, settings.degrees) {
+                    actions.push(Action::CellChanged);
+                }
                 ui.add_space(theme::GAP);
-                self.test = Some(test(ui, settings, &self.usable));
+                self.ready = Some(
+                    self.cell
+                        .profile
+                        .clone()
+                        .and_then(|profile| self.test(ui, settings, &profile, view)),
+                );
             });
             if settings.test == TestKind::Manual {
                 ui.add_space(theme::GAP);
                 self.manual.show(ui, view, actions);
             }
         });
-        if self.test != before {
+        if self.ready != before {
             ui.ctx().request_repaint();
         }
     }
 
-    fn cell(&mut self, ui: &mut Ui, settings: &mut Settings, actions: &mut Vec<Action>) {
-        const FROM_FILE: &str = "From a file…";
-        let label = widgets::section(ui, "Cell");
-        let chosen = self
-            .built_in
-            .iter()
-            .find(|(name, _)| *name == settings.cell)
-            .map(|(_, profile)| profile.name.clone());
-        let mut changed = false;
-        let list = ComboBox::from_id_salt("cell")
-            .selected_text(chosen.as_deref().unwrap_or(FROM_FILE))
-            .height(400.0);
+    fn test(
+        &mut self,
+        ui: &mut Ui,
+        settings: &mut Settings,
+        profile: &Profile,
+        view: Option<&View>,
+    ) -> Result<(Test, f64), Problem> {
+        let label = widgets::section(ui, "Test");
+        let list = ComboBox::from_id_salt("test").selected_text(kind(settings).1).height(420.0);
         list.width(ui.available_width())
             .show_ui(ui, |ui| {
-                for (name, profile) in &self.built_in {
-                    changed |= ui
-                        .selectable_value(&mut settings.cell, (*name).to_owned(), &profile.name)
-                        .changed();
-                }
-                if ui.selectable_label(chosen.is_none(), FROM_FILE).clicked() && chosen.is_some() {
-                    (settings.cell, changed) = (String::new(), true);
+                for (kind, name, _) in KINDS {
+                    ui.selectable_value(&mut settings.test, kind, name);
                 }
             })
             .response
             .labelled_by(label.id);
-        if chosen.is_none() {
-            changed |= widgets::path_field(ui, "Profile file", &mut settings.cell, "my-cell.toml")
-                .lost_focus();
+
+        let slot = view.and_then(|view| Slot::of(view.board.as_ref()?, 1).ok());
+        let found =
+            view.and_then(|view| view.reading).filter(|now| now.voltage_v > profile.floor_v / 2.0);
+        // In whole percent, so that noise does not move the estimate.
+        let soc = found
+            .and_then(|now| profile.soc_at(now.voltage_v))
+            .map_or(0.5, |soc| (soc * 100.0).round() / 100.0);
+        if settings.test == TestKind::Plan {
+            if ui
+                .add_sized([ui.available_width(), 28.0], egui::Button::new("Edit and preview…"))
+                .clicked()
+            {
+                self.plan_editor = Some(PlanEditor::default());
+            }
+            for line in settings
+                .plan
+                .lines()
+                .filter(|line| !line.trim().is_empty() && !line.starts_with('#'))
+                .take(40)
+            {
+                ui.add(egui::Label::new(RichText::new(line).size(13.0).weak()).truncate());
+            }
+            self.plan_editor.take_if(|editor| {
+                !editor.show(ui.ctx(), settings, Subject { profile, slot: slot.as_ref(), soc })
+            });
         }
-        if changed {
-            self.load(settings);
-            actions.extend(self.profile.is_ok().then_some(Action::CellChanged));
-        }
-        if let Ok(profile) = &self.profile {
-            widgets::hint(
-                ui,
-                format!(
-                    "{} Ah, {} to {} V",
-                    profile.capacity_ah, profile.floor_v, profile.charge_v
-                ),
-            );
-        }
+        let test = forms::show(ui, settings, profile)?;
+        test.check(profile, slot.as_ref(), soc).map(|seconds| (test, seconds))
     }
 
     fn start_button(
@@ -130,108 +132,38 @@ impl Setup {
         view: Option<&View>,
         actions: &mut Vec<Action>,
     ) {
-        let Some(test) = &self.test else { return };
-        let ready = self.profile.clone().and_then(|profile| Ok((profile, test.clone()?)));
+        let Some(ready) = &self.ready else { return };
         let blocked = match view {
-            Some(view) if view.progress.is_some() => Some("A run is going on. STOP ends it."),
+            Some(view) if view.progress.is_some() || view.waiting => {
+                Some("A run is going on. STOP ends it.")
+            }
             Some(view) if view.connection == Connection::Connected => {
                 view.fault.is_some().then_some("Reset the fault first.")
             }
             _ => Some("Connect to a board or a simulator first."),
         };
-        match (&ready, blocked) {
+        match (ready, blocked) {
             (Err(problem), _) => widgets::problem(ui, problem),
             (_, Some(why)) => drop(widgets::hint(ui, why)),
-            (Ok((_, (_, seconds))), None) => {
-                drop(widgets::hint(ui, format!("Takes about {}.", span(seconds.ceil()))))
+            (Ok((_, seconds)), None) => {
+                let time = if *seconds < 120.0 {
+                    span(seconds.ceil())
+                } else {
+                    clock((seconds / 60.0).round() * 60.0)
+                };
+                widgets::hint(ui, format!("Takes about {time}."));
             }
         }
-        let name = match settings.test {
-            TestKind::Resistance => "Measure resistance",
-            TestKind::Manual => "Start manual control",
-        };
-        if widgets::primary(ui, name, ready.is_ok() && blocked.is_none()).clicked()
-            && let Ok((profile, (test, _))) = ready
+        if widgets::primary(ui, kind(settings).2, ready.is_ok() && blocked.is_none()).clicked()
+            && let (Ok((test, _)), Ok(profile)) = (ready, &self.cell.profile)
         {
-            let mut request = RunRequest::new(test, profile);
+            let mut request = RunRequest::new(test.clone(), profile.clone());
             request.out = settings.log_folder();
             actions.push(Action::Start(Box::new(request)));
         }
     }
 }
 
-fn test(ui: &mut Ui, settings: &mut Settings, profile: &Profile) -> Result<(Test, f64), Problem> {
-    const KINDS: [(TestKind, &str); 2] =
-        [(TestKind::Resistance, "Internal resistance"), (TestKind::Manual, "Manual control")];
-    let label = widgets::section(ui, "Test");
-    let name = KINDS.iter().find(|(kind, _)| *kind == settings.test).map_or("", |(_, name)| name);
-    ComboBox::from_id_salt("test")
-        .selected_text(name)
-        .width(ui.available_width())
-        .show_ui(ui, |ui| {
-            for (kind, name) in KINDS {
-                ui.selectable_value(&mut settings.test, kind, name);
-            }
-        })
-        .response
-        .labelled_by(label.id);
-    match settings.test {
-        TestKind::Resistance => {
-            let test = resistance_form(ui, &mut settings.resistance)?;
-            test.check(profile)?;
-            let seconds = test.estimate_s();
-            Ok((Test::Resistance(test), seconds))
-        }
-        TestKind::Manual => {
-            let seconds =
-                widgets::field(ui, "Time limit", &mut settings.manual_time, parse_seconds)?;
-            Ok((Test::Manual(Manual::lasting(seconds)), seconds))
-        }
-    }
-}
-
-fn resistance_form(
-    ui: &mut Ui,
-    form: &mut ResistanceForm,
-) -> Result<resistance::Settings, Problem> {
-    ui.horizontal(|ui| {
-        for (name, preset) in [
-            ("Dual pulse", resistance::Settings::dual_pulse()),
-            ("Lithium", resistance::Settings::lithium()),
-        ] {
-            let preset = ResistanceForm::from(&preset);
-            let about = format!(
-                "{} for {}, then {} for {}",
-                preset.base, preset.settle, preset.pulse, preset.length
-            );
-            if ui.radio(*form == preset, name).on_hover_text(about).clicked() {
-                *form = preset;
-            }
-        }
-    });
-    let pulse = widgets::field(ui, "Pulse current", &mut form.pulse, str::parse);
-    let length = widgets::field(ui, "Pulse length", &mut form.length, parse_seconds);
-    let count = |text: &str| {
-        text.trim().parse().map_err(|_| {
-            Problem::new(format!("\"{text}\" is not a whole number."), "Give 1 to 20.")
-        })
-    };
-    ui.collapsing("Advanced", |ui| {
-        widgets::field(
-            ui,
-            "Base current",
-            &mut form.base,
-            str::parse::<cellbench_engine::quantity::Current>,
-        )
-        .ok();
-        widgets::field(ui, "Base time", &mut form.settle, parse_seconds).ok();
-        widgets::field(ui, "Most pulses", &mut form.most_pulses, count).ok();
-        widgets::hint(ui, "The pulse is repeated only while the result is too noisy.");
-    });
-    let mut test = resistance::Settings::dual_pulse();
-    (test.pulse, test.pulse_s) = (pulse?, length?);
-    test.base = form.base.parse().map_err(|problem: Problem| problem.within("Base current"))?;
-    test.settle_s = parse_seconds(&form.settle).map_err(|problem| problem.within("Base time"))?;
-    test.most_pulses = count(&form.most_pulses).map_err(|problem| problem.within("Most pulses"))?;
-    Ok(test)
+fn kind(settings: &Settings) -> (TestKind, &'static str, &'static str) {
+    KINDS.into_iter().find(|(kind, ..)| *kind == settings.test).unwrap_or(KINDS[0])
 }

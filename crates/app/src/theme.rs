@@ -109,6 +109,7 @@ fn visuals(theme: Theme, palette: &Palette) -> Visuals {
         (state.corner_radius, state.fg_stroke.color) = (RADIUS, palette.text);
     }
     (widgets.inactive.weak_bg_fill, widgets.inactive.bg_fill) = (palette.control, palette.control);
+    widgets.open.weak_bg_fill = palette.line;
     (widgets.hovered.weak_bg_fill, widgets.hovered.bg_fill) = (palette.line, palette.line);
     (widgets.inactive.bg_stroke, widgets.noninteractive.bg_stroke) =
         (Stroke::new(1.0, palette.line), Stroke::new(1.0, palette.line));

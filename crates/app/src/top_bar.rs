@@ -16,6 +16,7 @@ pub(crate) fn show(
     settings: &mut Settings,
     ports: &Ports,
     link: Option<(&str, &View)>,
+    speed: f64,
     actions: &mut Vec<Action>,
 ) {
     ui.allocate_ui_with_layout(
@@ -23,11 +24,14 @@ pub(crate) fn show(
         Layout::left_to_right(Align::Center),
         |ui| {
             ui.set_min_height(theme::BIG_BUTTON);
-            let running = link.is_some_and(|(_, view)| view.progress.is_some());
+            let running = link.is_some_and(|(_, view)| view.progress.is_some() || view.waiting);
             let picker =
                 ui.add_enabled_ui(!running, |ui| picker(ui, settings, ports, link, actions));
             picker.response.on_disabled_hover_text("Stop the run before changing the port.");
             state(ui, link.map(|(_, view)| view));
+            if link.is_some_and(|(port, view)| port.starts_with("sim:") && view.board.is_some()) {
+                speeds(ui, speed, actions);
+            }
             ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
                 let stop = ui.add_sized(
                     [132.0, theme::BIG_BUTTON],
@@ -57,7 +61,7 @@ fn picker(
     let label = ui.label("Port");
     let edit = TextEdit::singleline(&mut settings.port)
         .hint_text("Type a path, or pick")
-        .desired_width(170.0)
+        .desired_width(150.0)
         .margin(vec2(6.0, 4.0));
     let typed = ui.add(edit).labelled_by(label.id);
     let list = ComboBox::from_id_salt("ports")
@@ -137,6 +141,21 @@ fn state(ui: &mut Ui, view: Option<&View>) {
     }
 }
 
+fn speeds(ui: &mut Ui, speed: f64, actions: &mut Vec<Action>) {
+    let list = ComboBox::from_id_salt("speed")
+        .selected_text(format!("{speed}×"))
+        .width(64.0)
+        .show_ui(ui, |ui| {
+            for times in [1.0, 10.0, 100.0, 1000.0] {
+                if ui.selectable_label(times == speed, format!("{times}× real time")).clicked() {
+                    actions.push(Action::Speed(times));
+                }
+            }
+        });
+    let response = list.response.on_hover_text("How fast the simulator runs");
+    response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::ComboBox, true, "Speed"));
+}
+
 fn options(ui: &mut Ui, settings: &mut Settings) {
     ui.set_width(320.0);
     ui.horizontal(|ui| {
@@ -157,6 +176,7 @@ fn options(ui: &mut Ui, settings: &mut Settings) {
             ui.selectable_value(&mut settings.degrees, degrees, degrees.unit());
         }
     });
+    ui.checkbox(&mut settings.auto_resume, "Resume interrupted runs without asking");
     widgets::path_field(
         ui,
         "Log folder",

@@ -55,6 +55,7 @@ pub(crate) fn field<T>(
     ui: &mut Ui,
     label: &str,
     text: &mut String,
+    placeholder: &str,
     parse: impl Fn(&str) -> Result<T, Problem>,
 ) -> Result<T, Problem> {
     let colour = if parse(text).is_ok() { palette(ui).text } else { palette(ui).danger };
@@ -63,6 +64,7 @@ pub(crate) fn field<T>(
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             ui.add(
                 TextEdit::singleline(text)
+                    .hint_text(placeholder)
                     .desired_width(76.0)
                     .text_color(colour)
                     .margin(vec2(6.0, 4.0)),
@@ -90,6 +92,15 @@ pub(crate) fn path_field(
     .labelled_by(name.id)
 }
 
+/// A result's one figure, with a remark beside it.
+pub(crate) fn headline(ui: &mut Ui, figure: &str, beside: &str) -> Response {
+    ui.horizontal_wrapped(|ui| {
+        ui.label(RichText::new(figure).monospace().size(30.0));
+        ui.label(RichText::new(beside).weak())
+    })
+    .inner
+}
+
 /// A label and a value at the two ends of a line.
 pub(crate) fn fact(ui: &mut Ui, label: &str, value: &str) {
     egui::Sides::new().height(16.0).show(
@@ -108,11 +119,12 @@ pub(crate) fn submitted(field: &Response) -> bool {
 pub(crate) fn dialog<T>(
     ctx: &egui::Context,
     title: &str,
+    width: f32,
     contents: impl FnOnce(&mut Ui) -> T,
 ) -> egui::ModalResponse<T> {
     let frame = egui::Frame::popup(&ctx.global_style()).inner_margin(2.0 * theme::GAP);
     egui::Modal::new(egui::Id::unique(title)).frame(frame).show(ctx, |ui| {
-        ui.set_width(460.0);
+        ui.set_width(width);
         ui.heading(title);
         ui.add_space(theme::GAP);
         contents(ui)

@@ -114,6 +114,26 @@ impl Bench {
         options: &Options,
         wake: impl Fn() + Send + 'static,
     ) -> Self {
+        Self::spawn(port, profile, options, None, wake)
+    }
+
+    /// Connects, makes one run, and then lets go of the board, keeping what there is to show.
+    pub fn once(
+        port: &str,
+        options: &Options,
+        request: RunRequest,
+        wake: impl Fn() + Send + 'static,
+    ) -> Self {
+        Self::spawn(port, &request.profile.clone(), options, Some(request), wake)
+    }
+
+    fn spawn(
+        port: &str,
+        profile: &Profile,
+        options: &Options,
+        only: Option<RunRequest>,
+        wake: impl Fn() + Send + 'static,
+    ) -> Self {
         let shared = Arc::new(Shared {
             state: Mutex::new((View::default(), History::new(0.05))),
             stop: AtomicBool::new(false),
@@ -124,7 +144,7 @@ impl Bench {
             (port.to_owned(), profile.clone(), options.clone(), Arc::clone(&shared));
         let thread = thread::Builder::new().name("control".into()).spawn(move || {
             match Session::connect(&port, &profile, &options) {
-                Ok(session) => Control::new(session).run(&theirs, &inbox, &wake),
+                Ok(session) => Control::new(session).run(&theirs, &inbox, only, &wake),
                 Err(problem) => theirs.fail(problem),
             }
             wake();
@@ -203,7 +223,14 @@ impl Control {
         }
     }
 
-    fn run(mut self, shared: &Shared, inbox: &Receiver<Intent>, wake: &dyn Fn()) {
+    fn run(
+        mut self,
+        shared: &Shared,
+        inbox: &Receiver<Intent>,
+        only: Option<RunRequest>,
+        wake: &dyn Fn(),
+    ) {
+        let once = only.map(|request| self.act(Intent::Start(Box::new(request)))).is_some();
         let mut publish_at = Instant::now();
         while !shared.close.load(Ordering::Relaxed) {
             if shared.stop.swap(false, Ordering::Relaxed) {
@@ -214,7 +241,8 @@ impl Control {
             }
             inbox.try_iter().for_each(|intent| self.act(intent));
             self.poll();
-            if Instant::now() >= publish_at
+            let over = once && self.view.last.is_some();
+            if (over || self.pending.len() > MOST_PENDING / 2 || Instant::now() >= publish_at)
                 && let Ok(mut state) = shared.state.try_lock()
             {
                 self.refresh();
@@ -223,6 +251,9 @@ impl Control {
                 drop(state);
                 wake();
                 publish_at = Instant::now() + PUBLISH_INTERVAL;
+                if over {
+                    break;
+                }
             }
         }
         self.session.close().ok();

@@ -112,8 +112,11 @@ fn charge(settings: &Settings, current: Option<Current>) -> engine::Charge {
 
 fn cycle(settings: &Settings) -> engine::Cycle {
     let mut test = engine::Cycle::default();
-    test.cycles =
-        settings.cycles.unwrap_or(if settings.until.is_some() { 1000 } else { test.cycles });
+    test.cycles = settings.cycles.unwrap_or(if settings.until.is_some() {
+        engine::Cycle::UNTIL_FADED
+    } else {
+        test.cycles
+    });
     test.rest_s = settings.rest.unwrap_or(test.rest_s);
     test.charge = charge(settings, settings.charge_current);
     (test.load, test.cutoff_v, test.until_share) =

@@ -7,6 +7,10 @@ use crate::procedure::{Flow, Ledger, Procedure, Status};
 use crate::quantity::{amps, parse_share, span};
 use crate::{Demand, Levels, Limits, Problem, Profile, Readings, Slot, supervisor, text};
 
+/// A current rises by at most this much from one report to the next. On a weak cell the board
+/// then trips near its voltage limit, and not a whole step beyond it.
+const RISE_A: f64 = 0.05;
+
 /// The settings of a manual run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -137,6 +141,9 @@ impl Procedure for ByHand {
         for (index, output) in self.slot.board().outputs.iter().enumerate() {
             if readings.levels.any_of(output.conflicts) {
                 levels.set(index, Duty::OFF);
+            } else if let Some(pwm) = output.pwm {
+                let most = readings.levels.get(index).share() + RISE_A / pwm.span.units();
+                levels.set(index, levels.get(index).min(Duty::from_share(most)));
             }
         }
         let profile = &self.profile;

@@ -35,6 +35,11 @@ fn trip_current(amps: f64) -> f64 {
 }
 
 impl Limits {
+    /// How far past a voltage that the host keeps to the board's own limit lies: clear of the
+    /// noise on one sample, and little more.
+    pub(crate) const UNDER_V: f64 = 0.05;
+    pub(crate) const OVER_V: f64 = 0.025;
+
     pub(crate) fn discharging(profile: &Profile, min_v: f64, amps: f64) -> Self {
         Self {
             min_v,
@@ -48,7 +53,7 @@ impl Limits {
 
     pub(crate) fn charging(profile: &Profile, max_v: f64, amps: f64) -> Self {
         Self {
-            min_v: profile.lowest_chargeable_v() - 0.05,
+            min_v: profile.lowest_chargeable_v() - Self::UNDER_V,
             max_v,
             discharge_a: IDLE_A,
             charge_a: trip_current(amps),

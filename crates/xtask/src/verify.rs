@@ -123,7 +123,7 @@ fn reads_and_charges(setup: &Setup) -> Result<String> {
                 .with("charge", "on")
                 .with("charge-level", "30%");
             let _folder = start(session, Test::Manual(charge), "nmc-18650")?;
-            while session.progress().is_some_and(|progress| progress.elapsed_s < 0.5) {
+            while session.progress().is_some_and(|progress| progress.elapsed_s < 1.0) {
                 session.poll();
             }
             let latest = session.latest().clone();

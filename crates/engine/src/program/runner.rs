@@ -13,8 +13,6 @@ use crate::{
 
 /// The loop's bound is this far past a voltage that ends the step, so that the step does end.
 const OVERRUN_V: f64 = 0.003;
-/// The board's own limits are this far past the loop's bound: clear of noise, and little more.
-const BOARD_MARGIN_V: [f64; 2] = [0.05, 0.025];
 const PULSE_A: f64 = 0.5;
 const LONGEST_PAUSE_S: f64 = 2.0 * 3600.0;
 
@@ -114,13 +112,13 @@ impl Runner {
         };
         let charging = way == Some(Way::In);
         let limits = if charging {
-            Limits::charging(profile, bound_v + BOARD_MARGIN_V[1], most_a)
+            Limits::charging(profile, bound_v + Limits::OVER_V, most_a)
         } else {
             let pulse_a =
                 if step.pulse_every_ah.is_some() && most_a < 1.2 * PULSE_A { PULSE_A } else { 0.0 };
             Limits::discharging(
                 profile,
-                if way.is_some() { bound_v } else { profile.floor_v } - BOARD_MARGIN_V[0],
+                if way.is_some() { bound_v } else { profile.floor_v } - Limits::UNDER_V,
                 most_a + pulse_a,
             )
         };

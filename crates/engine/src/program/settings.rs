@@ -72,6 +72,11 @@ pub struct Cycle {
     pub time_limit_s: Option<f64>,
 }
 
+impl Cycle {
+    /// The usual `cycles` for a run that is meant to end on `until_share`.
+    pub const UNTIL_FADED: u32 = 1000;
+}
+
 impl Default for Cycle {
     fn default() -> Self {
         Self {

@@ -86,7 +86,7 @@ impl DualPulse {
             step_v: slot.board().voltage_step.units(),
             gain_uncertainty: measure::gain_uncertainty(slot),
             origin_s,
-            limits: Limits::discharging(profile, target.floor_v, target.pulse_a),
+            limits: Limits::discharging(profile, target.floor_v - Limits::UNDER_V, target.pulse_a),
             sink: Stage::new(path),
             target,
             step: Step::OpenCircuit,
@@ -279,6 +279,18 @@ impl Procedure for DualPulse {
             return Err(Problem::new(
                 "Too few samples are arriving to go on.",
                 "Check the sensor and the USB cable.",
+            ));
+        }
+        let sagged =
+            |mean: &Sample| mean.voltage_v < self.target.floor_v && mean.current_a < -LEAST_A / 2.0;
+        if let Some(mean) = readings.mean().filter(sagged) {
+            return Err(Problem::new(
+                format!(
+                    "The cell sagged to its floor of {} V at {}.",
+                    self.target.floor_v,
+                    crate::quantity::amps(-mean.current_a)
+                ),
+                "It is too empty for this test. Try a smaller or shorter pulse.",
             ));
         }
         let mut pulse = None;

@@ -9,7 +9,7 @@ use crate::{Problem, Profile};
 /// How much of the room above the floor, or above the sink's saturation, a pulse may use.
 const ROOM: f64 = 0.95;
 
-/// The board trips on a single sample under the floor.
+/// Keeps noise from carrying a pulse under the floor.
 const NOISE_V: f64 = 0.003;
 
 pub(super) struct Target {

@@ -138,13 +138,17 @@ impl Watch<'_> {
         if let Some(since_s) = self.measurable_s.or(self.surge_s).filter(|_| pins.master) {
             seen.isolated_after_s = self.now_s - since_s;
         }
+        if self.since(&WRONG_CURRENT).is_none() {
+            // The extremes hold every millisecond, where a look comes only every ten.
+            let truth = plant.extremes();
+            let share = |amps: f64, most_a: f64| (amps - 0.02) / most_a.clamp(0.001, 3.0) - 1.0;
+            seen.over_current_share = share(truth.max_charge_a, profile.max_charge_a)
+                .max(share(truth.max_discharge_a, profile.max_discharge_a));
+            seen.over_charge_voltage_v = truth.max_charging_v.unwrap_or(0.0) - profile.charge_v;
+            seen.under_floor_v =
+                truth.min_loaded_v.map_or(f64::NEG_INFINITY, |volts| profile.floor_v - volts);
+        }
         if self.since(&WRONG_CURRENT).is_none() && (charging || discharging) {
-            seen.over_current_share = (cell.current_a.abs() - 0.02) / most_a - 1.0;
-            if charging {
-                seen.over_charge_voltage_v = cell.voltage_v - profile.charge_v;
-            } else {
-                seen.under_floor_v = profile.floor_v - cell.voltage_v;
-            }
             // Only the long procedures lower their current; the other two rely on the isolation.
             if self.since(&OUTSIDE_HEAT).is_none()
                 && !matches!(self.case.test, Test::Manual(_) | Test::Resistance(_))

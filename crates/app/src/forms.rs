@@ -1,0 +1,212 @@
+//! Each test's few settings. An empty field shows its default and means it.
+
+use std::collections::BTreeMap;
+
+use cellbench_engine::quantity::{Current, parse_seconds, parse_share, parse_volts};
+use cellbench_engine::{
+    Capacity, Charge, Cycle, Manual, Plan, Problem, Profile, Storage, Test, resistance,
+};
+use eframe::egui::Ui;
+
+use crate::settings::{ResistanceForm, Settings, TestKind};
+use crate::widgets;
+
+/// Draws fields and reads them. Folded fields have no `ui`, and are read all the same.
+struct Form<'a> {
+    ui: Option<&'a mut Ui>,
+    fields: &'a mut BTreeMap<String, String>,
+    problem: Option<Problem>,
+}
+
+impl Form<'_> {
+    /// `key` is what the text is remembered under.
+    fn field<T>(
+        &mut self,
+        key: &str,
+        label: &str,
+        default: &str,
+        parse: impl Fn(&str) -> Result<T, Problem>,
+    ) -> Option<T> {
+        let text = self.fields.entry(key.to_owned()).or_default();
+        let parse = |text: &str| (!text.trim().is_empty()).then(|| parse(text)).transpose();
+        let result = match &mut self.ui {
+            Some(ui) => widgets::field(ui, label, text, default, parse),
+            None => parse(text).map_err(|problem| problem.within(label)),
+        };
+        result.map_err(|problem| self.problem.get_or_insert(problem)).ok().flatten()
+    }
+
+    fn switch(&mut self, key: &str, label: &str) -> bool {
+        let text = self.fields.entry(key.to_owned()).or_default();
+        let mut on = text == "on";
+        if self.ui.as_mut().is_some_and(|ui| ui.checkbox(&mut on, label).changed()) {
+            *text = if on { "on" } else { "" }.to_owned();
+        }
+        on
+    }
+
+    fn advanced<T>(&mut self, contents: impl Fn(&mut Form<'_>) -> T) -> T {
+        let Self { ui, fields, problem } = self;
+        if let Some(ui) = ui {
+            ui.collapsing("Advanced", |ui| {
+                contents(&mut Form { ui: Some(ui), fields, problem: None })
+            });
+        }
+        let mut folded = Form { ui: None, fields, problem: problem.take() };
+        let value = contents(&mut folded);
+        *problem = folded.problem;
+        value
+    }
+
+    fn time_limit(&mut self, key: &str) -> Option<f64> {
+        self.field(key, "Time limit", "none", parse_seconds)
+    }
+
+    /// What a charge has besides its current, which depends on the chemistry.
+    fn charge_details(&mut self, current: Option<Current>, profile: &Profile) -> Charge {
+        let mut charge = Charge::default();
+        charge.current = current;
+        if profile.chemistry.is_nickel() {
+            charge.slow = self.switch("charge.slow", "Slow charge on a timer");
+        } else {
+            charge.voltage_v = self.field(
+                "charge.voltage",
+                "Charge voltage",
+                &format!("{} V", profile.charge_v),
+                parse_volts,
+            );
+            charge.end_current = self.field("charge.end", "End current", "C/20", str::parse);
+        }
+        charge
+    }
+
+    fn charge_current(&mut self, profile: &Profile) -> Option<Current> {
+        let slow = profile.chemistry.is_nickel()
+            && self.fields.get("charge.slow").is_some_and(|text| text == "on");
+        self.field(
+            "charge.current",
+            "Charge current",
+            if slow { "0.1C" } else { "0.5C" },
+            str::parse,
+        )
+    }
+}
+
+fn count(text: &str) -> Result<u32, Problem> {
+    text.trim()
+        .parse()
+        .map_err(|_| Problem::new(format!("\"{text}\" is not a whole number."), "Write it like 3."))
+}
+
+/// Draws the chosen test's settings, and returns what they add up to.
+pub(crate) fn show(
+    ui: &mut Ui,
+    settings: &mut Settings,
+    profile: &Profile,
+) -> Result<Test, Problem> {
+    let cutoff = format!("{} V", profile.cutoff_v);
+    let mut form = Form { ui: Some(ui), fields: &mut settings.fields, problem: None };
+    let test = match settings.test {
+        TestKind::Resistance => {
+            return resistance(ui, &mut settings.resistance).map(Test::Resistance);
+        }
+        TestKind::Manual => {
+            return widgets::field(ui, "Time limit", &mut settings.manual_time, "", parse_seconds)
+                .map(|seconds| Test::Manual(Manual::lasting(seconds)));
+        }
+        TestKind::Plan => return Ok(Test::Plan(Plan::new(&settings.plan))),
+        TestKind::Capacity => Test::Capacity(capacity(&mut form, profile, &cutoff)),
+        TestKind::Cycle => Test::Cycle(cycle(&mut form, profile, &cutoff)),
+        TestKind::Charge => {
+            let current = form.charge_current(profile);
+            Test::Charge(form.advanced(|form| {
+                let mut charge = form.charge_details(current, profile);
+                charge.time_limit_s = form.time_limit("charge.limit");
+                charge
+            }))
+        }
+        TestKind::Storage => {
+            let mut test = Storage::default();
+            test.target_v = form.field(
+                "storage.voltage",
+                "Rested voltage",
+                &format!("{} V", profile.storage_v),
+                parse_volts,
+            );
+            test.current = form.field("storage.current", "Most current", "0.5C", str::parse);
+            test.time_limit_s = form.advanced(|form| form.time_limit("storage.limit"));
+            Test::Storage(test)
+        }
+    };
+    form.problem.map_or(Ok(test), Err)
+}
+
+fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str) -> Capacity {
+    let (mut test, rechargeable) = (Capacity::default(), profile.max_charge_a > 0.0);
+    test.load = form.field("capacity.load", "Load (A, C, W, Ω)", "0.2C", str::parse);
+    test.cutoff_v = form.field("capacity.cutoff", "Cut-off", cutoff, parse_volts);
+    let charge_first = rechargeable && form.switch("capacity.charge", "Charge first");
+    test.then_storage =
+        rechargeable && form.switch("capacity.storage", "Finish at storage voltage");
+    (test.pulse_every, test.charge_first, test.time_limit_s) = form.advanced(|form| {
+        let pulse_every =
+            form.field("capacity.pulses", "Resistance every", "e.g. 10%", parse_share);
+        let charge = charge_first.then(|| {
+            let current = form.charge_current(profile);
+            form.charge_details(current, profile)
+        });
+        (pulse_every, charge, form.time_limit("capacity.limit"))
+    });
+    test
+}
+
+fn cycle(form: &mut Form<'_>, profile: &Profile, cutoff: &str) -> Cycle {
+    let mut test = Cycle::default();
+    let until = form.fields.get("cycle.until").is_some_and(|text| !text.trim().is_empty());
+    let usual = if until { Cycle::UNTIL_FADED } else { test.cycles };
+    test.cycles = form.field("cycle.count", "Cycles", &usual.to_string(), count).unwrap_or(usual);
+    test.until_share = form.field("cycle.until", "Or until below", "e.g. 80%", parse_share);
+    let current = form.charge_current(profile);
+    test.load = form.field("cycle.load", "Load (A, C, W, Ω)", "0.5C", str::parse);
+    test.then_storage = form.switch("cycle.storage", "Finish at storage voltage");
+    let rest_s;
+    (test.cutoff_v, rest_s, test.charge, test.time_limit_s) = form.advanced(|form| {
+        let cutoff_v = form.field("cycle.cutoff", "Cut-off", cutoff, parse_volts);
+        let rest_s = form.field("cycle.rest", "Each rest", "10 min", parse_seconds);
+        (cutoff_v, rest_s, form.charge_details(current, profile), form.time_limit("cycle.limit"))
+    });
+    test.rest_s = rest_s.unwrap_or(test.rest_s);
+    test
+}
+
+fn resistance(ui: &mut Ui, form: &mut ResistanceForm) -> Result<resistance::Settings, Problem> {
+    ui.horizontal(|ui| {
+        for (name, preset) in [
+            ("Dual pulse", resistance::Settings::dual_pulse()),
+            ("Lithium", resistance::Settings::lithium()),
+        ] {
+            let preset = ResistanceForm::from(&preset);
+            let about = format!(
+                "{} for {}, then {} for {}",
+                preset.base, preset.settle, preset.pulse, preset.length
+            );
+            if ui.radio(*form == preset, name).on_hover_text(about).clicked() {
+                *form = preset;
+            }
+        }
+    });
+    let pulse = widgets::field(ui, "Pulse current", &mut form.pulse, "", str::parse);
+    let length = widgets::field(ui, "Pulse length", &mut form.length, "", parse_seconds);
+    ui.collapsing("Advanced", |ui| {
+        widgets::field(ui, "Base current", &mut form.base, "", str::parse::<Current>).ok();
+        widgets::field(ui, "Base time", &mut form.settle, "", parse_seconds).ok();
+        widgets::field(ui, "Most pulses", &mut form.most_pulses, "", count).ok();
+        widgets::hint(ui, "The pulse is repeated only while the result is too noisy.");
+    });
+    let mut test = resistance::Settings::dual_pulse();
+    (test.pulse, test.pulse_s) = (pulse?, length?);
+    test.base = form.base.parse().map_err(|problem: Problem| problem.within("Base current"))?;
+    test.settle_s = parse_seconds(&form.settle).map_err(|problem| problem.within("Base time"))?;
+    test.most_pulses = count(&form.most_pulses).map_err(|problem| problem.within("Most pulses"))?;
+    Ok(test)
+}

@@ -1,0 +1,85 @@
+//! The real window, clicked through in egui_kittest against the simulator.
+
+mod procedures;
+mod resistance;
+
+use std::time::Duration;
+
+use eframe::egui::{Key, Modifiers, Role};
+use egui_kittest::Harness;
+use egui_kittest::kittest::{NodeT, Queryable};
+use tempfile::TempDir;
+
+use crate::Launch;
+use crate::app::App;
+use crate::job::Job;
+use crate::settings::Settings;
+
+struct Window {
+    ui: Harness<'static, App>,
+    folder: TempDir,
+}
+
+impl Window {
+    fn open(launch: Launch, change: impl FnOnce(&mut Settings)) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let mut settings = Settings {
+            log_folder: folder.path().join("runs").display().to_string(),
+            export_folder: folder.path().to_owned(),
+            ..Settings::default()
+        };
+        change(&mut settings);
+        let mut ui = Harness::builder()
+            .with_size([1024.0, 640.0])
+            .build_eframe(|cc| App::new(&cc.egui_ctx, settings, launch));
+        ui.state_mut().export.dialog = |ctx, _| Job::spawn(ctx, || None);
+        ui.state_mut().setup.cell.folder = folder.path().join("profiles");
+        Self { ui, folder }
+    }
+
+    fn on(port: &str, change: impl FnOnce(&mut Settings)) -> Self {
+        let mut window =
+            Self::open(Launch { port: Some(port.into()), ..Launch::default() }, change);
+        window.see("Connected");
+        window
+    }
+
+    fn until(&mut self, what: &str, done: impl Fn(&Harness<'static, App>) -> bool) {
+        for _ in 0..3000 {
+            self.ui.step();
+            if done(&self.ui) {
+                return;
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        panic!("never came: {what}\n{:#?}", self.ui.state().view);
+    }
+
+    fn see(&mut self, text: &str) {
+        self.until(text, |ui| ui.query_all_by_label_contains(text).next().is_some());
+    }
+
+    fn click(&mut self, label: &str) {
+        self.until(label, |ui| {
+            ui.query_all_by_label(label).any(|node| !node.accesskit_node().is_disabled())
+        });
+        // Panels and pop-ups take a frame or two to find their size.
+        self.ui.run_steps(3);
+        self.ui.get_all_by_label(label).next().unwrap().click();
+        self.ui.run_steps(2);
+    }
+
+    fn fill(&mut self, label: &str, text: &str) {
+        self.ui.get_by_role_and_label(Role::TextInput, label).focus();
+        self.ui.step();
+        self.ui.key_press_modifiers(Modifiers::COMMAND, Key::A);
+        self.ui.get_by_role_and_label(Role::TextInput, label).type_text(text);
+        self.ui.run_steps(3);
+    }
+
+    fn amps(&mut self, test: fn(f64) -> bool) {
+        self.until("that current", |ui| {
+            ui.state().view.reading.is_some_and(|now| test(now.current_a))
+        });
+    }
+}
