@@ -6,7 +6,7 @@ use std::time::Duration;
 use cellbench_engine::Problem;
 use serialport::{ClearBuffer, SerialPort};
 
-use crate::{PortKind, list_ports};
+use crate::{PortInfo, PortKind, list_ports};
 
 /// The longest that a read or a write holds up the control thread.
 pub(crate) const TIMEOUT: Duration = Duration::from_millis(10);
@@ -33,13 +33,7 @@ impl Serial {
     /// Looks for the board by its serial number, since it may be back under another name. Its old
     /// name is tried only if no other known device has taken it.
     pub(crate) fn reopen(&mut self, serial: u64) {
-        let (ports, serial) = (list_ports(), format!("{serial:016X}"));
-        let ours = ports
-            .iter()
-            .find(|info| info.kind == PortKind::Cellbench && info.serial.as_ref() == Some(&serial));
-        let taken = ports.iter().any(|info| info.port == self.path && info.serial.is_some());
-        let path = ours.map(|info| &info.port).or((!taken).then_some(&self.path));
-        if let Some(Ok(reopened)) = path.map(|path| Self::open(path)) {
+        if let Some(Ok(reopened)) = whereabouts(&list_ports(), serial, &self.path).map(Self::open) {
             *self = reopened;
         }
     }
@@ -61,6 +55,15 @@ impl Serial {
             None => std::thread::sleep(TIMEOUT),
         }
     }
+}
+
+fn whereabouts<'a>(ports: &'a [PortInfo], serial: u64, old_path: &'a str) -> Option<&'a str> {
+    let serial = format!("{serial:016X}");
+    let ours = ports
+        .iter()
+        .find(|info| info.kind == PortKind::Cellbench && info.serial.as_ref() == Some(&serial));
+    let taken = ports.iter().any(|info| info.port == old_path && info.serial.is_some());
+    ours.map(|info| info.port.as_str()).or((!taken).then_some(old_path))
 }
 
 fn explain(path: &str, error: &serialport::Error) -> Problem {
@@ -93,6 +96,20 @@ fn explain(path: &str, error: &serialport::Error) -> Problem {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_board_is_found_again_by_its_serial_number_and_another_is_not_taken_for_it() {
+        let board = |port: &str, serial: u64| PortInfo {
+            port: port.into(),
+            kind: PortKind::Cellbench,
+            description: String::new(),
+            serial: Some(format!("{serial:016X}")),
+        };
+        let ports = [board("/dev/ttyACM0", 1), board("/dev/ttyACM1", 0xAB)];
+        assert_eq!(whereabouts(&ports, 0xAB, "/dev/ttyACM0"), Some("/dev/ttyACM1"));
+        assert_eq!(whereabouts(&ports[..1], 0xAB, "/dev/ttyACM0"), None);
+        assert_eq!(whereabouts(&[], 0xAB, "/dev/pts/3"), Some("/dev/pts/3"));
+    }
 
     /// Root may open anything, so this one error cannot always be provoked for real.
     #[test]

@@ -13,6 +13,8 @@ const RISE_V: f64 = 0.0012;
 const PEAK_FROM_V: f64 = 1.42;
 /// A cell that rests below this is empty enough to show a false peak.
 const EMPTY_V: f64 = 1.25;
+/// One that rests above this is nine tenths full.
+const FULL_V: f64 = 1.36;
 /// For an empty cell, and for any other.
 const HOLD_OFF_S: [f64; 2] = [600.0, 180.0];
 const SLOPE_K_PER_MIN: f64 = 1.0;
@@ -23,6 +25,7 @@ const FLAT_AND_WARMING_S: f64 = 180.0;
 
 /// Watches a NiMH or NiCd cell under a steady charge of 0.3C or more.
 pub struct NickelWatch {
+    started_full: bool,
     hold_off_s: f64,
     /// How long a flat voltage alone takes to be believed.
     flat_s: f64,
@@ -42,6 +45,7 @@ impl NickelWatch {
     pub fn new(rest_v: f64, c_rate: f64) -> Self {
         let empty = rest_v < EMPTY_V;
         Self {
+            started_full: rest_v > FULL_V,
             hold_off_s: HOLD_OFF_S[usize::from(!empty)],
             flat_s: (0.1 * 3600.0 / c_rate).max(600.0),
             seconds: 0.0,
@@ -62,13 +66,17 @@ impl NickelWatch {
         self.celsius.truncate(WINDOW);
         self.celsius.push_front(celsius);
         let slope = celsius - self.celsius.get(WINDOW)?;
-        if slope >= SLOPE_K_PER_MIN {
+        self.least_slope = self.least_slope.min(slope.max(0.0));
+        // A cold cell in a warm room, or one with a high resistance, warms quickly from the start.
+        // A full one warms more quickly than it did.
+        let quickening =
+            slope >= self.least_slope + (0.3 * self.least_slope).max(2.0 * WARMING_K_PER_MIN);
+        if slope >= SLOPE_K_PER_MIN && (quickening || self.started_full) {
             return Some(ChargeEnd::TemperatureSlope);
         }
         if self.seconds < self.hold_off_s {
             return None;
         }
-        self.least_slope = self.least_slope.min(slope.max(0.0));
 
         let mut sorted = Vec::from(self.volts.clone());
         let level = *sorted.select_nth_unstable_by(WINDOW * 3 / 4, f64::total_cmp).1;

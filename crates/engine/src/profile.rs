@@ -192,6 +192,14 @@ impl Profile {
         if self.chemistry.is_lithium() { (self.floor_v - 0.5).max(1.9) } else { self.floor_v }
     }
 
+    /// The voltage under which a lithium cell is charged gently, and the current for that.
+    pub(crate) fn precharge(&self) -> (f64, f64) {
+        (
+            if self.chemistry == Chemistry::Lfp { 2.5 } else { 2.9 },
+            (self.capacity_ah / 10.0).max(0.005),
+        )
+    }
+
     /// Returns the most charge current.
     pub(crate) fn check_rechargeable(&self) -> Result<f64, Problem> {
         if self.max_charge_a > 0.0 {

@@ -33,7 +33,9 @@ pub struct CapacityResult {
     pub wh: f64,
     /// `ah` against the profile's capacity.
     pub percent_of_rating: f64,
-    /// Whether this run had charged the cell first.
+    /// The mean current.
+    pub mean_a: f64,
+    /// Whether this run had charged the cell fully first.
     pub from_full: bool,
 }
 

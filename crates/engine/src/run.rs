@@ -39,6 +39,7 @@ impl Checkpoint {
     pub fn catch_up(&mut self, last: &Sample, totals: &Totals, step: u32) {
         if last.time_s > self.ledger.time_s {
             self.cursor.active_s += last.time_s - self.ledger.time_s;
+            self.cursor.worked_s += last.time_s - self.ledger.time_s;
             self.ledger.filled_ah += totals.since(&self.ledger.totals).charge_ah;
             (self.ledger.time_s, self.ledger.totals, self.last_v) =
                 (last.time_s, *totals, last.voltage_v);
@@ -129,6 +130,9 @@ impl Run {
         let program = test.program(profile, Some(slot))?;
         let volts = supervisor::check_start(profile, slot, readings, program.charges())?;
         supervisor::check_same_cell(profile, last_v, volts)?;
+        if program.charges() {
+            supervisor::check_chargeable(profile, readings)?;
+        }
         ledger.time_s += gap_s;
         let origin_s = readings.at.seconds() - ledger.time_s;
         let procedure = Box::new(Sequencer::new(program, cursor, profile, slot)?);

@@ -4,6 +4,8 @@ use cellbench_protocol::{ChannelRole, OutputRole};
 
 use crate::procedure::Ledger;
 use crate::program::{Drive, Program, Role, Step, Way};
+use crate::quantity::ohms;
+use crate::resistance;
 use crate::thermal::COLD_C;
 use crate::{Limits, Problem, Profile, Readings, Slot, Totals};
 
@@ -149,6 +151,24 @@ pub(crate) fn check_chargeable(profile: &Profile, readings: &Readings) -> Result
         ));
     }
     Ok(())
+}
+
+/// An alkaline cell that is partly used has a nickel cell's voltage, but several times its resistance.
+pub(crate) fn check_nickel(profile: &Profile, report: &resistance::Report) -> Result<(), Problem> {
+    // No worn nickel cell also rests as high as a good alkaline one.
+    let most_ohm = profile.max_charge_ohm.unwrap_or(f64::INFINITY)
+        * if report.ocv_v > 1.43 { 0.6 } else { 1.0 };
+    if report.resistance_ohm <= most_ohm {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!(
+            "Refused to charge: with {} at {:.2} V, this is an alkaline cell or a worn-out nickel one.",
+            ohms(report.resistance_ohm),
+            report.ocv_v
+        ),
+        "Read its label. An alkaline cell must never be charged. For a nickel cell that you trust, raise the profile's `max_charge_ohm`.",
+    ))
 }
 
 pub(crate) fn check_charging_temperature(

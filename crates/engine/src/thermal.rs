@@ -55,8 +55,8 @@ impl Trend {
 pub(crate) struct Rule {
     pub(crate) hold_c: f64,
     pub(crate) charging: bool,
-    /// Pause rather than lower the current, which would spoil a nickel cell's voltage curve.
-    pub(crate) all_or_nothing: bool,
+    /// Such a charge pauses rather than lowers its current, which would spoil its voltage curve.
+    pub(crate) fast_nickel: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -130,11 +130,11 @@ impl Thermal {
         let cold_c = COLD_C[usize::from(self.verdict == Verdict::TooCold)];
         self.verdict = match self.verdict {
             _ if rule.charging && self.cell.now() < cold_c => Verdict::TooCold,
-            Verdict::TooHot if share < if rule.all_or_nothing { 2.0 } else { RESUME } => {
+            Verdict::TooHot if share < if rule.fast_nickel { 2.0 } else { RESUME } => {
                 Verdict::TooHot
             }
             _ if share < PAUSE => Verdict::TooHot,
-            _ if rule.all_or_nothing => Verdict::Go(1.0),
+            _ if rule.fast_nickel => Verdict::Go(1.0),
             Verdict::Go(before) => Verdict::Go(share.min(before + RISE_PER_S).min(1.0)),
             _ => Verdict::Go(RISE_PER_S),
         };

@@ -113,6 +113,7 @@ fn a_hot_discharge_is_held_under_its_temperature_with_the_fan_on() {
         },
     );
     assert_near(rig.truth().max_loaded_c.unwrap(), 47.9, 1.0);
+    assert!(summary.ending.cause.contains("The current was less than set"));
     assert_eq!(
         (
             switchings,

@@ -1,4 +1,4 @@
-use cellbench_engine::{ChargeEnd, Outcome};
+use cellbench_engine::{ChargeEnd, Outcome, Storage, Test};
 
 use crate::rig::*;
 
@@ -44,9 +44,9 @@ fn a_cell_that_does_not_wake_in_thirty_minutes_is_given_up() {
         rig.run(charge("1C"), Outcome::Fault)
             .ending
             .reason()
-            .contains("Precharge has taken over 30 min")
+            .contains("precharge worth 30 min at 300 mA")
     );
-    assert_near(rig.truth().last_current_s.unwrap(), 1800.0, 2.0);
+    assert_near(rig.truth().last_current_s.unwrap(), 1800.0, 10.0);
 }
 
 #[test]
@@ -149,4 +149,28 @@ fn a_cell_pulled_out_during_a_charge_is_named_and_the_totals_kept() {
         summary.ending.cause
     );
     assert_near(summary.results[0].totals.charge_ah, 0.01, 0.0003);
+}
+
+#[test]
+fn storage_and_plans_precharge_a_flat_cell_and_give_up_on_a_dead_one() {
+    for test in
+        [Test::Storage(Storage::default()), plan("Repeat 100 times\nCharge at 1C for 60 s\nEnd")]
+    {
+        let mut rig = Rig::new("nmc-18650", "ocv = [[0, 2.1], [1, 2.2]]\nsoc = 0.1");
+        assert!(rig.run(test, Outcome::Fault).ending.cure.contains("recycle it"));
+        assert!(rig.truth().max_charge_a < 0.32 && rig.truth().charge_ah < 0.16);
+    }
+}
+
+#[test]
+fn a_precharge_slowed_by_a_warm_room_is_given_its_time() {
+    let mut rig = Rig::of(
+        "nmc-18650",
+        "ambient_c = 36.8\n[[cell]]\npreset = 'nmc-18650'\nsoc = 0\nr0_ohm = 0.15",
+    );
+    rig.start(charge("0.5C")).unwrap();
+    while rig.session.run().unwrap().current_step().1 != "Constant current" {
+        rig.session.poll();
+    }
+    assert!(rig.now_s() > 1800.0);
 }

@@ -22,3 +22,5 @@ mod resistance;
 mod resuming;
 #[cfg(test)]
 mod rig;
+#[cfg(test)]
+mod window;

@@ -32,7 +32,8 @@ fn the_profiles_limits_hold_by_hand_too() {
         ),
         Outcome::Fault,
     );
-    assert!(rig.truth().discharge_ah * 3600.0 < 3.0 * 0.005);
+    // The board's limit is 10 % and 50 mA over the profile's 1.6 A, and the level rises 50 mA at a time.
+    assert_near(rig.truth().max_discharge_a, 1.81, 0.06);
 }
 
 #[test]
@@ -68,7 +69,8 @@ fn a_change_from_sink_to_charger_passes_through_off() {
         .for_each(|(output, level)| levels.set(output, level));
     rig.session.set_levels(levels).unwrap();
     rig.finish(Outcome::Completed);
-    assert_near(rig.truth().charge_ah * 3600.0, 2.0, 0.2);
+    // Two seconds at 0.97 A, less half of a 0.2 s rise.
+    assert_near(rig.truth().charge_ah * 3600.0, 1.84, 0.15);
 }
 
 #[test]

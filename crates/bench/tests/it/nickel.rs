@@ -79,3 +79,26 @@ fn a_used_alkaline_cell_is_told_by_its_resistance_and_never_charged() {
         assert_eq!(rig.truth().max_charge_a, 0.0);
     }
 }
+
+#[test]
+fn a_cell_that_warms_quickly_from_the_start_is_not_taken_for_full() {
+    for (cell, more, rate) in [
+        ("nimh-aaa", "soc = 0.1\ntemperature_c = 15", "0.5C"),
+        ("nimh-aa", "soc = 0.5\nr0_ohm = 0.1", "1C"),
+    ] {
+        let mut rig = Rig::new(cell, more);
+        ends_on(&mut rig, charge(rate));
+        assert!(rig.cell().soc > 0.9, "{more}: {}", rig.cell().soc);
+    }
+}
+
+#[test]
+fn a_plan_of_short_steps_finds_the_cell_full_and_charges_it_no_more() {
+    let mut rig = Rig::new("nimh-aa", "soc = 0.9");
+    let summary = rig.run(
+        plan("Repeat 200 times\nCharge at 1C for 55 s\nRest for 2 s\nEnd"),
+        Outcome::Completed,
+    );
+    assert_eq!(events_with(&summary, "The charge ended on"), 1);
+    assert!(rig.truth().charge_ah < 0.4 && rig.cell().soc > 0.96);
+}

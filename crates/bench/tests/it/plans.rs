@@ -103,3 +103,17 @@ fn a_cell_pulled_out_or_a_probe_lost_during_a_rest_is_noticed() {
         assert!(rig.now_s() < 7.0 && rig.truth().last_current_s.is_none());
     }
 }
+
+#[test]
+fn steps_before_a_repeat_are_in_no_cycle_and_later_repeats_count_on() {
+    let (mut rig, twice) =
+        (Rig::new("nmc-18650", ""), "Repeat 2 times\nDischarge at 1 A for 10 s\nEnd\n");
+    let summary =
+        rig.run(plan(&format!("Discharge at 2 A for 30 s\n{twice}{twice}")), Outcome::Completed);
+    summary.results[0]
+        .results
+        .cycles
+        .iter()
+        .for_each(|cycle| assert_near(cycle.totals.discharge_ah * 3600.0, 10.0, 0.2));
+    assert_eq!(*columns(&summary)["Cycle Count / 1"].last().unwrap(), 4.0);
+}

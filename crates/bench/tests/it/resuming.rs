@@ -148,3 +148,18 @@ fn another_board_another_cell_or_a_live_run_is_not_resumed() {
         assert!(refusal(Rig::new("nmc-18650", "")).contains("still going on"));
     }
 }
+
+#[test]
+fn an_alkaline_cell_put_in_meanwhile_is_not_charged_by_a_resume() {
+    let mut first =
+        Rig::new("nimh-aa", &format!("soc = 0.7\n{}", fault(30.0, "device-reset", None)));
+    let log = first.run(charge("0.1C"), Outcome::Fault).logs.remove(0);
+    for soc in [0.95, 0.5] {
+        let mut rig = Rig::of("nimh-aa", &format!("[[cell]]\npreset = 'alkaline-aa'\nsoc = {soc}"));
+        let reason = match rig.session.resume(Unfinished::open(&log).unwrap()) {
+            Ok(()) => rig.finish(Outcome::Fault).ending.cause,
+            Err(problem) => problem.cause,
+        };
+        assert!(reason.contains("alkaline") && rig.truth().max_charge_a == 0.0, "{reason}");
+    }
+}

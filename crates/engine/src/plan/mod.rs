@@ -75,6 +75,7 @@ impl Plan {
             let place = writer.program.ops.len();
             let result = match read(text, line, writer) {
                 Ok(Line::Repeat(times)) => {
+                    writer.program.ops.extend(open.is_empty().then_some(Op::NewCycle));
                     open.push((line, place, times));
                     let cause = format!("Repeats are nested over {MAX_DEPTH} deep.");
                     if open.len() == MAX_DEPTH + 1 {
@@ -84,7 +85,9 @@ impl Plan {
                     }
                 }
                 Ok(Line::End) => match open.pop() {
-                    Some((_, from, _)) if from == place && problems.is_empty() => {
+                    Some((_, from, _))
+                        if from + usize::from(open.is_empty()) == place && problems.is_empty() =>
+                    {
                         Err(Problem::new("This repeat has no steps.", "Add one above."))
                     }
                     Some((_, from, times)) => {

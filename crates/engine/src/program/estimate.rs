@@ -50,7 +50,7 @@ impl Model<'_> {
                         more => f64::from(more) * self.walk(ops, from..index, &[]),
                     }
                 }
-                Op::Screen | Op::Settle { .. } | Op::SkipIfAt { .. } => 0.0,
+                Op::NewCycle | Op::Settle { .. } | Op::SkipIfAt { .. } => 0.0,
             };
         }
         seconds

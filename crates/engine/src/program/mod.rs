@@ -9,6 +9,7 @@ mod runner;
 mod sequencer;
 mod settings;
 mod until;
+mod verdicts;
 
 use std::fmt;
 
@@ -62,7 +63,7 @@ pub(crate) struct Step {
     pub(crate) drive: Drive,
     pub(crate) until: Until,
     pub(crate) role: Role,
-    /// Still going after this long is a fault, with this cure.
+    /// Still going after this long at its full current is a fault, with this cure.
     pub(crate) deadline: Option<(f64, &'static str)>,
     /// The charge between two resistance pulses.
     pub(crate) pulse_every_ah: Option<f64>,
@@ -123,8 +124,8 @@ pub(crate) enum Op {
     Do(Step),
     /// A whole resistance test.
     Pulse(resistance::Settings),
-    /// The same, to keep an alkaline cell from being charged as a nickel one.
-    Screen,
+    /// The start of a cycle.
+    NewCycle,
     /// Ends a loop that began at `from`. `cycle` makes each pass a cycle, and `fade` ends the loop
     /// when one gives less than this share of the first.
     Again {
@@ -179,12 +180,16 @@ pub(crate) struct Cursor {
     pub(crate) passes: Vec<(usize, u32)>,
     /// How long the step has been under way, not counting pauses.
     pub(crate) active_s: f64,
+    /// The same, weighted by the share of its current that the temperature allowed.
+    pub(crate) worked_s: f64,
+    /// The charge put into a lithium cell since it was last above its precharge voltage.
+    pub(crate) asleep_ah: f64,
     pub(crate) step_from: Totals,
     pub(crate) cycle_from: Totals,
     pub(crate) pulses_taken: u32,
     /// The state of charge when the step began.
     pub(crate) from_soc: f64,
-    /// Whether the last thing done to the cell was to fill it.
+    /// Whether the cell has been filled and not discharged since.
     pub(crate) full: bool,
     /// The sentences of the result so far.
     pub(crate) verdicts: Vec<String>,

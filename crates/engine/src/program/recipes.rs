@@ -2,7 +2,7 @@
 
 use super::{Capacity, Charge, Cycle, Drive, Op, Program, Role, Step, Storage, Until, Way};
 use crate::quantity::{Current, Load, amps, span};
-use crate::{Chemistry, Problem, Profile, Slot};
+use crate::{Problem, Profile, Slot};
 
 const LEAST_A: f64 = 0.005;
 /// Below this rate a nickel cell shows no usable peak, and is charged on a timer.
@@ -113,18 +113,6 @@ impl<'a> Writer<'a> {
     pub(crate) fn finish(mut self, time_limit_s: Option<f64>) -> Result<Program, Problem> {
         self.program.most_s =
             time_limit_s.map(|limit| Self::seconds("The time limit", limit)).transpose()?;
-        // After the checks on every step, so that nothing is inserted into a program with errors.
-        if self.profile.chemistry.is_nickel() && self.program.charges() {
-            for op in &mut self.program.ops {
-                if let Op::Again { from: place, .. }
-                | Op::Settle { from: place, .. }
-                | Op::SkipIfAt { to: place, .. } = op
-                {
-                    *place += 1;
-                }
-            }
-            self.program.ops.insert(0, Op::Screen);
-        }
         Ok(self.program)
     }
 
@@ -165,20 +153,9 @@ impl<'a> Writer<'a> {
                 cure,
             ));
         }
-        let gentle_a = current_a.min(capacity_ah / 10.0).max(LEAST_A);
-        let awake_v: f64 = if self.profile.chemistry == Chemistry::Lfp { 2.5 } else { 2.9 };
-        self.push(Step {
-            // Thirty minutes at 0.1C, and as much charge at any other rate.
-            deadline: Some((
-                0.05 * capacity_ah / gentle_a * 3600.0,
-                "It is damaged inside: recycle it, and do not charge it again.",
-            )),
-            ..Step::new(
-                "Precharge",
-                Drive::Amps(Way::In, gentle_a),
-                Until::above(awake_v.min(volts)),
-            )
-        });
+        let (awake_v, gentle_a) = self.profile.precharge();
+        let gentle = Drive::Amps(Way::In, current_a.min(gentle_a));
+        self.push(Step::new("Precharge", gentle, Until::above(awake_v.min(volts))));
         self.push(Step {
             deadline: Some((3600.0 * (4.0 * capacity_ah / current_a + 1.0), LEAKS)),
             ..Step::new("Constant current", Drive::Amps(Way::In, current_a), Until::above(volts))
@@ -281,6 +258,7 @@ impl<'a> Writer<'a> {
         }
         settings.until_share.map_or(Ok(()), |share| check_share("to stop at", share))?;
         let (from, rest_s) = (self.program.ops.len(), Self::seconds("A rest", settings.rest_s)?);
+        self.program.ops.push(Op::NewCycle);
         self.charge(&settings.charge)?;
         self.rest(rest_s);
         let discharge = self.discharge(settings.load, 0.5, settings.cutoff_v)?;

@@ -13,6 +13,8 @@ use crate::{
 
 /// The loop's bound is this far past a voltage that ends the step, so that the step does end.
 const OVERRUN_V: f64 = 0.003;
+/// A nickel cell that has rested longer than this has lost its place on the curve.
+const WATCH_KEEPS_S: f64 = 30.0;
 const PULSE_A: f64 = 0.5;
 const LONGEST_PAUSE_S: f64 = 2.0 * 3600.0;
 
@@ -23,6 +25,9 @@ pub(super) struct Plant {
     pub(super) thermal: Thermal,
     pub(super) sink: Regulator,
     pub(super) source: Option<Regulator>,
+    /// The watch on a fast nickel charge, its current, and when it was last fed. It outlives a
+    /// step, or a plan of short ones would never find the cell full.
+    pub(super) nickel: Option<(NickelWatch, f64, f64)>,
 }
 
 impl Plant {
@@ -43,6 +48,8 @@ pub(super) enum End {
     Charge,
     Temperature,
     Full(ChargeEnd),
+    /// A fast nickel charge of a cell that was found full before.
+    StillFull,
     /// A held voltage now needs current the other way.
     Turn,
 }
@@ -64,10 +71,11 @@ pub(super) struct Runner {
     /// Whether the cell has been under this step's isolation temperature.
     was_cool: bool,
     verdict: Verdict,
-    nickel: Option<NickelWatch>,
     pulse: Option<PassingPulse>,
     /// Means over about a second.
     pub(super) smooth: Block,
+    /// The voltage when no current last flowed.
+    rested_v: f64,
     /// How long each has gone on: no block, no current, too little current, a pause.
     silent_s: f64,
     starved_s: f64,
@@ -130,9 +138,11 @@ impl Runner {
         let rule = Rule {
             hold_c: if charging { profile.charge_hold_c } else { profile.discharge_hold_c },
             charging,
-            all_or_nothing: fast_nickel,
+            fast_nickel,
         };
-        let nickel = fast_nickel.then(|| NickelWatch::new(now.volts, most_a / profile.capacity_ah));
+        plant
+            .nickel
+            .take_if(|(_, watched_a, _)| way.is_some() && (!charging || *watched_a != most_a));
         plant.thermal.begin(rule);
         Self {
             way,
@@ -144,9 +154,9 @@ impl Runner {
             rule,
             was_cool: false,
             verdict: Verdict::Go(1.0),
-            nickel,
             pulse: None,
             smooth: now,
+            rested_v: now.volts,
             silent_s: 0.0,
             starved_s: 0.0,
             short_s: 0.0,
@@ -154,6 +164,11 @@ impl Runner {
             under_way: going.is_some(),
             derated: false,
         }
+    }
+
+    /// Whether the temperature or the cell has held the current under what was set.
+    pub(super) fn was_lowered(&self) -> bool {
+        self.derated || self.short_s > 5.0
     }
 
     pub(super) fn in_pulse(&self) -> bool {
@@ -182,6 +197,7 @@ impl Runner {
         };
         if self.way.is_none() || (share.is_some() && self.under_way) {
             cursor.active_s += span_s;
+            cursor.worked_s += span_s * share.unwrap_or(1.0);
         }
         if let Some(end) = self.watch_counters(step, plant, cursor, ledger)? {
             return Ok(Progress::End(end));
@@ -194,6 +210,7 @@ impl Runner {
             let Some(mean) = readings.mean() else { return Ok(Progress::Go(demand)) };
             self.follow(Block { amps: 0.0, volts: mean.voltage_v }, span_s);
             supervisor::check_present(mean.voltage_v)?;
+            self.rested_v = mean.voltage_v;
             let reached = self.way.is_none() && self.named_voltage_reached(self.smooth.volts);
             return Ok(if reached {
                 Progress::End(End::Voltage { named: true })
@@ -202,7 +219,7 @@ impl Runner {
             });
         };
 
-        let Plant { slot, profile, thermal, sink, source } = plant;
+        let Plant { slot, profile, thermal, sink, source, nickel } = plant;
         let regulator = match source {
             Some(source) if self.way == Some(Way::In) => source,
             _ => sink,
@@ -222,7 +239,7 @@ impl Runner {
                 Drive::Ohms(ohms) => block.volts / ohms,
                 _ => self.most_a,
             };
-            let wanted_a = wanted_a.min(self.most_a) * share;
+            let wanted_a = wanted_a.min(self.gentle_a(profile, block, since_s, cursor)?) * share;
             self.under_way |=
                 block.amps > 0.5 * wanted_a || regulator.bounded() || self.short_s > 0.2;
             let steady =
@@ -247,18 +264,54 @@ impl Runner {
                 ));
             }
         }
-        let full = self
-            .nickel
-            .as_mut()
-            .filter(|_| second && self.under_way)
-            .and_then(|watch| watch.second(self.smooth.volts, thermal.cell_c()));
-        if let Some(why) = full {
-            return Ok(Progress::End(End::Full(why)));
+        if self.rule.fast_nickel && second && self.under_way {
+            nickel.take_if(|(.., fed_s)| ledger.time_s > *fed_s + WATCH_KEEPS_S);
+            let fresh = || {
+                (
+                    NickelWatch::new(self.rested_v, self.most_a / profile.capacity_ah),
+                    self.most_a,
+                    0.0,
+                )
+            };
+            let (watch, _, fed_s) = nickel.get_or_insert_with(fresh);
+            *fed_s = ledger.time_s;
+            if let Some(why) = watch.second(self.smooth.volts, thermal.cell_c()) {
+                return Ok(Progress::End(End::Full(why)));
+            }
         }
         if regulator.duty().is_on() {
             demand.levels = regulator.stage().levels(regulator.duty());
         }
         Ok(Progress::Go(demand))
+    }
+
+    /// The step's most current, or a precharge's while a lithium cell is flat.
+    fn gentle_a(
+        &self,
+        profile: &Profile,
+        block: Block,
+        span_s: f64,
+        cursor: &mut Cursor,
+    ) -> Result<f64, Problem> {
+        let (awake_v, gentle_a) = profile.precharge();
+        // Clear of the noise, for a step that takes over from a precharge.
+        if !self.rule.charging || !profile.chemistry.is_lithium() || block.volts > awake_v - 0.005 {
+            cursor.asleep_ah *= f64::from(block.volts <= awake_v);
+            return Ok(self.most_a);
+        }
+        // Counted as charge, so that a current lowered for the temperature gets longer.
+        cursor.asleep_ah += block.amps * span_s / 3600.0;
+        if cursor.asleep_ah > gentle_a / 2.0 {
+            return Err(Problem::new(
+                format!(
+                    "After a precharge worth 30 min at {}, the cell is still at {:.3} V.",
+                    amps(gentle_a),
+                    block.volts
+                ),
+                "It is damaged inside: recycle it, and do not charge it again.",
+            ));
+        }
+        Ok(self.most_a.min(gentle_a))
     }
 
     fn follow(&mut self, block: Block, span_s: f64) {
@@ -322,7 +375,7 @@ impl Runner {
         let paused = !matches!(verdict, Verdict::Go(_));
         match (std::mem::replace(&mut self.verdict, verdict), verdict) {
             (Verdict::Go(_), Verdict::TooHot)
-                if self.nickel.is_some()
+                if self.rule.fast_nickel
                     && cursor.active_s > 0.0
                     && ledger.soc() > 0.75
                     && celsius > self.rule.hold_c - 3.0 =>
@@ -344,8 +397,6 @@ impl Runner {
             }
             (Verdict::TooHot | Verdict::TooCold, Verdict::Go(_)) => {
                 ledger.notes.push(format!("Going on at {celsius:.1} °C."));
-                let rate = self.most_a / plant.profile.capacity_ah;
-                self.nickel = self.nickel.take().map(|_| NickelWatch::new(self.smooth.volts, rate));
             }
             _ => {}
         }
@@ -370,7 +421,7 @@ impl Runner {
         let moved = ledger.totals.since(&cursor.step_from);
         let (ah, capacity_ah) = (moved.charge_ah + moved.discharge_ah, plant.profile.capacity_ah);
         if let Some((limit_s, cure)) =
-            step.deadline.filter(|(limit_s, _)| cursor.active_s > *limit_s)
+            step.deadline.filter(|(limit_s, _)| cursor.worked_s > *limit_s)
         {
             let Block { amps: current_a, volts } = self.smooth;
             let cause = format!(
@@ -390,8 +441,11 @@ impl Runner {
             ));
         }
         // A nickel cell's voltage tells its charge so roughly that only half of that is trusted.
-        let nickel_ah = self.nickel.as_ref().map(|_| (1.3 - 0.5 * cursor.from_soc) * capacity_ah);
-        Ok(if nickel_ah.is_some_and(|limit| ah >= limit) {
+        let nickel_ah =
+            self.rule.fast_nickel.then_some((1.3 - 0.5 * cursor.from_soc) * capacity_ah);
+        Ok(if nickel_ah.is_some() && cursor.full {
+            Some(End::StillFull)
+        } else if nickel_ah.is_some_and(|limit| ah >= limit) {
             Some(End::Full(ChargeEnd::Capacity))
         } else if self.until.ah.is_some_and(|limit| ah >= limit) {
             Some(End::Charge)

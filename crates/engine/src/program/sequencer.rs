@@ -3,16 +3,13 @@
 use cellbench_protocol::{ChannelRole, Duty, OutputRole};
 
 use super::runner::{End, Plant, Progress, Runner, Tick};
-use super::{Cursor, Drive, Op, Program, Role, Step, Way, seconds_left};
+use super::{Cursor, Drive, Op, Program, Role, Step, Way, seconds_left, verdicts};
 use crate::procedure::{Flow, Ledger, Procedure, Status};
-use crate::quantity::{amps, ohms, span};
+use crate::quantity::span;
 use crate::regulator::{Block, Regulator};
 use crate::resistance::{self, DualPulse};
 use crate::thermal::Thermal;
-use crate::{
-    CapacityResult, ChargeEnd, CycleResult, Demand, Levels, Limits, Problem, Profile, Readings,
-    Slot, supervisor,
-};
+use crate::{ChargeEnd, Demand, Levels, Limits, Problem, Profile, Readings, Slot, supervisor};
 
 /// Between two steps the master stays on alone for this long: the stages break before they make,
 /// and the supervisor sees one that leaks.
@@ -39,6 +36,8 @@ pub(crate) struct Sequencer {
     last: Block,
     last_s: Option<f64>,
     step: (&'static str, u32),
+    /// A nickel cell's resistance is measured before it is charged, after a resume too.
+    unscreened: bool,
 }
 
 impl Sequencer {
@@ -56,6 +55,7 @@ impl Sequencer {
             .transpose()?
             .map(|path| Regulator::new(path, 1.0));
         Ok(Self {
+            unscreened: profile.chemistry.is_nickel() && program.charges(),
             program,
             cursor,
             state: State::Next,
@@ -66,6 +66,7 @@ impl Sequencer {
                 slot: slot.clone(),
                 profile,
                 thermal: Thermal::default(),
+                nickel: None,
             },
             last: Block::default(),
             last_s: None,
@@ -75,8 +76,22 @@ impl Sequencer {
 
     fn go_to(&mut self, op: usize, ledger: &Ledger) {
         let cursor = &mut self.cursor;
-        (cursor.op, cursor.active_s, cursor.pulses_taken) = (op, 0.0, 0);
+        (cursor.op, cursor.active_s, cursor.worked_s, cursor.pulses_taken) = (op, 0.0, 0.0, 0);
         (cursor.step_from, cursor.from_soc) = (ledger.totals, ledger.soc());
+    }
+
+    fn pulsing(
+        &self,
+        settings: &resistance::Settings,
+        readings: &Readings,
+    ) -> Result<State, Problem> {
+        let test = DualPulse::start(
+            settings,
+            &self.plant.profile,
+            &self.plant.slot,
+            readings.at.seconds(),
+        )?;
+        Ok(State::Pulsing(Box::new(test)))
     }
 
     /// Takes the op at the cursor. False at the end of the program.
@@ -91,6 +106,11 @@ impl Sequencer {
         let is_at = |target_v: f64| (self.last.volts - target_v).abs() <= STORAGE_TOLERANCE_V;
         let (name, state) = match self.program.ops.get(index) {
             None => return Ok(false),
+            Some(_) if self.unscreened => {
+                let once =
+                    resistance::Settings { most_pulses: 1, ..resistance::Settings::dual_pulse() };
+                ("Checking the cell", self.pulsing(&once, readings)?)
+            }
             Some(Op::Do(step)) => {
                 let now = Block { amps: if going.is_some() { self.last.amps } else { 0.0 }, volts };
                 (
@@ -98,29 +118,20 @@ impl Sequencer {
                     State::Running(Box::new(Runner::new(step, &mut self.plant, now, going))),
                 )
             }
-            Some(op @ (Op::Pulse(_) | Op::Screen)) => {
-                let mut screen = resistance::Settings::dual_pulse();
-                screen.most_pulses = 1;
-                let (name, settings) = if let Op::Pulse(settings) = op {
-                    ("Pulse", settings)
-                } else {
-                    ("Checking the cell", &screen)
-                };
-                let test = DualPulse::start(
-                    settings,
-                    &self.plant.profile,
-                    &self.plant.slot,
-                    readings.at.seconds(),
-                )?;
-                (name, State::Pulsing(Box::new(test)))
+            Some(Op::Pulse(settings)) => ("Pulse", self.pulsing(settings, readings)?),
+            Some(Op::NewCycle) => {
+                (ledger.cycle, self.cursor.cycle_from) =
+                    (ledger.results.cycles.len() as u32 + 1, ledger.totals);
+                self.go_to(index + 1, ledger);
+                return Ok(true);
             }
             Some(&Op::Again { from, times, cycle, fade }) => {
-                let faded = cycle && self.close_cycle(fade, ledger);
+                let faded = cycle && verdicts::close_cycle(fade, &mut self.cursor, ledger);
                 let again = self.pass(times) && !faded;
                 if !again {
                     self.cursor.passes.retain(|(end, _)| *end != index);
                 }
-                ledger.cycle += u32::from(cycle && again);
+
                 self.go_to(if again { from } else { index + 1 }, ledger);
                 return Ok(true);
             }
@@ -158,108 +169,6 @@ impl Sequencer {
         let done = passes.pop_if(|(end, _)| end == op).map_or(0, |(_, done)| done) + 1;
         passes.push((*op, done));
         done < times
-    }
-
-    /// True if the capacity has faded below the share.
-    fn close_cycle(&mut self, fade: Option<f64>, ledger: &mut Ledger) -> bool {
-        let totals =
-            ledger.totals.since(&std::mem::replace(&mut self.cursor.cycle_from, ledger.totals));
-        let cycles = &mut ledger.results.cycles;
-        let ratio = |out: f64, into: f64| {
-            (!cycles.is_empty() && into > 0.0 && out > 0.0).then(|| out / into)
-        };
-        let (coulombic_efficiency, energy_efficiency) = (
-            ratio(totals.discharge_ah, totals.charge_ah),
-            ratio(totals.discharge_wh, totals.charge_wh),
-        );
-        let cycle = cycles.len() as u32 + 1;
-        cycles.push(CycleResult { cycle, totals, coulombic_efficiency, energy_efficiency });
-        let share = totals.discharge_ah / cycles[0].totals.discharge_ah;
-        let faded = fade.is_some_and(|least| share < least);
-        if ledger.results.capacity.is_some() {
-            let why = if faded { ", which is under the limit" } else { "" };
-            self.cursor.verdicts = vec![format!(
-                "Cycle {cycle} gave {:.4} Ah, {:.1} % of the first{why}.",
-                totals.discharge_ah,
-                share * 100.0
-            )];
-        }
-        faded
-    }
-
-    fn conclude(
-        &mut self,
-        step: &Step,
-        way: Option<Way>,
-        end: End,
-        ledger: &mut Ledger,
-    ) -> Result<(), Problem> {
-        let (moved, profile) = (ledger.totals.since(&self.cursor.step_from), &self.plant.profile);
-        let Block { volts, amps: current_a } = self.last;
-        let from_full = self.cursor.full;
-        self.cursor.full &= way.is_none();
-        let verdict = match (step.role, end) {
-            (_, End::Voltage { named: false })
-                if way == Some(Way::In) && profile.chemistry.is_nickel() =>
-            {
-                return Err(Problem::new(
-                    format!(
-                        "The cell reached {:.2} V under charge, which no sound nickel cell does.",
-                        profile.charge_v
-                    ),
-                    "Check its label and the contacts. If it is a nickel cell, it is worn out.",
-                ));
-            }
-            (Role::Fill, _) | (_, End::Full(_)) => {
-                let why = match end {
-                    End::Full(why) => why,
-                    End::Time => ChargeEnd::Time,
-                    _ => ChargeEnd::EndCurrent,
-                };
-                (ledger.results.charge_end, self.cursor.full) = (Some(why), true);
-                if volts > profile.full_v() - 0.03 || profile.chemistry.is_nickel() {
-                    ledger.gauge.set(1.0, &ledger.totals);
-                }
-                let put_ah = ledger.totals.since(&self.cursor.cycle_from).charge_ah;
-                format!(
-                    "The charge ended on {} after {put_ah:.4} Ah, at {volts:.3} V and {}.",
-                    why.words(),
-                    amps(current_a)
-                )
-            }
-            (Role::Measure, _) => {
-                let (ah, wh, percent_of_rating) = (
-                    moved.discharge_ah,
-                    moved.discharge_wh,
-                    100.0 * moved.discharge_ah / profile.capacity_ah,
-                );
-                ledger.results.capacity =
-                    Some(CapacityResult { ah, wh, percent_of_rating, from_full });
-                ledger.gauge.set(
-                    profile.soc_at(step.until.below_v.unwrap_or(0.0)).unwrap_or(0.0),
-                    &ledger.totals,
-                );
-                let start = if from_full { "from full" } else { "as it was found" };
-                self.cursor.verdicts.clear();
-                format!(
-                    "The cell gave {ah:.4} Ah and {wh:.3} Wh {start}, {percent_of_rating:.1} % of its rating."
-                )
-            }
-            (Role::Plain, End::Voltage { named: false }) => {
-                ledger.notes.push(format!(
-                    "A step ended early, at the profile's voltage limit ({volts:.3} V)."
-                ));
-                return Ok(());
-            }
-            (Role::Plain, _) => return Ok(()),
-        };
-        if step.role != Role::Plain {
-            self.cursor.verdicts.push(verdict.clone());
-        }
-        if self.cursor.op + 1 < self.program.ops.len() || step.role == Role::Plain {
-            ledger.notes.push(verdict);
-        }
-        Ok(())
     }
 
     /// Whether the step at the cursor is a constant voltage that takes over without a gap.
@@ -318,9 +227,20 @@ impl Sequencer {
                     Progress::Go(demand) => return Ok(Some(Flow::Go(demand))),
                     Progress::End(end) => end,
                 };
-                let (step, way) = (step.clone(), runner.way);
+                let way = runner.way;
                 if end != End::Turn {
-                    self.conclude(&step, way, end, ledger)?;
+                    let verdict = verdicts::close_step(
+                        step,
+                        runner,
+                        end,
+                        &self.plant.profile,
+                        &mut self.cursor,
+                        ledger,
+                    )?;
+                    // The last verdict is the run's ending, which is an event already.
+                    let is_last =
+                        step.role != Role::Plain && self.cursor.op + 1 == self.program.ops.len();
+                    ledger.notes.extend(verdict.filter(|_| !is_last));
                     self.go_to(self.cursor.op + 1, ledger);
                 }
                 let volts = readings.mean().map_or(0.0, |mean| mean.voltage_v);
@@ -336,14 +256,14 @@ impl Sequencer {
                 if let flow @ Flow::Go(_) = test.step(readings, ledger)? {
                     return Ok(Some(flow));
                 }
-                match (ledger.resistance.take(), &self.program.ops[self.cursor.op]) {
-                    (Some(report), Op::Screen) => screen(&self.plant.profile, &report)?,
-                    (Some(report), _) => {
-                        ledger.add_resistance(report.resistance_ohm, report.uncertainty_ohm)
+                match (ledger.resistance.take(), std::mem::take(&mut self.unscreened)) {
+                    (Some(report), true) => supervisor::check_nickel(&self.plant.profile, &report)?,
+                    (Some(report), false) => {
+                        ledger.add_resistance(report.resistance_ohm, report.uncertainty_ohm);
+                        self.go_to(self.cursor.op + 1, ledger);
                     }
                     (None, _) => {}
                 }
-                self.go_to(self.cursor.op + 1, ledger);
                 self.break_off(readings);
                 return Ok(None);
             }
@@ -377,24 +297,6 @@ impl Sequencer {
             State::Next
         };
     }
-}
-
-/// An alkaline cell that is partly used has a nickel cell's voltage, but several times its resistance.
-fn screen(profile: &Profile, report: &resistance::Report) -> Result<(), Problem> {
-    // No worn nickel cell also rests as high as a good alkaline one.
-    let most_ohm = profile.max_charge_ohm.unwrap_or(f64::INFINITY)
-        * if report.ocv_v > 1.43 { 0.6 } else { 1.0 };
-    if report.resistance_ohm <= most_ohm {
-        return Ok(());
-    }
-    Err(Problem::new(
-        format!(
-            "Refused to charge: with {} at {:.2} V, this is an alkaline cell or a worn-out nickel one.",
-            ohms(report.resistance_ohm),
-            report.ocv_v
-        ),
-        "Read its label. An alkaline cell must never be charged. For a nickel cell that you trust, raise the profile's `max_charge_ohm`.",
-    ))
 }
 
 impl Procedure for Sequencer {
