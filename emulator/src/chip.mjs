@@ -1,6 +1,6 @@
 // One life of an RP2040, from a reset to the next, with what rp2040js leaves out filled in.
 import { ConsoleLogger, GPIOPinState, LogLevel, Simulator } from 'rp2040js';
-import { attachSensor } from './i2c.mjs';
+import { attachSensors } from './i2c.mjs';
 import { FLASH_START } from './uf2.mjs';
 import { UsbHost } from './usb.mjs';
 
@@ -29,11 +29,11 @@ export class Chip {
   /**
    * @param {Uint32Array} rom
    * @param {Uint8Array} flash
-   * @param {import('./ina.mjs').Ina} ina
+   * @param {import('./ina.mjs').Ina[]} inas
    * @param {number} now Nanoseconds on the physics' clock.
    * @param {Chip | null} before The life that the watchdog ended, if it did.
    */
-  constructor(rom, flash, ina, now, before) {
+  constructor(rom, flash, inas, now, before) {
     const { rp2040: mcu, clock } = new Simulator();
     this.#mcu = mcu;
     this.#clock = clock;
@@ -62,7 +62,7 @@ export class Chip {
     }
     this.#addFlashChip();
     this.#watchForBootloader();
-    attachSensor(mcu, ina, () => now + clock.nanos);
+    attachSensors(mcu, inas, () => now + clock.nanos);
     this.usb = new UsbHost(mcu);
     mcu.core.PC = FLASH_START;
   }

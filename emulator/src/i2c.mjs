@@ -1,4 +1,4 @@
-// Puts the sensor on I2C0, with every bit taking the time that the firmware set the clock to.
+// Puts the sensors on I2C0, with every bit taking the time that the firmware set the clock to.
 import { I2CMode, RPI2C } from 'rp2040js';
 import { MeterState } from './ina.mjs';
 
@@ -12,11 +12,13 @@ const [SDA, SCL] = [4, 5];
 
 /**
  * @param {import('rp2040js').RP2040} mcu
- * @param {import('./ina.mjs').Ina} ina
+ * @param {import('./ina.mjs').Ina[]} inas
  * @param {() => number} now Nanoseconds on the sensor's clock.
  */
-export function attachSensor(mcu, ina, now) {
+export function attachSensors(mcu, inas, now) {
   let pending = () => {};
+  /** The one that was addressed last. */
+  let [ina] = inas;
   const alarm = mcu.clock.createAlarm(() => pending());
 
   function freshController() {
@@ -34,6 +36,7 @@ export function attachSensor(mcu, ina, now) {
     bus.onConnect = (address, mode) =>
       after(9, () => {
         const wired = [SDA, SCL].every((pin) => mcu.gpio[pin].functionSelect === FUNCTION_I2C);
+        ina = inas.find((sensor) => sensor.address === address) ?? ina;
         const answers = wired && address === ina.address && ina.state !== MeterState.Lost;
         if (answers) ina.select(now(), mode === I2CMode.Read);
         bus.completeConnect(answers);

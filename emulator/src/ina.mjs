@@ -73,7 +73,6 @@ const MODELS = {
 };
 
 export class Ina {
-  address = 0x40;
   state = MeterState.Working;
   #inputs = { bus: 0, shunt: 0, temperature: 0 };
   #sums = { bus: 0, shunt: 0, temperature: 0 };
@@ -92,8 +91,12 @@ export class Ina {
   #model;
   #registers;
 
-  /** @param {string} part */
-  constructor(part) {
+  /**
+   * @param {string} part
+   * @param {number} address On the bus.
+   */
+  constructor(part, address) {
+    this.address = address;
     this.#model = MODELS[part];
     this.#registers = { ...this.#model.defaults };
   }

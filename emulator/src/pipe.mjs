@@ -1,7 +1,7 @@
 // One exchange with the physics. `crates/xtask/src/emulator.rs` is the other end. Little-endian.
 //
 // Out: 30 × f32 share of the time that each GPIO is high; u8 status; u16 count; USB bytes.
-// In:  f64 bus volts; f64 shunt volts; 3 × u16 ADC codes; u8 sensor state; u8 action;
+// In:  f64 bus volts; f64 shunt volts; f64 tap volts; 3 × u16 ADC codes; u8 sensor state; u8 action;
 //      u16 bytes that the host would take; u16 count; USB bytes.
 import fs from 'node:fs';
 
@@ -9,12 +9,13 @@ export const Action = { None: 0, Reset: 1, Hang: 2, Crash: 3, PowerOff: 4 };
 const Status = { Starting: 0, Enumerated: 1, Bootloader: 2 };
 const PINS = 30;
 const OUT_HEADER = 4 * PINS + 3;
-const IN_HEADER = 28;
+const IN_HEADER = 36;
 
 /**
  * @typedef {object} World
  * @property {number} busVolts
  * @property {number} shuntVolts
+ * @property {number} tapVolts
  * @property {number[]} adcCodes
  * @property {number} meterState
  * @property {number} action
@@ -57,15 +58,16 @@ export function exchange(chip) {
   }
 
   if (!fill(0, IN_HEADER)) return null;
-  const end = IN_HEADER + buffer.readUInt16LE(26);
+  const end = IN_HEADER + buffer.readUInt16LE(34);
   if (!fill(IN_HEADER, end)) return null;
   return {
     busVolts: buffer.readDoubleLE(0),
     shuntVolts: buffer.readDoubleLE(8),
-    adcCodes: [16, 18, 20].map((at) => buffer.readUInt16LE(at)),
-    meterState: buffer[22],
-    action: buffer[23],
-    room: buffer.readUInt16LE(24),
+    tapVolts: buffer.readDoubleLE(16),
+    adcCodes: [24, 26, 28].map((at) => buffer.readUInt16LE(at)),
+    meterState: buffer[30],
+    action: buffer[31],
+    room: buffer.readUInt16LE(32),
     bytes: buffer.subarray(IN_HEADER, end),
   };
 }

@@ -1,11 +1,14 @@
-//! What every Cellbench image shares. An image in `src/bin` adds a pin map and the loop.
+//! What every Cellbench image shares. An image in `src/bin` adds only its output pins.
 //!
 //! This code has run in an emulator only, never on a real board.
 #![no_std]
 
-pub mod analog;
-pub mod clock;
-pub mod meter;
-pub mod restart;
-pub mod status;
-pub mod usb;
+mod analog;
+mod clock;
+mod main_loop;
+mod meter;
+mod restart;
+mod status;
+mod usb;
+
+pub use main_loop::{Common, run};

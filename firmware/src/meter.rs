@@ -1,6 +1,7 @@
 //! Finds and reads an INA228 or INA226. The registers are in [`cellbench_device::ina`].
 
-use cellbench_device::ina::{ADDRESS, INA226, INA228, Part};
+use cellbench_device::SHUNT_MILLIOHMS;
+use cellbench_device::ina::{INA226, INA228, Part};
 use cellbench_protocol::Micro;
 use embassy_rp::i2c::{self, Async, I2c};
 use embassy_rp::peripherals::{I2C0, PIN_4, PIN_5};
@@ -14,22 +15,25 @@ const TIMEOUT: Duration = Duration::from_micros(900);
 
 type Bus<'a> = I2c<'a, I2C0, Async>;
 
-/// The voltage and current sensor on I2C0.
+/// I2C0 and its pins.
 pub struct Meter {
     i2c: Peri<'static, I2C0>,
     scl: Peri<'static, PIN_5>,
     sda: Peri<'static, PIN_4>,
-    shunt_milliohms: i32,
 }
 
 /// A [`Meter`] whose bus controller has been set up.
 pub struct Reader<'a> {
     bus: Bus<'a>,
+    stalled: bool,
+}
+
+/// One part on the bus.
+pub struct Sensor {
+    address: u8,
     part: Option<&'static Part>,
-    shunt_milliohms: i32,
     /// Rises by two with each miss and falls by one with each reading.
     doubt: u8,
-    stalled: bool,
 }
 
 impl Meter {
@@ -38,9 +42,8 @@ impl Meter {
         i2c: Peri<'static, I2C0>,
         scl: Peri<'static, PIN_5>,
         sda: Peri<'static, PIN_4>,
-        shunt_milliohms: i32,
     ) -> Self {
-        Self { i2c, scl, sda, shunt_milliohms }
+        Self { i2c, scl, sda }
     }
 
     /// Resets the bus controller, which is the only way out of a transfer that never ended.
@@ -48,70 +51,82 @@ impl Meter {
         let mut config = i2c::Config::default();
         config.frequency = 400_000;
         let (scl, sda) = (self.scl.reborrow(), self.sda.reborrow());
-        let bus = I2c::new_async(self.i2c.reborrow(), scl, sda, Irqs, config);
-        Reader { bus, part: None, shunt_milliohms: self.shunt_milliohms, doubt: 0, stalled: false }
+        Reader { bus: I2c::new_async(self.i2c.reborrow(), scl, sda, Irqs, config), stalled: false }
     }
 }
 
 impl Reader<'_> {
-    /// The part that answered.
-    pub fn part(&self) -> Option<&'static Part> {
-        self.part
-    }
-
     /// Whether a transfer timed out, after which a new reader is needed.
     pub fn stalled(&self) -> bool {
         self.stalled
     }
 
-    /// Voltage and current, if there is a new conversion.
-    ///
-    /// After several misses the part is found and set up again, since a brown-out leaves it
-    /// converting too slowly and a replugged one may be the other kind.
-    pub async fn read(&mut self) -> Option<(Micro, Micro)> {
-        let result = with_timeout(TIMEOUT, self.transfer()).await;
+    /// The voltage, and the current if asked for, if there is a new conversion.
+    pub async fn read(
+        &mut self,
+        sensor: &mut Sensor,
+        with_current: bool,
+    ) -> Option<(Micro, Micro)> {
+        if self.stalled {
+            return None;
+        }
+        let result = with_timeout(TIMEOUT, sensor.transfer(&mut self.bus, with_current)).await;
         self.stalled = result.is_err();
         result.ok().flatten()
     }
+}
 
-    async fn transfer(&mut self) -> Option<(Micro, Micro)> {
+impl Sensor {
+    /// Whatever answers at this address.
+    pub fn at(address: u8) -> Self {
+        Self { address, part: None, doubt: 0 }
+    }
+
+    /// The part that answered.
+    pub fn part(&self) -> Option<&'static Part> {
+        self.part
+    }
+
+    /// After several misses the part is found and set up again, since a brown-out leaves it
+    /// converting too slowly and a replugged one may be the other kind.
+    async fn transfer(&mut self, bus: &mut Bus<'_>, with_current: bool) -> Option<(Micro, Micro)> {
         let Some(part) = self.part.filter(|_| self.doubt < 6) else {
-            self.part = find(&mut self.bus).await;
+            self.part = self.find(bus).await;
             self.doubt = 0;
             return None;
         };
         self.doubt += 2;
-        if word(&mut self.bus, part.ready.0).await? & part.ready.1 == 0 {
+        if self.word(bus, part.ready.0).await? & part.ready.1 == 0 {
             return None;
         }
-        let shunt = count(&mut self.bus, part, part.shunt).await?;
-        let bus = count(&mut self.bus, part, part.bus).await?;
+        let shunt = if with_current { self.count(bus, part, part.shunt).await? } else { 0 };
+        let volts = self.count(bus, part, part.bus).await?;
         self.doubt = self.doubt.saturating_sub(3);
-        Some((part.voltage(bus), part.current(shunt, self.shunt_milliohms)))
+        Some((part.voltage(volts), part.current(shunt, SHUNT_MILLIOHMS)))
     }
-}
 
-async fn find(bus: &mut Bus<'_>) -> Option<&'static Part> {
-    for part in [&INA228, &INA226] {
-        if word(bus, part.id.0).await.is_some_and(|id| id & 0xFFF0 == part.id.1) {
-            for &(register, value) in part.setup {
-                let [high, low] = value.to_be_bytes();
-                bus.write_async(ADDRESS, [register, high, low]).await.ok()?;
+    async fn find(&self, bus: &mut Bus<'_>) -> Option<&'static Part> {
+        for part in [&INA228, &INA226] {
+            if self.word(bus, part.id.0).await.is_some_and(|id| id & 0xFFF0 == part.id.1) {
+                for &(register, value) in part.setup {
+                    let [high, low] = value.to_be_bytes();
+                    bus.write_async(self.address, [register, high, low]).await.ok()?;
+                }
+                return Some(part);
             }
-            return Some(part);
         }
+        None
     }
-    None
-}
 
-async fn word(bus: &mut Bus<'_>, register: u8) -> Option<u16> {
-    let mut bytes = [0; 2];
-    bus.write_read_async(ADDRESS, [register], &mut bytes).await.ok()?;
-    Some(u16::from_be_bytes(bytes))
-}
+    async fn word(&self, bus: &mut Bus<'_>, register: u8) -> Option<u16> {
+        let mut bytes = [0; 2];
+        bus.write_read_async(self.address, [register], &mut bytes).await.ok()?;
+        Some(u16::from_be_bytes(bytes))
+    }
 
-async fn count(bus: &mut Bus<'_>, part: &Part, register: u8) -> Option<i32> {
-    let mut bytes = [0; 3];
-    bus.write_read_async(ADDRESS, [register], &mut bytes[..part.width]).await.ok()?;
-    Some(part.count(&bytes))
+    async fn count(&self, bus: &mut Bus<'_>, part: &Part, register: u8) -> Option<i32> {
+        let mut bytes = [0; 3];
+        bus.write_read_async(self.address, [register], &mut bytes[..part.width]).await.ok()?;
+        Some(part.count(&bytes))
+    }
 }

@@ -18,7 +18,7 @@ use crate::resume::Offer;
 use crate::settings::Settings;
 use crate::setup::Setup;
 use crate::theme::{self, palette};
-use crate::{Launch, readouts, result, top_bar, welcome, widgets};
+use crate::{Launch, lamps, readouts, result, top_bar, welcome, widgets};
 
 /// What the user did in this frame.
 pub(crate) enum Action {
@@ -27,6 +27,7 @@ pub(crate) enum Action {
     Start(Box<RunRequest>),
     Resume(Box<Unfinished>),
     SetLevels(Levels),
+    Select(u8),
     Speed(f64),
     Stop,
     Reset,
@@ -123,6 +124,7 @@ impl App {
                 self.send(Intent::Speed(Speed::Times(times)));
             }
             Action::SetLevels(levels) => self.send(Intent::SetLevels(levels)),
+            Action::Select(position) => self.send(Intent::Select(position)),
             Action::Stop => self.bench.iter().for_each(Bench::stop),
             Action::Reset => self.send(Intent::Reset),
             Action::CellChanged if self.bench.is_some() && cell_follows_profile(&self.port) => {
@@ -141,6 +143,7 @@ impl App {
         match &self.bench {
             Some(bench) if !matches!(view.connection, Connection::Failed(_)) => {
                 readouts::show(ui, view, degrees);
+                lamps::show(ui, view, degrees);
                 let marks = Marks {
                     origin_s: view.origin_s,
                     events: &view.events,

@@ -12,6 +12,8 @@ use crate::app::Action;
 use crate::settings::Degrees;
 use crate::theme;
 
+const ALARM: &str = "DANGER";
+
 #[derive(Default)]
 pub(crate) struct Banner {
     /// Its heading, its problem, and whether Reset applies.
@@ -30,7 +32,10 @@ impl Banner {
         let fault = failed_run
             .map(|last| Problem::new(&last.ending.cause, &last.ending.cure))
             .or_else(|| view.fault.clone());
+        // It stays up if the link goes, which a fire may well see to.
+        let runaway = view.fault.clone().filter(|_| view.runaway);
         let shown = match &view.connection {
+            _ if runaway.is_some() => runaway.map(|problem| (ALARM, problem, true)),
             Connection::Failed(problem) => Some(("Cannot connect", problem.clone(), false)),
             Connection::Lost(problem) if view.waiting => Some((
                 "Link lost",
@@ -40,7 +45,9 @@ impl Banner {
             Connection::Lost(problem) => Some(("Link lost", problem.clone(), false)),
             _ => fault.map(|problem| ("Fault", problem, true)),
         };
-        if shown.is_some() && self.shown.is_none() {
+        let heading =
+            |shown: &Option<(&'static str, Problem, bool)>| shown.as_ref().map(|shown| shown.0);
+        if shown.is_some() && heading(&shown) != heading(&self.shown) {
             ctx.send_viewport_cmd(ViewportCommand::RequestUserAttention(
                 UserAttentionType::Critical,
             ));
@@ -59,7 +66,7 @@ impl Banner {
                             RichText::new(
                                 degrees.rewrite(&format!("{heading}: {}", problem.cause)),
                             )
-                            .size(16.0)
+                            .size(if *heading == ALARM { 22.0 } else { 16.0 })
                             .color(Color32::WHITE),
                         );
                         ui.label(

@@ -1,7 +1,7 @@
 //! What a long run has found: capacity, cycles, and resistance against charge.
 
 use cellbench_engine::quantity::fixed;
-use cellbench_engine::{CycleResult, ResistancePoint, Results};
+use cellbench_engine::{CycleResult, DisposalVerdict, ResistancePoint, Results};
 use eframe::egui::{self, RichText, Ui};
 use egui_plot::{Line, Plot, PlotBounds, Points};
 
@@ -11,6 +11,15 @@ use crate::widgets;
 
 /// The figure that a run was made for, in large type. False if it has none.
 pub(crate) fn headline(ui: &mut Ui, results: &Results) -> bool {
+    if let Some(found) = &results.disposal {
+        let (text, colour) = match found.verdict {
+            DisposalVerdict::Drained => ("Drained", palette(ui).good),
+            DisposalVerdict::OneDrained => ("One cell drained", palette(ui).warning),
+            _ => ("Not drained", palette(ui).warning),
+        };
+        ui.label(RichText::new(text).size(30.0).color(colour));
+        return true;
+    }
     let (figure, beside) = match (results.capacity, results.rested_v) {
         (Some(found), _) => {
             (format!("{:.3} Ah", found.ah), format!("{:.0} % of rating", found.percent_of_rating))
@@ -25,6 +34,12 @@ pub(crate) fn headline(ui: &mut Ui, results: &Results) -> bool {
 pub(crate) fn details(ui: &mut Ui, results: &Results) {
     if !results.resistances.is_empty() {
         resistances(ui, &results.resistances);
+    }
+    if let Some(found) = &results.disposal {
+        widgets::fact(ui, "Passes", &found.passes.to_string());
+        for branch in &found.dead_branches {
+            widgets::fact(ui, &format!("Branch {branch}"), "dead");
+        }
     }
     if !results.cycles.is_empty() {
         cycles(ui, &results.cycles);

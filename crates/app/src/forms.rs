@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use cellbench_engine::quantity::{Current, parse_seconds, parse_share, parse_volts};
+use cellbench_engine::quantity::{Current, parse_seconds, parse_share, parse_volts, span};
 use cellbench_engine::{
-    Capacity, Charge, Cycle, Manual, Plan, Problem, Profile, Storage, Test, resistance,
+    Capacity, Charge, Cycle, Dispose, Manual, Plan, Problem, Profile, Storage, Test, resistance,
 };
 use eframe::egui::Ui;
 
@@ -98,11 +98,13 @@ fn count(text: &str) -> Result<u32, Problem> {
         .map_err(|_| Problem::new(format!("\"{text}\" is not a whole number."), "Write it like 3."))
 }
 
-/// Draws the chosen test's settings, and returns what they add up to.
+/// Draws the chosen test's settings, and returns what they add up to. `gated` is whether the
+/// board's chargers are fixed.
 pub(crate) fn show(
     ui: &mut Ui,
     settings: &mut Settings,
     profile: &Profile,
+    gated: bool,
 ) -> Result<Test, Problem> {
     let cutoff = format!("{} V", profile.cutoff_v);
     let mut form = Form { ui: Some(ui), fields: &mut settings.fields, problem: None };
@@ -117,6 +119,12 @@ pub(crate) fn show(
         TestKind::Plan => return Ok(Test::Plan(Plan::new(&settings.plan))),
         TestKind::Capacity => Test::Capacity(capacity(&mut form, profile, &cutoff)),
         TestKind::Cycle => Test::Cycle(cycle(&mut form, profile, &cutoff)),
+        TestKind::Dispose => Test::Dispose(dispose(&mut form)),
+        TestKind::Charge if gated => {
+            let mut charge = Charge::default();
+            charge.time_limit_s = form.field("charge.limit", "Time limit", "12 h", parse_seconds);
+            Test::Charge(charge)
+        }
         TestKind::Charge => {
             let current = form.charge_current(profile);
             Test::Charge(form.advanced(|form| {
@@ -157,6 +165,24 @@ fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str) -> Capacity {
         });
         (pulse_every, charge, form.time_limit("capacity.limit"))
     });
+    test
+}
+
+fn dispose(form: &mut Form<'_>) -> Dispose {
+    let mut test = Dispose::default();
+    let threshold_v = form.field(
+        "dispose.threshold",
+        "Rested cell under",
+        &format!("{} V", test.threshold_v),
+        parse_volts,
+    );
+    let rest_s = form.field("dispose.rest", "For", &span(test.rest_s), parse_seconds);
+    let limit_s = form.advanced(|form| {
+        form.field("dispose.limit", "Time limit", &span(test.time_limit_s), parse_seconds)
+    });
+    test.threshold_v = threshold_v.unwrap_or(test.threshold_v);
+    test.rest_s = rest_s.unwrap_or(test.rest_s);
+    test.time_limit_s = limit_s.unwrap_or(test.time_limit_s);
     test
 }
 

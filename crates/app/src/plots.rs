@@ -122,7 +122,7 @@ impl Plots {
                 least: 5.0,
                 curves: vec![
                     curve("Cell", palette.temperature, cell),
-                    curve("Heatsink", palette.faint, board),
+                    curve("Board", palette.faint, board),
                 ],
                 limits: limits.map(|l| [l.min_c, l.max_c].map(|celsius| degrees.of(celsius))),
             },

@@ -14,8 +14,14 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
     let figure = |value: Option<f64>, decimals| {
         value.map_or_else(|| UNKNOWN.to_owned(), |value| fixed(value, decimals))
     };
-    let (probe, celsius) = match (view.cell_c, view.board_c) {
-        (Some(cell), Some(board)) if board > cell + 1.0 => ("Heatsink temperature", Some(board)),
+    let part = match view.charger_c {
+        Some(charger) if Some(charger) > view.board_c => Some(("Charger temperature", charger)),
+        Some(_) => view.board_c.map(|bank| ("Bank temperature", bank)),
+        None => view.board_c.map(|heatsink| ("Heatsink temperature", heatsink)),
+    };
+    let (probe, celsius) = match (view.cell_c, part) {
+        (Some(cell), Some((name, part))) if part > cell + 1.0 => (name, Some(part)),
+        (None, _) if view.runaway => ("Cell too hot to read", None),
         (None, _) if view.reading.is_some() => ("Cell probe faulty", None),
         (cell, _) => ("Cell temperature", cell),
     };

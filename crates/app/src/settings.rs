@@ -20,6 +20,7 @@ pub(crate) enum TestKind {
     Storage,
     Cycle,
     Plan,
+    Dispose,
     Manual,
 }
 

@@ -7,19 +7,21 @@ use eframe::egui::{self, ComboBox, Panel, RichText, ScrollArea, Ui};
 
 use crate::app::Action;
 use crate::cell_picker::CellPicker;
+use crate::input_picker::InputPicker;
 use crate::manual::ManualPanel;
 use crate::plan_editor::{PlanEditor, Subject};
 use crate::settings::{Settings, TestKind};
 use crate::{forms, theme, widgets};
 
 /// Each test, its name in the list, and what its button says.
-const KINDS: [(TestKind, &str, &str); 7] = [
+const KINDS: [(TestKind, &str, &str); 8] = [
     (TestKind::Resistance, "Internal resistance", "Measure resistance"),
     (TestKind::Capacity, "Capacity", "Measure capacity"),
     (TestKind::Charge, "Charge", "Start charging"),
     (TestKind::Storage, "Storage", "Bring to storage voltage"),
     (TestKind::Cycle, "Cycling", "Start cycling"),
     (TestKind::Plan, "Test plan", "Run the plan"),
+    (TestKind::Dispose, "Drain for recycling", "Start draining"),
     (TestKind::Manual, "Manual control", "Start manual control"),
 ];
 
@@ -27,6 +29,7 @@ pub(crate) struct Setup {
     pub(crate) cell: CellPicker,
     /// What the settings added up to in the last frame, and the seconds that it will take.
     ready: Option<Result<(Test, f64), Problem>>,
+    input: InputPicker,
     manual: ManualPanel,
     plan_editor: Option<PlanEditor>,
 }
@@ -36,6 +39,7 @@ impl Setup {
         Self {
             cell: CellPicker::new(&settings.cell),
             ready: None,
+            input: InputPicker::default(),
             manual: ManualPanel::default(),
             plan_editor: None,
         }
@@ -57,6 +61,7 @@ impl Setup {
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
             ui.add_enabled_ui(!running, |ui| {
                 if self.cell.show(ui, &mut settings.cell, settings.degrees) {
+                    self.input = InputPicker::default();
                     actions.push(Action::CellChanged);
                 }
                 ui.add_space(theme::GAP);
@@ -64,7 +69,7 @@ impl Setup {
                     self.cell
                         .profile
                         .clone()
-                        .and_then(|profile| self.test(ui, settings, &profile, view)),
+                        .and_then(|profile| self.test(ui, settings, &profile, view, actions)),
                 );
             });
             if settings.test == TestKind::Manual {
@@ -83,19 +88,32 @@ impl Setup {
         settings: &mut Settings,
         profile: &Profile,
         view: Option<&View>,
+        actions: &mut Vec<Action>,
     ) -> Result<(Test, f64), Problem> {
+        let slot = view.and_then(|view| Slot::of(view.board.as_ref()?, 1).ok());
+        let kinds = || {
+            KINDS
+                .into_iter()
+                .filter(|(kind, ..)| slot.as_ref().is_none_or(|slot| suits(*kind, slot)))
+        };
+        if !kinds().any(|(kind, ..)| kind == settings.test) {
+            settings.test = if settings.test == TestKind::Dispose {
+                TestKind::Resistance
+            } else {
+                TestKind::Dispose
+            };
+        }
         let label = widgets::section(ui, "Test");
         let list = ComboBox::from_id_salt("test").selected_text(kind(settings).1).height(420.0);
         list.width(ui.available_width())
             .show_ui(ui, |ui| {
-                for (kind, name, _) in KINDS {
+                for (kind, name, _) in kinds() {
                     ui.selectable_value(&mut settings.test, kind, name);
                 }
             })
             .response
             .labelled_by(label.id);
 
-        let slot = view.and_then(|view| Slot::of(view.board.as_ref()?, 1).ok());
         let found =
             view.and_then(|view| view.reading).filter(|now| now.voltage_v > profile.floor_v / 2.0);
         // In whole percent, so that noise does not move the estimate.
@@ -121,7 +139,11 @@ impl Setup {
                 !editor.show(ui.ctx(), settings, Subject { profile, slot: slot.as_ref(), soc })
             });
         }
-        let test = forms::show(ui, settings, profile)?;
+        let test =
+            forms::show(ui, settings, profile, slot.as_ref().is_some_and(Slot::gates_chargers))?;
+        if let Some(board) = slot.as_ref().zip(view) {
+            self.input.show(ui, board, (&test, profile), actions)?;
+        }
         test.check(profile, slot.as_ref(), soc).map(|seconds| (test, seconds))
     }
 
@@ -158,10 +180,15 @@ impl Setup {
             && let (Ok((test, _)), Ok(profile)) = (ready, &self.cell.profile)
         {
             let mut request = RunRequest::new(test.clone(), profile.clone());
-            request.out = settings.log_folder();
+            (request.out, request.input) = (settings.log_folder(), self.input.chosen);
             actions.push(Action::Start(Box::new(request)));
         }
     }
+}
+
+fn suits(kind: TestKind, slot: &Slot) -> bool {
+    matches!(kind, TestKind::Charge | TestKind::Manual)
+        || (kind == TestKind::Dispose) == slot.gates_chargers()
 }
 
 fn kind(settings: &Settings) -> (TestKind, &'static str, &'static str) {

@@ -9,7 +9,7 @@ use crate::{theme, widgets};
 pub(crate) fn show(ui: &mut Ui, ports: &[PortInfo], actions: &mut Vec<Action>) {
     let of_kind = |kind| ports.iter().filter(move |info| info.kind == kind);
     let mut connect = |info: &PortInfo| actions.push(Action::Connect(info.port.clone()));
-    let size = egui::vec2(ui.available_width().min(420.0), ui.available_height().min(360.0));
+    let size = egui::vec2(ui.available_width().min(420.0), ui.available_height().min(400.0));
     let area = egui::Rect::from_center_size(ui.available_rect_before_wrap().center(), size);
     ui.scope_builder(egui::UiBuilder::new().max_rect(area), |ui| {
         let mut simulators = of_kind(PortKind::Simulator).peekable();

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use cellbench_engine::{
     Demand, Ending, Limits, Problem, Profile, Readings, Run, Sample, Slot, Test, Totals,
 };
+use cellbench_protocol::Holder;
 use cellbench_record::{Log, Picker, Row};
 use serde_json::{Map, Value, json};
 
@@ -25,6 +26,8 @@ pub struct RunRequest {
     pub profile: Profile,
     /// The slot, from 1.
     pub slot: u8,
+    /// The holder, on a board with several. If not given, the battery is looked for.
+    pub input: Option<Holder>,
     /// The folder that gets the run's own folder.
     pub out: PathBuf,
 }
@@ -32,7 +35,7 @@ pub struct RunRequest {
 impl RunRequest {
     /// This test in slot 1, logged in the user's data directory.
     pub fn new(test: Test, profile: Profile) -> Self {
-        Self { test, profile, slot: 1, out: runs_folder() }
+        Self { test, profile, slot: 1, input: None, out: runs_folder() }
     }
 }
 
@@ -107,6 +110,7 @@ impl Active {
                 "firmware": board.firmware,
                 "sensor": board.sensor,
                 "slot": slot.number(),
+                "input": slot.input(readings.input).map(|input| input.holder),
                 "sample_period_s": slot.period_s(),
             },
             "calibration": null,
@@ -118,6 +122,7 @@ impl Active {
             &request.out,
             &label,
             &started,
+            !board.inputs.is_empty(),
             merged([about.clone(), unfinished(&run, &[])]),
         )?;
         let ocv_v = readings.mean().map_or(0.0, |mean| mean.voltage_v);
@@ -131,7 +136,7 @@ impl Active {
         least_gap_s: f64,
         setting: &Setting<'_>,
     ) -> Result<Self, Problem> {
-        let Unfinished { log, test, profile, mut checkpoint, events, mut extras } = cut;
+        let Unfinished { log, test, profile, mut checkpoint, events, mut extras, .. } = cut;
         if extras["board"]["serial"] != serial_of(setting.slot.board()) {
             let cause = format!(
                 "That run was on the board with serial number {}.",
@@ -185,13 +190,14 @@ impl Active {
     }
 
     /// One control step, with its samples logged.
-    pub(crate) fn step(&mut self, readings: &Readings) -> Option<Demand> {
+    pub(crate) fn step(&mut self, slot: &Slot, readings: &Readings) -> Option<Demand> {
         if self.run.ending().is_some() {
             return None;
         }
         let mut row = Row::default();
         (row.cycle, row.step) = (self.run.cycle(), self.run.current_step().0);
         (row.cell_c, row.board_c) = (readings.cell_c, readings.board_c);
+        (row.charger_c, row.pair_v) = (readings.charger_c, slot.pair_volts(readings));
         let (before, dense) = (self.run.totals(), self.run.wants_every_sample());
         let demand = self.run.step(readings);
         let (after, count) = (self.run.totals(), readings.samples.len());

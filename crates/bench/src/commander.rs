@@ -16,6 +16,7 @@ pub(crate) struct Commander {
     limits: Option<Limits>,
     levels: Levels,
     renew_at: Micros,
+    input: Option<u8>,
     stopped: bool,
 }
 
@@ -49,6 +50,10 @@ impl Commander {
             });
             client.send(Command::Drive { basis, lease: LEASE, settings: settings.collect() });
             (self.levels, self.renew_at) = (demand.levels, basis.plus(RENEWAL));
+        }
+        if let Some(input) = demand.input.filter(|&input| self.input.replace(input) != Some(input))
+        {
+            client.send(Command::Select(input));
         }
         if let Some(pulse) = demand.pulse {
             let steps = [Step { level: pulse.level, hold: pulse.length }].into();

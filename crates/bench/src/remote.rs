@@ -9,7 +9,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use cellbench_engine::{Ending, Event, Levels, Problem, Profile, Results, Sample};
-use cellbench_protocol::Description;
+use cellbench_protocol::{Description, Heat};
 use cellbench_record::{History, Point};
 use crossbeam_channel::{Receiver, Sender};
 
@@ -36,6 +36,8 @@ pub enum Intent {
     AutoResume(bool),
     /// Change a simulator's speed.
     Speed(Speed),
+    /// Show this position of the input selector.
+    Select(u8),
     /// Clear the fault.
     Reset,
 }
@@ -71,6 +73,14 @@ pub struct View {
     pub cell_c: Option<f64>,
     /// The heatsink's probe.
     pub board_c: Option<f64>,
+    /// The charge stage's probe.
+    pub charger_c: Option<f64>,
+    /// The input selector's position.
+    pub input: u8,
+    /// The lower and the upper cell of a pair.
+    pub pair_v: [Option<f64>; 2],
+    /// Whether the battery has gone on heating with every path open.
+    pub runaway: bool,
     /// The outputs as the board reports them.
     pub levels: Levels,
     /// What the board has latched.
@@ -276,6 +286,7 @@ impl Control {
             Intent::AutoResume(on) => self.session.set_auto_resume(on),
             Intent::Speed(speed) => self.session.set_speed(speed),
             Intent::SetLevels(levels) => self.view.rejected = self.session.set_levels(levels).err(),
+            Intent::Select(position) => self.session.select(position),
             Intent::Reset => self.session.reset(),
         }
     }
@@ -331,7 +342,11 @@ impl Control {
             (session.losses(), session.fault(), session.progress());
         let latest = session.latest();
         (view.cell_c, view.board_c, view.levels) = (latest.cell_c, latest.board_c, latest.levels);
+        (view.charger_c, view.input, view.runaway) =
+            (latest.charger_c, latest.input, latest.heat == Heat::Runaway);
+        view.pair_v = session.slot().pair_volts(latest);
         if session.lost().is_some() {
+            (view.charger_c, view.pair_v) = Default::default();
             (view.reading, view.cell_c, view.board_c, view.levels) = Default::default();
         }
         view.waiting = session.is_waiting();

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
-use cellbench_engine::{Ending, LONGEST_GAP_S, Levels, Problem, Profile, Readings, Run, Slot};
-use cellbench_protocol::{Command, StartCause, TripCause};
+use cellbench_engine::{
+    Ending, LONGEST_GAP_S, Levels, Problem, Profile, Readings, Run, Slot, Test,
+};
+use cellbench_protocol::{Command, Holder, StartCause};
 use cellbench_sim::Board;
 
 use crate::active::{Active, Setting};
@@ -85,7 +87,7 @@ impl Session {
                 active.run.interrupt(problem);
             }
             for readings in &batches[..*fresh] {
-                let demand = active.step(readings);
+                let demand = active.step(slot, readings);
                 self.commander.obey(demand.as_ref(), readings.at, slot, client);
             }
             if let Some(refusal) = news.refusal {
@@ -107,16 +109,41 @@ impl Session {
     /// A lease that ran out says nothing against the cell. Any other trip is the user's to reset.
     fn clear_expired_lease(&mut self) {
         let Stream { client, latest, .. } = &mut self.stream;
-        if let Some(trip) = latest
-            .trip
-            .filter(|trip| trip.cause == TripCause::LeaseExpired && client.all_acknowledged())
+        if let Some(trip) =
+            latest.trip.filter(|_| latest.lease_expired() && client.all_acknowledged())
         {
             client.send(Command::Reset { trip_at: trip.at });
         }
     }
 
-    fn lease_expired(&self) -> bool {
-        self.stream.latest.trip.is_some_and(|trip| trip.cause == TripCause::LeaseExpired)
+    /// Shows another input of a board that has several. It does nothing during a run.
+    pub fn select(&mut self, position: u8) {
+        if self.active.is_none() && self.slot().input(position).is_some() {
+            self.restart = self.stream.select(position).restart.or(self.restart.take());
+        }
+    }
+
+    /// Leaves the selector at the first place that has a battery, or else at the first place.
+    fn find_battery(
+        &mut self,
+        test: &Test,
+        profile: &Profile,
+        holder: Option<Holder>,
+    ) -> Result<(), Problem> {
+        test.check(profile, Some(self.setting()?.slot), 0.5)?;
+        let places = self.slot().places_for(test, profile, holder)?;
+        for &place in places.iter().chain(places.first()) {
+            self.select(place);
+            if self.latest().input != place {
+                return Err(Problem::new(
+                    "The board did not move its input selector.",
+                    "Check the USB cable.",
+                ));
+            } else if self.latest().finds_battery() {
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn finish_run(&mut self) {
@@ -134,8 +161,10 @@ impl Session {
     }
 
     fn resume_when_back(&mut self) {
-        let (now, ready) =
-            (self.stream.client.link.now(), self.stream.is_ready() && !self.lease_expired());
+        let (now, ready) = (
+            self.stream.client.link.now(),
+            self.stream.is_ready() && !self.latest().lease_expired(),
+        );
         let Some((mut summary, since)) =
             self.waiting.take_if(|(_, since)| ready || now > *since + LONGEST_WAIT)
         else {
@@ -171,9 +200,9 @@ impl Session {
 
     /// Starts a run, or says why not. Nothing is energised until the next poll.
     pub fn start(&mut self, request: &RunRequest) -> Result<(), Problem> {
-        let setting = self.setting()?;
-        Slot::of(setting.slot.board(), request.slot)?;
-        let mut active = Active::start(request, &setting)?;
+        Slot::of(self.slot().board(), request.slot)?;
+        self.find_battery(&request.test, &request.profile, request.input)?;
+        let mut active = Active::start(request, &self.setting()?)?;
         if let Some(restart) = self.restart.take() {
             active.run.note(format!("Before this run: {}", restart.cause));
         }
@@ -185,13 +214,14 @@ impl Session {
     /// Takes up a run that was cut off, in its own log and with its totals, or says why not.
     pub fn resume(&mut self, run: Unfinished) -> Result<(), Problem> {
         self.setting()?;
-        if self.lease_expired() {
+        if self.latest().lease_expired() {
             self.reset();
         }
         self.take_up(run, Duration::from_secs(1))
     }
 
     fn take_up(&mut self, run: Unfinished, least_gap: Duration) -> Result<(), Problem> {
+        self.find_battery(&run.test, &run.profile, run.input)?;
         let active = Active::resume(run, least_gap.as_secs_f64(), &self.setting()?)?;
         self.restart = None;
         self.begin(active);
@@ -293,7 +323,7 @@ impl Session {
 
     /// The latched trip, or else a restart that the user has not yet dismissed with a reset.
     pub fn fault(&self) -> Option<Problem> {
-        let mending = self.lease_expired() && self.active.is_some();
+        let mending = self.latest().lease_expired() && self.active.is_some();
         self.slot().explain(self.latest()).filter(|_| !mending).or_else(|| self.restart.clone())
     }
 

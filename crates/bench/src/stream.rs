@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use cellbench_engine::{Problem, Readings, Slot};
-use cellbench_protocol::{Description, Refusal, StartCause};
+use cellbench_protocol::{Command, Description, Refusal, StartCause};
 
 use crate::client::{Client, Heard};
 use crate::link::Link;
@@ -69,6 +69,23 @@ impl Stream {
             }
         }
         Ok(stream)
+    }
+
+    /// Moves the input selector, with nothing on, and waits until the readings are of that input.
+    pub(crate) fn select(&mut self, input: u8) -> News {
+        let (deadline, mut settled, mut news) = (self.client.link.now() + LOST, 0, News::default());
+        if self.latest.input != input {
+            self.client.send(Command::Select(input));
+        }
+        while settled < WARM_UP_BATCHES
+            && self.client.link.now() < deadline
+            && news.restart.is_none()
+        {
+            self.client.pump();
+            news = self.poll();
+            settled += if self.latest.input == input { self.fresh } else { 0 };
+        }
+        news
     }
 
     pub(crate) fn is_ready(&self) -> bool {

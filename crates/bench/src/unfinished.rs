@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use cellbench_engine::{Checkpoint, Event, Problem, Profile, Test};
-use cellbench_protocol::Description;
+use cellbench_protocol::{Description, Holder};
 use cellbench_record::{FORMAT_VERSION, find_log, read_extras};
 use serde::Deserialize;
 use serde_json::Value;
@@ -19,6 +19,7 @@ pub struct Unfinished {
     pub test: Test,
     /// Its cell.
     pub profile: Profile,
+    pub(crate) input: Option<Holder>,
     pub(crate) checkpoint: Checkpoint,
     pub(crate) events: Vec<Event>,
     pub(crate) extras: Value,
@@ -46,6 +47,7 @@ impl Unfinished {
                 log: log.to_owned(),
                 test: Test::deserialize(&extras)?,
                 profile: Profile::deserialize(&extras["profile"])?,
+                input: Option::deserialize(&extras["board"]["input"])?,
                 checkpoint: Checkpoint::deserialize(&extras["checkpoint"])?,
                 events: Vec::deserialize(&extras["events"])?,
                 extras: extras.clone(),

@@ -61,8 +61,18 @@ pub(crate) enum TestName {
     Cycle,
     /// Follow the steps in FILE
     Plan,
+    /// Drain for recycling, until the rested voltage stays down
+    Dispose,
     /// Hold the outputs given with --set for --duration
     Manual,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum InputName {
+    Aa,
+    Aaa,
+    Lithium,
+    Usb,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -120,6 +130,9 @@ pub(crate) struct RunArgs {
     /// The slot, from 1
     #[arg(long, value_name = "N", default_value_t = 1)]
     pub(crate) slot: u8,
+    /// The holder on a disposal board [default: the one that fits the cell and has a voltage]
+    #[arg(long)]
+    pub(crate) input: Option<InputName>,
     #[command(flatten)]
     pub(crate) board: BoardArgs,
     #[command(flatten)]
@@ -132,7 +145,8 @@ pub(crate) struct Settings {
     /// The test's current, such as 2A, 500mA or 1C. A discharge also takes 2W or 4ohm
     #[arg(long, visible_alias = "load", allow_hyphen_values = true)]
     pub(crate) current: Option<Load>,
-    /// The voltage at which a discharge ends, such as 3.0V
+    /// The voltage at which a discharge ends, such as 3.0V; for dispose, each cell's rested
+    /// threshold [default: 0.5V]
     #[arg(long, value_parser = parse_volts, allow_hyphen_values = true)]
     pub(crate) cutoff: Option<f64>,
     /// The longest that the test may take, such as 30min; for ir, the pulse's length
@@ -165,7 +179,7 @@ pub(crate) struct Settings {
     /// cycle: end when a cycle gives less than this share of the first, such as 80%
     #[arg(long, value_name = "SHARE", value_parser = parse_share)]
     pub(crate) until: Option<f64>,
-    /// cycle: each rest [default: 10min]
+    /// cycle: each rest [default: 10min]; dispose: the rest that must stay down [default: 30min]
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     pub(crate) rest: Option<f64>,
     /// ir: the preset that the other settings change [default: dual-pulse]

@@ -4,7 +4,9 @@ use cellbench_bench::{RunRequest, load_plan, load_profile};
 use cellbench_engine::quantity::{Current, Load};
 use cellbench_engine::{self as engine, Problem, Profile, Test, resistance};
 
-use crate::args::{Method, RunArgs, Settings, TestName};
+use cellbench_protocol::Holder;
+
+use crate::args::{InputName, Method, RunArgs, Settings, TestName};
 
 /// Checks all that can be checked before a port is opened.
 pub(crate) fn request(args: &RunArgs) -> Result<RunRequest, Problem> {
@@ -34,26 +36,39 @@ pub(crate) fn request(args: &RunArgs) -> Result<RunRequest, Problem> {
         }
         TestName::Cycle => Test::Cycle(cycle(settings)),
         TestName::Plan => plan(args, &profile)?,
+        TestName::Dispose => {
+            let mut test = engine::Dispose::default();
+            test.threshold_v = settings.cutoff.unwrap_or(test.threshold_v);
+            test.rest_s = settings.rest.unwrap_or(test.rest_s);
+            test.time_limit_s = settings.duration.unwrap_or(test.time_limit_s);
+            Test::Dispose(test)
+        }
         TestName::Manual => Test::Manual(manual(settings)?),
     };
     test.check(&profile, None, 0.5)?;
     let mut request = RunRequest::new(test, profile);
     request.slot = args.slot;
+    request.input = args.input.map(|input| match input {
+        InputName::Aa => Holder::Aa,
+        InputName::Aaa => Holder::Aaa,
+        InputName::Lithium => Holder::Lithium,
+        InputName::Usb => Holder::Usb,
+    });
     request.out = args.board.out.clone().unwrap_or(request.out);
     Ok(request)
 }
 
 /// An option that would be ignored is a mistake worth stopping for.
 fn check_options(args: &RunArgs) -> Result<(), Problem> {
-    use TestName::{Capacity, Charge, Cycle, Ir, Manual, Plan, Storage};
+    use TestName::{Capacity, Charge, Cycle, Dispose, Ir, Manual, Plan, Storage};
     let (given, test) = (&args.settings, args.test);
     let among = |tests: &[TestName]| tests.contains(&test);
     let also_charges = test == Cycle || (test == Capacity && given.charge_first);
     let charges = also_charges || test == Charge;
     let options = [
         ("FILE", args.file.is_some(), test == Plan),
-        ("--current", given.current.is_some(), !among(&[Plan, Manual])),
-        ("--cutoff", given.cutoff.is_some(), among(&[Ir, Capacity, Cycle])),
+        ("--current", given.current.is_some(), !among(&[Plan, Dispose, Manual])),
+        ("--cutoff", given.cutoff.is_some(), among(&[Ir, Capacity, Cycle, Dispose])),
         ("--duration", given.duration.is_some(), test != Plan),
         ("--voltage", given.voltage.is_some(), charges || test == Storage),
         ("--end-current", given.end_current.is_some(), charges),
@@ -64,7 +79,7 @@ fn check_options(args: &RunArgs) -> Result<(), Problem> {
         ("--then-storage", given.then_storage, among(&[Capacity, Cycle])),
         ("--cycles", given.cycles.is_some(), test == Cycle),
         ("--until", given.until.is_some(), test == Cycle),
-        ("--rest", given.rest.is_some(), test == Cycle),
+        ("--rest", given.rest.is_some(), among(&[Cycle, Dispose])),
         ("--method", given.method.is_some(), test == Ir),
         ("--base-current", given.base_current.is_some(), test == Ir),
         ("--settle", given.settle.is_some(), test == Ir),

@@ -26,15 +26,17 @@ impl Batcher {
 
     /// Adds the sample of `now`. Call it before the interlock's tick moves any output.
     pub(crate) fn add(&mut self, now: Micros, interlock: &Interlock, outbox: &mut Outbox) {
-        let step = interlock.outputs.step();
+        let (step, input) = (interlock.outputs.step(), interlock.outputs.input());
         let skipped_a_tick = now != self.last_sample.plus(SAMPLE_PERIOD);
-        if skipped_a_tick || matches!(&self.message, Message::Batch(batch) if batch.step != step) {
+        if skipped_a_tick
+            || matches!(&self.message, Message::Batch(batch) if (batch.step, batch.input) != (step, input))
+        {
             self.flush(interlock, outbox);
         }
         let Message::Batch(batch) = &mut self.message else { return };
         if batch.fast.is_empty() {
             batch.start = now;
-            batch.step = step;
+            (batch.step, batch.input) = (step, input);
         }
         for (channel, spec) in self.board.channels.iter().enumerate() {
             if spec.channel.fast {
@@ -55,8 +57,8 @@ impl Batcher {
         }
         let slow = self.board.channels.iter().enumerate().filter(|(_, spec)| !spec.channel.fast);
         batch.slow = slow.map(|(i, _)| interlock.sensors.report(self.last_sample, i)).collect();
-        batch.levels = (0..self.board.outputs.len()).map(|i| interlock.outputs.level(i)).collect();
-        batch.trip = interlock.trip();
+        batch.levels = (0..self.board.outputs.len()).map(|i| interlock.level(i)).collect();
+        (batch.trip, batch.heat) = (interlock.trip(), interlock.heat.state());
         outbox.stream(&self.message);
         if let Message::Batch(batch) = &mut self.message {
             batch.number = batch.number.wrapping_add(1);

@@ -1,11 +1,32 @@
 //! What is compiled into a board.
 
-use cellbench_protocol::{Channel, Micro, Millis, OutputRole, PwmStage};
+use cellbench_protocol::{
+    Channel, ChannelRole, Fixed, Input, Micro, Millis, OutputRole, PwmStage, Range,
+};
+
+/// Every board's first channel is its voltage.
+pub const VOLTAGE: usize = 0;
+/// Every board's second channel is its current.
+pub const CURRENT: usize = 1;
+/// The shunt. At the 3.3 A ceiling it drops 66 mV, inside the INA226's 81.92 mV.
+pub const SHUNT_MILLIOHMS: i32 = 20;
+/// Each slow input is read once in this many ticks; one to a tick, so that no tick is long.
+pub const TURNS: usize = 10;
+/// The turn on which a tap is read. ADC input `n` is read on turn `n`.
+pub const TAP_TURN: usize = 5;
+
+/// Turns a sum of ADC codes into a reading.
+pub type Conversion = fn(u32) -> Micro;
 
 /// A kind of board: its channels, outputs and ceilings.
 #[derive(Debug)]
 pub struct Board {
+    /// The channel of ADC inputs 0, 1 and 2, and the conversion of each.
+    pub adc: [(usize, Conversion); 3],
+    /// The channel of a second INA's bus voltage, if there is one.
+    pub tap: Option<usize>,
     pub(crate) name: &'static str,
+    pub(crate) inputs: &'static [Input],
     pub(crate) channels: &'static [ChannelSpec],
     pub(crate) outputs: &'static [OutputSpec],
 }
@@ -25,6 +46,8 @@ pub(crate) struct OutputSpec {
     pub(crate) role: OutputRole,
     pub(crate) slot: u8,
     pub(crate) pwm: Option<PwmStage>,
+    pub(crate) fixed: Option<Fixed>,
+    pub(crate) inputs: u16,
     pub(crate) conflicts: u32,
 }
 
@@ -34,3 +57,45 @@ impl OutputSpec {
         self.role != OutputRole::Fan
     }
 }
+
+pub(crate) const fn range(min_milli: i32, max_milli: i32) -> Range {
+    Range { min: Micro::milli(min_milli), max: Micro::milli(max_milli) }
+}
+
+/// Two conversions may go missing; the third trips, so a blind board still acts within 5 ms.
+const fn fast(role: ChannelRole, plausible: Range, ceiling: Range, ppm: u16) -> ChannelSpec {
+    ChannelSpec {
+        channel: Channel { role, slot: 1, fast: true, plausible, ceiling, gain_error_ppm: ppm },
+        max_age: Millis(2),
+        max_jump: None,
+    }
+}
+
+pub(crate) const fn slow(
+    role: ChannelRole,
+    slot: u8,
+    plausible: Range,
+    ceiling: Range,
+) -> ChannelSpec {
+    ChannelSpec {
+        channel: Channel { role, slot, fast: false, plausible, ceiling, gain_error_ppm: 10_000 },
+        max_age: Millis(50),
+        max_jump: None,
+    }
+}
+
+/// No bead taped to anything moves 5 K in 10 ms; a loose wire does.
+pub(crate) const fn probe(role: ChannelRole, slot: u8, max_celsius: i32) -> ChannelSpec {
+    let (plausible, ceiling) = (range(-30_000, 125_000), range(-20_000, max_celsius * 1000));
+    ChannelSpec { max_jump: Some(Micro::milli(5000)), ..slow(role, slot, plausible, ceiling) }
+}
+
+pub(crate) const fn gate(name: &'static str, role: OutputRole, conflicts: u32) -> OutputSpec {
+    OutputSpec { name, role, slot: 1, pwm: None, fixed: None, inputs: u16::MAX, conflicts }
+}
+
+/// The gain errors are the INA226's 0.1 %, plus the shunt's 0.25 % for the current.
+pub(crate) const VOLTAGE_SPEC: ChannelSpec =
+    fast(ChannelRole::Voltage, range(-100, 36_000), range(-100, 5500), 1000);
+pub(crate) const CURRENT_SPEC: ChannelSpec =
+    fast(ChannelRole::Current, range(-9000, 9000), range(-3300, 3300), 3500);

@@ -89,7 +89,12 @@ impl Device {
 
     /// What belongs on an output's pin now.
     pub fn level(&self, output: usize) -> Duty {
-        self.interlock.outputs.level(output)
+        self.interlock.level(output)
+    }
+
+    /// The position that belongs on the input selector's pins now.
+    pub fn input(&self) -> u8 {
+        self.interlock.outputs.input()
     }
 
     /// Whether any path to a cell is on.
@@ -124,6 +129,7 @@ impl Device {
                 interlock.outputs.start_sequence(now, basis, usize::from(output), steps)
             }
             Command::Reset { trip_at } => interlock.reset(trip_at),
+            Command::Select(input) => interlock.select(now, input),
             _ => Err(Refusal::Unsupported),
         }
     }
@@ -135,6 +141,8 @@ impl Device {
             role: spec.role,
             slot: spec.slot,
             pwm: spec.pwm,
+            fixed: spec.fixed,
+            inputs: spec.inputs,
             conflicts: spec.conflicts,
         });
         self.outbox.open();
@@ -148,6 +156,7 @@ impl Device {
             sample_period: SAMPLE_PERIOD,
             channels: self.board.channels.iter().map(|spec| spec.channel).collect(),
             outputs: outputs.collect(),
+            inputs: self.board.inputs.iter().copied().collect(),
         }));
     }
 }

@@ -1,11 +1,13 @@
 //! Limits and the latch: the one way to turn an output on, and the one way to shut down.
 
 use cellbench_protocol::{
-    Limit, MAX_CHANNELS, Micro, Micros, Millis, Range, Refusal, Setting, Trip, TripCause,
+    ChannelRole, Duty, Limit, MAX_CHANNELS, Micro, Micros, Millis, OutputRole, Range, Refusal,
+    Setting, Trip, TripCause,
 };
 use heapless::Vec;
 
-use crate::board::Board;
+use crate::board::{Board, ChannelSpec};
+use crate::heat::HeatWatch;
 use crate::outputs::Outputs;
 use crate::sensors::{Reading, Sensors};
 
@@ -15,12 +17,46 @@ pub(crate) struct Interlock {
     pub(crate) outputs: Outputs,
     limits: Option<Vec<Range, MAX_CHANNELS>>,
     trip: Option<Trip>,
+    pub(crate) heat: HeatWatch,
+    /// The channel of the cell's probe.
+    cell_probe: usize,
+    /// Whether the cell has been under its limit since that was set. A charge that follows a hot
+    /// discharge starts above its limit, and may wait there with nothing on.
+    was_cool: bool,
 }
+
+/// How far under its limit a cell must have been, to be clear of the probe's noise.
+const COOL: Micro = Micro::milli(500);
 
 impl Interlock {
     pub(crate) fn new(board: &'static Board) -> Self {
         let (sensors, outputs) = (Sensors::new(board.channels), Outputs::new(board.outputs));
-        Self { board, sensors, outputs, limits: None, trip: None }
+        let is_probe = |spec: &ChannelSpec| spec.channel.role == ChannelRole::CellTemperature;
+        let cell_probe = board.channels.iter().position(is_probe).unwrap_or(usize::MAX);
+        Self {
+            board,
+            sensors,
+            outputs,
+            limits: None,
+            trip: None,
+            heat: HeatWatch::default(),
+            cell_probe,
+            was_cool: false,
+        }
+    }
+
+    /// What belongs on an output's pin.
+    pub(crate) fn level(&self, output: usize) -> Duty {
+        let is_fan =
+            || self.board.outputs.get(output).is_some_and(|spec| spec.role == OutputRole::Fan);
+        if self.heat.fan() && is_fan() { Duty::FULL } else { self.outputs.level(output) }
+    }
+
+    pub(crate) fn select(&mut self, now: Micros, input: u8) -> Result<(), Refusal> {
+        if usize::from(input) >= self.board.inputs.len() {
+            return Err(Refusal::Invalid);
+        }
+        self.outputs.select(now, input)
     }
 
     pub(crate) fn trip(&self) -> Option<Trip> {
@@ -33,7 +69,9 @@ impl Interlock {
     }
 
     pub(crate) fn reset(&mut self, trip_at: Micros) -> Result<(), Refusal> {
-        self.trip.take_if(|trip| trip.at == trip_at);
+        if self.trip.take_if(|trip| trip.at == trip_at).is_some() {
+            self.heat = HeatWatch::default();
+        }
         self.check_latch()
     }
 
@@ -52,7 +90,7 @@ impl Interlock {
                 return Err(Refusal::Invalid);
             }
         }
-        self.limits = Some(limits);
+        (self.limits, self.was_cool) = (Some(limits), false);
         Ok(())
     }
 
@@ -75,11 +113,12 @@ impl Interlock {
         if change.energises {
             self.check_latch()?;
         }
-        self.outputs.apply(&change);
+        self.outputs.apply(now, &change);
         Ok(())
     }
 
     pub(crate) fn tick(&mut self, now: Micros) {
+        self.check_heat(now);
         if self.outputs.powered() {
             self.check_readings(now);
         }
@@ -87,6 +126,25 @@ impl Interlock {
             self.latch(now, TripCause::LeaseExpired, output, Micro::MISSING, Micro::MISSING);
         }
         self.outputs.advance_sequence(now);
+    }
+
+    /// The cell's temperature is watched with nothing on and no host too.
+    fn check_heat(&mut self, now: Micros) {
+        let Some(spec) = self.board.channels.get(self.cell_probe) else { return };
+        let reading = if let Reading::Good(value) = self.sensors.read(now, self.cell_probe) {
+            Some(value)
+        } else {
+            None
+        };
+        self.heat.tick(now, reading);
+        let (Some(value), ceiling) = (reading, spec.channel.ceiling.max) else { return };
+        let asked = self.limits.as_ref().map(|limits| limits[self.cell_probe].max);
+        self.was_cool |= asked.is_some_and(|max| value.0 < max.0.saturating_sub(COOL.0));
+        let limit = asked.filter(|_| self.was_cool || self.outputs.powered()).unwrap_or(ceiling);
+        if value > limit {
+            self.heat.begin(now, asked.is_some());
+            self.latch(now, TripCause::Above, self.cell_probe, value, limit);
+        }
     }
 
     fn check_readings(&mut self, now: Micros) {

@@ -9,6 +9,8 @@
 mod batcher;
 mod board;
 mod device;
+pub mod disposal;
+mod heat;
 pub mod ina;
 mod interlock;
 pub mod ntc;
@@ -17,7 +19,7 @@ mod outputs;
 mod sensors;
 pub mod single;
 
-pub use board::Board;
+pub use board::{Board, CURRENT, Conversion, SHUNT_MILLIOHMS, TAP_TURN, TURNS, VOLTAGE};
 pub use device::{Device, Identity};
 
 use cellbench_protocol::Millis;

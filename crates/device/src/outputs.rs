@@ -10,6 +10,12 @@ use crate::board::OutputSpec;
 /// A command computed from a sample older than this is not a control step any more.
 const FRESH: Millis = Millis(250);
 
+/// How long an output has been off before its rival goes on or the selector moves. Two commands
+/// in one packet would otherwise reach the pins together.
+const DEAD_TIME: Millis = Millis(2);
+/// A relay's travel, and one turn of every sensor.
+const SELECTING: Millis = Millis(25);
+
 #[derive(Clone, Copy, Default)]
 struct Leased {
     level: Duty,
@@ -29,6 +35,11 @@ pub(crate) struct Outputs {
     leased: [Leased; MAX_OUTPUTS],
     sequence: Option<Sequence>,
     last_sequence: Option<Micros>,
+    /// When each output was last on.
+    on_until: [Option<Micros>; MAX_OUTPUTS],
+    input: u8,
+    /// When the selector's relays have settled, and the sensors read the new input.
+    selected_at: Micros,
 }
 
 /// A `Drive` that has been checked and not yet applied.
@@ -47,7 +58,15 @@ fn check_fresh(now: Micros, basis: Micros) -> Result<(), Refusal> {
 impl Outputs {
     pub(crate) fn new(specs: &'static [OutputSpec]) -> Self {
         let leased = [Leased::default(); MAX_OUTPUTS];
-        Self { specs, leased, sequence: None, last_sequence: None }
+        Self {
+            specs,
+            leased,
+            sequence: None,
+            last_sequence: None,
+            on_until: [None; MAX_OUTPUTS],
+            input: 0,
+            selected_at: Micros(0),
+        }
     }
 
     pub(crate) fn level(&self, output: usize) -> Duty {
@@ -69,6 +88,43 @@ impl Outputs {
         (0..self.specs.len()).filter(|&output| self.leased[output].level.is_on())
     }
 
+    /// The outputs that are on or only just off, as bits.
+    fn live(&self, now: Micros) -> u32 {
+        let live = |&output: &usize| {
+            self.leased[output].level.is_on()
+                || self.on_until[output].is_some_and(|at| now < at.plus(DEAD_TIME))
+        };
+        (0..self.specs.len()).filter(live).fold(0, |mask, output| mask | 1 << output)
+    }
+
+    fn remember_on(&mut self, now: Micros) {
+        for (on_until, leased) in self.on_until.iter_mut().zip(&self.leased) {
+            if leased.level.is_on() {
+                *on_until = Some(now);
+            }
+        }
+    }
+
+    pub(crate) fn input(&self) -> u8 {
+        self.input
+    }
+
+    pub(crate) fn select(&mut self, now: Micros, input: u8) -> Result<(), Refusal> {
+        if input != self.input {
+            let live = self.live(now);
+            if self
+                .specs
+                .iter()
+                .enumerate()
+                .any(|(output, spec)| spec.is_power() && live & 1 << output != 0)
+            {
+                return Err(Refusal::Conflict);
+            }
+            (self.input, self.selected_at) = (input, now.plus(SELECTING));
+        }
+        Ok(())
+    }
+
     pub(crate) fn powered(&self) -> bool {
         self.on().any(|output| self.specs[output].is_power())
     }
@@ -79,6 +135,7 @@ impl Outputs {
 
     /// Turns everything off. A step decided before `now` cannot turn it on again.
     pub(crate) fn stop(&mut self, now: Micros) {
+        self.remember_on(now);
         self.leased = [Leased { level: Duty::OFF, basis: now, expires: now }; MAX_OUTPUTS];
         self.sequence = None;
     }
@@ -94,7 +151,7 @@ impl Outputs {
         let expires = basis.plus(lease.min(MAX_LEASE));
         let mut change = Change { leased: self.leased, energises: false, powers: false };
         let mut conflicts = 0;
-        let mut on = self.on().fold(0u32, |mask, output| mask | 1 << output);
+        let mut on = self.live(now);
         for setting in settings {
             let (output, level, is_pwm) = match *setting {
                 Setting::Gate(output, true) => (usize::from(output), Duty::FULL, false),
@@ -109,6 +166,11 @@ impl Outputs {
             }
             change.leased[output] = Leased { level, basis, expires };
             if level.is_on() {
+                if spec.inputs & 1 << self.input == 0 {
+                    return Err(Refusal::Conflict);
+                } else if spec.is_power() && basis < self.selected_at {
+                    return Err(Refusal::Stale);
+                }
                 on |= 1 << output;
                 conflicts |= spec.conflicts;
                 change.energises = true;
@@ -119,7 +181,8 @@ impl Outputs {
         if on & conflicts == 0 { Ok(change) } else { Err(Refusal::Conflict) }
     }
 
-    pub(crate) fn apply(&mut self, change: &Change) {
+    pub(crate) fn apply(&mut self, now: Micros, change: &Change) {
+        self.remember_on(now);
         self.leased = change.leased;
         self.sequence.take_if(|sequence| !change.leased[sequence.output].level.is_on());
     }

@@ -60,7 +60,7 @@ impl Leaks {
         if self.proven_off {
             return Ok(());
         }
-        let switches = if master_on { "the sink and the charger" } else { "the master disconnect" };
+        let switches = if master_on { "every load and charger" } else { "the master disconnect" };
         Err(Problem::new(
             format!("{} flows with {switches} off: a switch has failed.", amps(mean.abs())),
             if master_on {

@@ -3,7 +3,9 @@
 //! There is no I/O, clock or thread here, and no knowledge of the simulator. A [`Run`] is given
 //! the [`Readings`] of each batch and answers with a [`Demand`] for its caller to send.
 
+mod disposal;
 mod ending;
+mod gated;
 mod gauge;
 mod leaks;
 mod manual;
@@ -19,6 +21,7 @@ mod regulator;
 pub mod resistance;
 mod results;
 mod run;
+mod selector;
 mod slot;
 mod stage;
 mod supervisor;
@@ -27,6 +30,7 @@ pub mod text;
 mod thermal;
 mod trip;
 
+pub use disposal::Dispose;
 pub use ending::{Ending, Event, Outcome};
 pub use manual::Manual;
 pub use meter::Totals;
@@ -36,7 +40,11 @@ pub use problem::Problem;
 pub use procedure::{Demand, Limits, Pulse};
 pub use profile::{Chemistry, Profile};
 pub use program::{Capacity, Charge, Cycle, Storage};
-pub use results::{CapacityResult, ChargeEnd, CycleResult, ResistancePoint, Results};
+pub use results::{
+    CapacityResult, ChargeEnd, CycleResult, DisposalResult, DisposalVerdict, ResistancePoint,
+    Results,
+};
 pub use run::{Checkpoint, LONGEST_GAP_S, Run};
+pub use selector::holder_name;
 pub use slot::{Levels, Readings, Sample, Slot};
 pub use test::Test;

@@ -1,6 +1,6 @@
 //! Gates and duties set by hand, under the same limits, leases and supervisor as any test.
 
-use cellbench_protocol::{Description, Duty, OutputRole};
+use cellbench_protocol::{Description, Duty};
 use serde::{Deserialize, Serialize};
 
 use crate::procedure::{Flow, Ledger, Procedure, Status};
@@ -69,6 +69,9 @@ pub(crate) struct ByHand {
     wanted: Levels,
     /// When the current last agreed with the duty.
     agreed_s: f64,
+    /// The reported levels, and when they last changed.
+    reported: Levels,
+    changed_s: f64,
 }
 
 impl ByHand {
@@ -89,6 +92,8 @@ impl ByHand {
             started_s: readings.at.seconds() + slot.period_s(),
             now_s: readings.at.seconds(),
             wanted: Levels::default(),
+            reported: Levels::default(),
+            changed_s: 0.0,
             agreed_s: readings.at.seconds(),
         };
         run.set_levels(settings.levels(slot.board())?, readings)?;
@@ -100,7 +105,7 @@ impl ByHand {
         let charging = self.charges(&readings.levels);
         let path = if charging { self.slot.source() } else { self.slot.sink() };
         let (Ok(path), Some(mean), true) =
-            (path, readings.mean(), supervisor::connected(&self.slot, readings))
+            (path, readings.mean(), self.slot.connects(&readings.levels))
         else {
             self.agreed_s = self.now_s;
             return Ok(());
@@ -124,8 +129,31 @@ impl ByHand {
     }
 
     fn charges(&self, levels: &Levels) -> bool {
-        self.slot.is_on(levels, OutputRole::ChargeGate)
-            || self.slot.is_on(levels, OutputRole::ChargeLevel)
+        self.slot.charges(levels)
+    }
+
+    /// The board's voltage limits hold a pair as a whole, which would hide a weak or full cell.
+    fn check_pair(&self, readings: &Readings) -> Result<(), Problem> {
+        let allowed = self.profile.floor_v..=self.profile.charge_v;
+        match self
+            .slot
+            .pair_volts(readings)
+            .into_iter()
+            .flatten()
+            .zip(1..)
+            .find(|(volts, _)| !allowed.contains(volts))
+        {
+            // The tap is read less often than the pair, so one report can catch a step half way.
+            Some((volts, cell)) if self.now_s - self.changed_s > 0.015 => Err(Problem::new(
+                format!(
+                    "Cell {cell} of the pair is at {volts:.3} V, outside {} to {} V.",
+                    allowed.start(),
+                    allowed.end()
+                ),
+                "Use a lower current, or the drain test, which takes the cells one by one.",
+            )),
+            _ => Ok(()),
+        }
     }
 }
 
@@ -135,7 +163,11 @@ impl Procedure for ByHand {
         if self.now_s - self.started_s >= self.duration_s {
             return Ok(Flow::Done(format!("The set time of {} is over.", span(self.duration_s))));
         }
+        if std::mem::replace(&mut self.reported, readings.levels) != readings.levels {
+            self.changed_s = self.now_s;
+        }
         self.check_response(readings)?;
+        self.check_pair(readings)?;
         // Break before make: an output waits until the board reports its rivals off.
         let mut levels = self.wanted;
         for (index, output) in self.slot.board().outputs.iter().enumerate() {
@@ -152,7 +184,8 @@ impl Procedure for ByHand {
         } else {
             Limits::discharging(profile, profile.floor_v, profile.max_discharge_a)
         };
-        Ok(Flow::Go(Demand { limits, levels, pulse: None }))
+        let cells = if self.slot.is_pair(readings.input) { 2.0 } else { 1.0 };
+        Ok(Flow::Go(Demand::new(limits.in_series(cells), levels)))
     }
 
     fn status(&self) -> Status {
@@ -173,8 +206,17 @@ impl Procedure for ByHand {
                 "Turn one path's gate off and its level to zero before using the other.",
             ));
         }
+        let mut outputs = self.slot.board().outputs.iter().enumerate();
+        if let Some((_, output)) = outputs.find(|(i, output)| {
+            levels.get(*i).is_on() && u32::from(output.inputs) >> readings.input.min(16) & 1 == 0
+        }) {
+            return Err(Problem::new(
+                format!("`{}` does not reach this input.", output.name),
+                "Use the charger for this battery.",
+            ));
+        }
         if self.charges(&levels) && !self.charges(&self.wanted) {
-            supervisor::check_chargeable(&self.profile, readings)?;
+            supervisor::check_chargeable(&self.profile, &self.slot, readings)?;
             supervisor::check_charging_temperature(&self.profile, readings)?;
         }
         self.wanted = levels;

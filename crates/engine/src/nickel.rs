@@ -58,6 +58,12 @@ impl NickelWatch {
         }
     }
 
+    /// The most charge for a cell that seemed to be at `from_soc`, as a share of its rating. Its
+    /// voltage tells its charge so roughly that only half of that is trusted.
+    pub(crate) fn most_share(from_soc: f64) -> f64 {
+        1.3 - 0.5 * from_soc
+    }
+
     /// Takes one second's readings, and says so if the cell is full.
     pub fn second(&mut self, volts: f64, celsius: f64) -> Option<ChargeEnd> {
         self.seconds += 1.0;

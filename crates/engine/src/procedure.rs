@@ -40,6 +40,11 @@ impl Limits {
     pub(crate) const UNDER_V: f64 = 0.05;
     pub(crate) const OVER_V: f64 = 0.025;
 
+    /// The same for this many cells in series.
+    pub(crate) fn in_series(self, cells: f64) -> Self {
+        Self { min_v: self.min_v * cells, max_v: self.max_v * cells, ..self }
+    }
+
     pub(crate) fn discharging(profile: &Profile, min_v: f64, amps: f64) -> Self {
         Self {
             min_v,
@@ -86,6 +91,14 @@ pub struct Demand {
     pub levels: Levels,
     /// A pulse to start now. It is asked for once.
     pub pulse: Option<Pulse>,
+    /// Where to move the input selector. It is asked for only with every path reported off.
+    pub input: Option<u8>,
+}
+
+impl Demand {
+    pub(crate) fn new(limits: Limits, levels: Levels) -> Self {
+        Self { limits, levels, pulse: None, input: None }
+    }
 }
 
 pub(crate) enum Flow {
@@ -148,7 +161,7 @@ pub(crate) trait Procedure: Send {
     fn interrupted(&mut self, _now_s: f64) {}
 
     /// Where it has got to, if it can be taken up again from there.
-    fn cursor(&self) -> Option<&Cursor> {
+    fn cursor(&self) -> Option<Cursor> {
         None
     }
 

@@ -242,7 +242,11 @@ impl Profile {
             return Err(Problem::new(cause, "Remove it, or correct `chemistry`."));
         }
         check("discharge_isolate_c", self.discharge_isolate_c, 20.0..=60.0)?;
-        check("charge_isolate_c", self.charge_isolate_c, 20.0..=if lithium { 45.0 } else { 60.0 })?;
+        check(
+            "charge_isolate_c",
+            self.charge_isolate_c,
+            20.0..=if self.chemistry.is_nickel() { 60.0 } else { 45.0 },
+        )?;
         check(
             "discharge_hold_c",
             self.discharge_hold_c,
@@ -272,7 +276,7 @@ impl TryFrom<File> for Profile {
         let (chemistry, usual, one_c) =
             (file.chemistry, file.chemistry.voltages(), file.capacity_ah);
         let (charge_hold_c, charge_isolate_c): (f64, f64) =
-            if chemistry.is_lithium() { (38.0, 40.6) } else { (43.3, 48.9) };
+            if chemistry.is_nickel() { (43.3, 48.9) } else { (38.0, 40.6) };
         let charge_isolate_c = file.charge_isolate_c.unwrap_or(charge_isolate_c);
         let discharge_isolate_c = file.discharge_isolate_c.unwrap_or(60.0);
         let (floor_v, charge_v) =

@@ -16,6 +16,11 @@ const APPROACH: f64 = 0.4;
 const FIRST_A: f64 = 0.03;
 /// Added to a measured step in voltage, so that noise can only make the loop gentler.
 const NOISE_V: f64 = 0.0005;
+/// The time from one change of current to the next on a slow link.
+const UPDATE_S: f64 = 0.1;
+/// The drift cannot be told from the cell's resistance while the current moves, and is taken to
+/// die away by this much an update.
+const DRIFT_FADES: f64 = 0.9;
 
 /// A mean over 20 ms. The current is a magnitude.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,6 +42,9 @@ pub(crate) struct Regulator {
     /// The largest current, and the largest step in it, seen so far.
     proven_a: f64,
     widest_a: f64,
+    /// How far the voltage runs towards its bound between two updates at a steady current.
+    drift_v: f64,
+    last_s: f64,
 }
 
 impl Regulator {
@@ -52,6 +60,8 @@ impl Regulator {
             ohms: 1.0,
             proven_a: 0.0,
             widest_a: 0.0,
+            drift_v: 0.0,
+            last_s: 0.0,
         }
     }
 
@@ -89,9 +99,19 @@ impl Regulator {
             self.last = Block { amps: 0.0, volts: readings.mean()?.voltage_v };
             return Some(self.last);
         }
-        let mean = Sample::mean(self.settled.block(self.stage.path(), self.duty, readings)?)?;
+        let mean = Sample::mean(self.settled.block(
+            self.stage.levels(self.duty),
+            self.stage.path().fan,
+            readings,
+        )?)?;
         let block = Block { amps: self.sign * mean.current_a, volts: mean.voltage_v };
         let step_a = block.amps - self.last.amps;
+        self.drift_v *= DRIFT_FADES;
+        if !self.bounded && step_a.abs() < 0.01 * block.amps {
+            let moved_v = (self.sign * (block.volts - self.last.volts) - 2.0 * NOISE_V).max(0.0);
+            self.drift_v = moved_v * UPDATE_S / (mean.time_s - self.last_s).max(0.02);
+        }
+        self.last_s = mean.time_s;
         if step_a.abs() > (0.3 * self.widest_a).max(0.004) {
             let seen = (self.sign * (block.volts - self.last.volts) / step_a).max(0.0);
             self.ohms = (seen + NOISE_V / step_a.abs()).max(0.005);
@@ -107,8 +127,8 @@ impl Regulator {
 
     /// Moves towards `wanted_a`, as far as keeps the voltage on this side of `bound_v`.
     pub(crate) fn steer(&mut self, wanted_a: f64, bound_v: f64) {
-        let allowed_a =
-            self.last.amps + APPROACH * self.sign * (bound_v - self.last.volts) / self.ohms;
+        let room_v = APPROACH * self.sign * (bound_v - self.last.volts) - self.drift_v;
+        let allowed_a = self.last.amps + room_v / self.ohms;
         self.bounded = allowed_a < wanted_a;
         self.set_a = wanted_a.min(allowed_a).min((4.0 * self.proven_a).max(FIRST_A)).max(0.0);
         // A saturated stage must not wind up, or the current would leap when the cell recovers.

@@ -15,6 +15,9 @@ pub struct Results {
     /// The voltage at rest after a storage run.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rested_v: Option<f64>,
+    /// How a drain for disposal came out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub disposal: Option<DisposalResult>,
     /// The resistance at each pulse on the way.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub resistances: Vec<ResistancePoint>,
@@ -37,6 +40,39 @@ pub struct CapacityResult {
     pub mean_a: f64,
     /// Whether this run had charged the cell fully first.
     pub from_full: bool,
+}
+
+/// How a drain for disposal came out, with its evidence.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DisposalResult {
+    /// What can be said of the battery.
+    pub verdict: DisposalVerdict,
+    /// Each cell's highest voltage in the last rest, from the bottom; none where none was found.
+    pub rested_v: Vec<Option<f64>>,
+    /// How long that rest lasted.
+    pub rest_s: f64,
+    /// The voltage that each had to stay under.
+    pub threshold_v: f64,
+    /// How many times it was drained and rested.
+    pub passes: u32,
+    /// The branches, from 1, that were found dead and worked around.
+    pub dead_branches: Vec<u32>,
+}
+
+/// What can be said of a battery after a drain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum DisposalVerdict {
+    /// Every cell stayed under the threshold for the whole rest.
+    Drained,
+    /// One cell of a pair did. The other place read nothing: it is empty, or its cell is reversed.
+    OneDrained,
+    /// A power bank switched itself off, with charge still in its cell.
+    SwitchedOff,
+    /// The time ran out first.
+    NotDrained,
 }
 
 /// What ended a charge.

@@ -1,15 +1,14 @@
 //! One test on one cell, from its start checks to the proof that everything is off again.
 
-use cellbench_protocol::{OutputRole, TripCause};
+use cellbench_protocol::{Heat, OutputRole};
 use serde::{Deserialize, Serialize};
 
 use crate::gauge::Gauge;
 use crate::leaks::Leaks;
-use crate::manual::ByHand;
 use crate::procedure::{Flow, Ledger, Procedure};
-use crate::program::{Cursor, Sequencer};
-use crate::resistance::{DualPulse, Report};
-use crate::supervisor;
+use crate::program::Cursor;
+use crate::resistance::Report;
+use crate::supervisor::{self, Expect};
 use crate::{
     Demand, Ending, Event, Levels, Limits, Outcome, Problem, Profile, Readings, Results, Sample,
     Slot, Test, Totals,
@@ -66,6 +65,8 @@ enum State {
 pub struct Run {
     slot: Slot,
     profile: Profile,
+    /// What it must find on the terminals after a gap.
+    expect: Expect,
     procedure: Box<dyn Procedure>,
     leaks: Leaks,
     ledger: Ledger,
@@ -91,19 +92,11 @@ impl Run {
         readings: &Readings,
     ) -> Result<Self, Problem> {
         profile.check()?;
-        let program = test.program(profile, Some(slot))?;
-        let volts = supervisor::check_start(profile, slot, readings, program.charges_first())?;
+        test.check(profile, Some(slot), 0.5)?;
+        let volts =
+            supervisor::check_start(profile, slot, readings, test.expects(profile, slot, false))?;
         let origin_s = readings.at.plus(slot.board().sample_period).seconds();
-        let procedure: Box<dyn Procedure> = match test {
-            Test::Resistance(settings) => {
-                Box::new(DualPulse::start(settings, profile, slot, origin_s)?)
-            }
-            Test::Manual(settings) => Box::new(ByHand::start(settings, profile, slot, readings)?),
-            _ => {
-                supervisor::check_program(&program, profile, readings, volts)?;
-                Box::new(Sequencer::new(program, Cursor::default(), profile, slot)?)
-            }
-        };
+        let procedure = test.procedure(profile, slot, readings, volts, None)?;
         let ledger = Ledger {
             time_s: 0.0,
             cycle: 1,
@@ -114,7 +107,7 @@ impl Run {
             resistance: None,
             notes: Vec::new(),
         };
-        Ok(Self::new(procedure, ledger, profile, slot, origin_s, volts))
+        Ok(Self::new(procedure, ledger, test, profile, slot, origin_s, volts))
     }
 
     /// Takes a run up again `gap_s` after its checkpoint, once the start checks pass.
@@ -127,16 +120,20 @@ impl Run {
         gap_s: f64,
     ) -> Result<Self, Problem> {
         let Checkpoint { mut ledger, cursor, step, last_v } = checkpoint;
-        let program = test.program(profile, Some(slot))?;
-        let volts = supervisor::check_start(profile, slot, readings, program.charges())?;
-        supervisor::check_same_cell(profile, last_v, volts)?;
-        if program.charges() {
-            supervisor::check_chargeable(profile, readings)?;
+        test.check(profile, Some(slot), 0.5)?;
+        let expect = test.expects(profile, slot, true);
+        let volts = supervisor::check_start(profile, slot, readings, expect)?;
+        if expect != Expect::Nothing {
+            supervisor::check_same_cell(
+                profile,
+                last_v,
+                readings.mean().map_or(volts, |mean| mean.voltage_v),
+            )?;
         }
         ledger.time_s += gap_s;
         let origin_s = readings.at.seconds() - ledger.time_s;
-        let procedure = Box::new(Sequencer::new(program, cursor, profile, slot)?);
-        let mut run = Self::new(procedure, ledger, profile, slot, origin_s, volts);
+        let procedure = test.procedure(profile, slot, readings, volts, Some(cursor))?;
+        let mut run = Self::new(procedure, ledger, test, profile, slot, origin_s, volts);
         (run.events, run.step.0, run.energised) = (events, step + 1, true);
         run.note(format!("Resumed after {}, at {volts:.3} V.", crate::quantity::span(gap_s)));
         Ok(run)
@@ -145,6 +142,7 @@ impl Run {
     fn new(
         procedure: Box<dyn Procedure>,
         ledger: Ledger,
+        test: &Test,
         profile: &Profile,
         slot: &Slot,
         origin_s: f64,
@@ -153,6 +151,7 @@ impl Run {
         Self {
             slot: slot.clone(),
             profile: profile.clone(),
+            expect: test.expects(profile, slot, true),
             step: (1, procedure.status().step),
             procedure,
             leaks: Leaks::default(),
@@ -175,9 +174,11 @@ impl Run {
         let time_s = (readings.at.seconds() - self.origin_s).max(0.0);
         let gap_s = time_s - std::mem::replace(&mut self.ledger.time_s, time_s);
         self.last_v = readings.samples.last().map_or(self.last_v, |sample| sample.voltage_v);
-        let connected = supervisor::connected(&self.slot, readings);
+        let connected = self.slot.connects(&readings.levels);
         let before = self.ledger.totals;
-        if connected
+        // Noise the other way, before a path's current has come up, is not charge.
+        let inward = readings.mean().is_some_and(|mean| mean.current_a > 0.0);
+        if (connected && inward == self.slot.charges(&readings.levels))
             || readings.samples.iter().any(|sample| sample.current_a.abs() > SURELY_FLOWING_A)
         {
             self.ledger.totals.add(&readings.samples, self.slot.period_s());
@@ -188,7 +189,7 @@ impl Run {
             .check(connected, master_on, readings)
             .and(supervisor::check_charge(&self.profile, &before, &mut self.ledger));
 
-        let expired = readings.trip.filter(|trip| trip.cause == TripCause::LeaseExpired);
+        let expired = readings.trip.filter(|_| readings.lease_expired());
         let demand = match (&self.state, expired) {
             (State::Active, Some(trip)) => {
                 // The last renewal was at least this long before the lease ran out.
@@ -251,7 +252,7 @@ impl Run {
             ));
         }
         self.state = State::Active;
-        match supervisor::check_start(&self.profile, &self.slot, readings, true) {
+        match supervisor::check_start(&self.profile, &self.slot, readings, self.expect) {
             Ok(_) => {
                 self.procedure.interrupted(readings.at.seconds());
                 self.note(format!(
@@ -270,7 +271,14 @@ impl Run {
         checked: Result<(), Problem>,
     ) {
         let late = self.ledger.time_s - since_s > SWITCH_OFF_S;
-        if readings.levels.any_on() {
+        // A board that has found its cell too hot runs the fan by itself, and has a verdict to give.
+        let own_fan = readings.heat != Heat::Normal;
+        let levels = if own_fan {
+            self.slot.with(readings.levels, OutputRole::Fan, false)
+        } else {
+            readings.levels
+        };
+        if levels.any_on() {
             self.leaks.doubt_off();
             if late {
                 self.abandon(Problem::new(
@@ -280,7 +288,9 @@ impl Run {
             }
         } else if let Err(problem) = checked {
             self.abandon(problem);
-        } else if self.leaks.proven_off() || late {
+        } else if readings.heat == Heat::Runaway {
+            self.abandon(supervisor::runaway(readings.cell_c));
+        } else if readings.heat != Heat::Watching && (self.leaks.proven_off() || late) {
             self.state = State::Over(ending);
         }
     }
@@ -341,7 +351,7 @@ impl Run {
 
     /// Where it could be taken up again, while it is going or if it was interrupted.
     pub fn checkpoint(&self) -> Option<Checkpoint> {
-        let cursor = self.procedure.cursor().filter(|_| self.is_going() || self.resumable)?.clone();
+        let cursor = self.procedure.cursor().filter(|_| self.is_going() || self.resumable)?;
         Some(Checkpoint {
             ledger: self.ledger.clone(),
             cursor,
@@ -392,7 +402,8 @@ impl Run {
 
     /// Whether every sample belongs in the log just now.
     pub fn wants_every_sample(&self) -> bool {
-        matches!(self.state, State::SwitchingOff(..)) || self.procedure.status().dense
+        matches!(self.state, State::SwitchingOff(_, since_s) if self.ledger.time_s < since_s + 0.5)
+            || self.procedure.status().dense
     }
 
     /// The limits last asked of the board.

@@ -1,8 +1,8 @@
 //! One slot of a board, in volts and amperes rather than channel numbers.
 
 use cellbench_protocol::{
-    Batch, Channel, ChannelRole, Description, Duty, Limit, MAX_OUTPUTS, Micro, Micros, OutputRole,
-    PwmStage, Range, Trip,
+    Batch, Channel, ChannelRole, Description, Duty, Heat, Limit, MAX_OUTPUTS, Micro, Micros,
+    OutputRole, PwmStage, Range, Trip, TripCause,
 };
 
 use crate::{Limits, Problem};
@@ -52,7 +52,12 @@ impl Levels {
 
     /// Whether any output in the bit mask is on.
     pub(crate) fn any_of(&self, mask: u32) -> bool {
-        self.0.iter().enumerate().any(|(i, level)| level.is_on() && mask & 1 << i != 0)
+        self.0
+            .iter()
+            .zip(0..)
+            .fold(0u32, |on, (level, index)| on | u32::from(level.is_on()) << index)
+            & mask
+            != 0
     }
 }
 
@@ -68,6 +73,14 @@ pub struct Readings {
     pub cell_c: Option<f64>,
     /// The heatsink's probe, unless it is faulty.
     pub board_c: Option<f64>,
+    /// The charge stage's probe, if there is one and it is sound.
+    pub charger_c: Option<f64>,
+    /// The voltage of a pair's lower cell, if the board can sense one.
+    pub tap_v: Option<f64>,
+    /// The input selector's position.
+    pub input: u8,
+    /// What the board has seen of a cell that was too hot.
+    pub heat: Heat,
     /// The voltage of a reversed cell, if the board can sense one.
     pub reverse_v: Option<f64>,
     /// What the board says its outputs are.
@@ -79,6 +92,12 @@ pub struct Readings {
 }
 
 impl Readings {
+    /// Whether the board is latched off by a lease that ran out, and has nothing against the cell.
+    pub fn lease_expired(&self) -> bool {
+        self.heat == Heat::Normal
+            && self.trip.is_some_and(|trip| trip.cause == TripCause::LeaseExpired)
+    }
+
     /// The mean of the samples, at the time of the last.
     pub fn mean(&self) -> Option<Sample> {
         Sample::mean(&self.samples)
@@ -92,6 +111,7 @@ pub(crate) struct Path {
     pub(crate) gate: usize,
     pub(crate) level: usize,
     pub(crate) pwm: PwmStage,
+    pub(crate) fan: Option<usize>,
 }
 
 /// Where a slot's readings and outputs are on its board.
@@ -106,7 +126,12 @@ pub struct Slot {
     /// Places among the slow readings.
     cell_probe: Option<usize>,
     board_probe: Option<usize>,
+    charger_probe: Option<usize>,
+    tap: Option<usize>,
     reverse: Option<usize>,
+    /// The outputs that connect a load, and those that connect a source, as bits.
+    loads: u32,
+    sources: u32,
 }
 
 impl Slot {
@@ -127,6 +152,14 @@ impl Slot {
                 format!("Its slots count from 1, and it has {slots}."),
             ));
         };
+        let outputs = |roles: &[OutputRole]| {
+            let ours = board
+                .outputs
+                .iter()
+                .zip(0..)
+                .filter(|(output, _)| output.slot == number && roles.contains(&output.role));
+            ours.fold(0, |mask, (_, index)| mask | 1u32 << index)
+        };
         Ok(Self {
             board: board.clone(),
             number,
@@ -135,7 +168,16 @@ impl Slot {
             current,
             cell_probe: place(false, ChannelRole::CellTemperature),
             board_probe: place(false, ChannelRole::BoardTemperature),
+            charger_probe: place(false, ChannelRole::ChargerTemperature),
+            tap: place(false, ChannelRole::TapVoltage),
             reverse: place(false, ChannelRole::ReverseVoltage),
+            loads: outputs(&[OutputRole::SinkGate, OutputRole::Branch]),
+            sources: outputs(&[
+                OutputRole::ChargeGate,
+                OutputRole::LithiumCharger,
+                OutputRole::NickelCharger,
+                OutputRole::Outlet,
+            ]),
         })
     }
 
@@ -178,6 +220,8 @@ impl Slot {
         readings.cell_c = slow(self.cell_probe);
         readings.board_c = slow(self.board_probe);
         readings.reverse_v = slow(self.reverse);
+        (readings.charger_c, readings.tap_v) = (slow(self.charger_probe), slow(self.tap));
+        (readings.input, readings.heat) = (batch.input, batch.heat);
         readings.levels = Levels::default();
         readings.levels.0[..batch.levels.len()].copy_from_slice(&batch.levels);
         readings.in_pulse = batch.step.is_some();
@@ -213,12 +257,35 @@ impl Slot {
         self.output(role).is_some_and(|output| levels.get(output).is_on())
     }
 
+    /// Whether its chargers are ICs that can only be gated, and not a source that can be set.
+    pub fn gates_chargers(&self) -> bool {
+        self.sources != 0 && self.output(OutputRole::ChargeLevel).is_none()
+    }
+
+    /// Whether these levels turn on anything that can put current into the cell.
+    pub(crate) fn charges(&self, levels: &Levels) -> bool {
+        levels.any_of(self.sources) || self.is_on(levels, OutputRole::ChargeLevel)
+    }
+
+    /// Whether these levels make a whole path from the cell to a load or a source.
+    pub(crate) fn connects(&self, levels: &Levels) -> bool {
+        levels.any_of(self.loads | self.sources) && self.is_on(levels, OutputRole::Master)
+    }
+
+    /// These levels with the output of this role on, if there is one and `on` says so.
+    pub(crate) fn with(&self, mut levels: Levels, role: OutputRole, on: bool) -> Levels {
+        if let Some(output) = self.output(role) {
+            levels.set(output, if on { Duty::FULL } else { Duty::OFF });
+        }
+        levels
+    }
+
     pub(crate) fn sink(&self) -> Result<Path, Problem> {
-        self.path(OutputRole::SinkGate, OutputRole::SinkLevel, "current sink")
+        self.path(OutputRole::SinkGate, OutputRole::SinkLevel, "adjustable current sink")
     }
 
     pub(crate) fn source(&self) -> Result<Path, Problem> {
-        self.path(OutputRole::ChargeGate, OutputRole::ChargeLevel, "charge source")
+        self.path(OutputRole::ChargeGate, OutputRole::ChargeLevel, "adjustable charge source")
     }
 
     fn path(&self, gate: OutputRole, level: OutputRole, name: &str) -> Result<Path, Problem> {
@@ -227,11 +294,13 @@ impl Slot {
                 (self.output(OutputRole::Master)?, self.output(gate)?, self.output(level)?);
             let pwm =
                 self.board.outputs[level].pwm.filter(|pwm| pwm.span.0 > 0 && pwm.steps > 0)?;
-            Some(Path { master, gate, level, pwm })
+            Some(Path { master, gate, level, pwm, fan: self.output(OutputRole::Fan) })
         };
-        find().ok_or_else(|| {
-            let cause = format!("The `{}` board has no {name}.", self.board.board);
-            Problem::new(cause, "Use a board that has one for this test.")
-        })
+        find().ok_or_else(|| self.lacks(name))
+    }
+
+    pub(crate) fn lacks(&self, part: &str) -> Problem {
+        let cause = format!("The `{}` board has no {part}.", self.board.board);
+        Problem::new(cause, "Use a board that has, or choose another test.")
     }
 }

@@ -64,11 +64,11 @@ impl Stage {
     }
 }
 
-/// Gathers samples once the board reports a duty and the stage's filter has followed it. A loop
+/// Gathers samples once the board reports some levels and its stages have followed them. A loop
 /// that acts on nothing else is stable whatever the link's delay.
 #[derive(Default)]
 pub(crate) struct Settled {
-    duty: Duty,
+    wanted: Levels,
     from_s: Option<f64>,
     samples: Vec<Sample>,
 }
@@ -77,17 +77,18 @@ impl Settled {
     const SETTLING_S: f64 = 0.008;
     const SAMPLES: usize = 20;
 
-    /// A block of samples at `duty`, when there is a new one.
+    /// A block of samples at these levels, when there is a new one. `ignored` is the fan.
     pub(crate) fn block(
         &mut self,
-        path: &Path,
-        duty: Duty,
+        wanted: Levels,
+        ignored: Option<usize>,
         readings: &Readings,
     ) -> Option<&[Sample]> {
-        let applied =
-            readings.levels.get(path.level) == duty && readings.levels.get(path.gate).is_on();
-        if self.duty != duty || !applied {
-            (self.duty, self.from_s) = (duty, None);
+        let mut reported = readings.levels;
+        ignored.into_iter().for_each(|output| reported.set(output, wanted.get(output)));
+        let applied = reported == wanted;
+        if self.wanted != wanted || !applied {
+            (self.wanted, self.from_s) = (wanted, None);
         }
         if self.from_s.is_none() || self.samples.len() >= Self::SAMPLES {
             self.samples.clear();

@@ -1,13 +1,13 @@
 //! The host's layer of the safety model: checks before a start, and response against expectation.
 
-use cellbench_protocol::{ChannelRole, OutputRole};
+use cellbench_protocol::{Channel, ChannelRole, Heat};
 
 use crate::procedure::Ledger;
 use crate::program::{Drive, Program, Role, Step, Way};
-use crate::quantity::ohms;
-use crate::resistance;
+use crate::quantity::{amps, ohms};
+
 use crate::thermal::COLD_C;
-use crate::{Limits, Problem, Profile, Readings, Slot, Totals};
+use crate::{Limits, Problem, Profile, Readings, Slot, Totals, holder_name};
 
 /// The polarity amplifier leaks into an empty holder, which floats at about 50 mV. A short holds
 /// it at zero, and the sensor's offset is at most 7.5 mV.
@@ -34,8 +34,9 @@ pub(crate) fn sensor_fault(role: ChannelRole) -> Problem {
     };
     match role {
         ChannelRole::CellTemperature => probe("cell's"),
-        ChannelRole::BoardTemperature => probe("heatsink's"),
-        ChannelRole::Voltage | ChannelRole::Current => Problem::new(
+        ChannelRole::BoardTemperature => probe("heatsink's or resistor bank's"),
+        ChannelRole::ChargerTemperature => probe("charge stage's"),
+        ChannelRole::Voltage | ChannelRole::Current | ChannelRole::TapVoltage => Problem::new(
             "The voltage and current sensor gives no new readings.",
             "Check the power and I2C wires of the INA228 or INA226.",
         ),
@@ -46,38 +47,97 @@ pub(crate) fn sensor_fault(role: ChannelRole) -> Problem {
     }
 }
 
-/// Whether any test may start on what is in the slot now; returns its voltage. A cell that is
-/// to be charged first may be a little lower.
+/// What a test needs to find on the terminals.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Expect {
+    /// A cell above its floor.
+    Sound,
+    /// A cell that may be a little lower, since it is charged first.
+    Chargeable,
+    /// Any voltage that the profile can have, since it is to be drained.
+    Drainable,
+    /// Nothing: the outlet, or a drain that is well on its way.
+    Nothing,
+}
+
+/// Whether a test may start on what is in the slot now. Returns the voltage of its lowest cell.
 pub(crate) fn check_start(
     profile: &Profile,
     slot: &Slot,
     readings: &Readings,
-    to_charge: bool,
+    expect: Expect,
 ) -> Result<f64, Problem> {
     if let Some(trip) = slot.explain(readings) {
-        return Err(Problem::new(
-            format!("The board is latched off by an earlier fault. {}", trip.cause),
-            "Put that right, then press Reset or run again with --reset.",
-        ));
+        let cause = format!("The board is latched off by an earlier fault. {}", trip.cause);
+        let cure = if readings.heat == Heat::Runaway {
+            &trip.cure
+        } else {
+            "Put that right, then press Reset or run again with --reset."
+        };
+        return Err(Problem::new(cause, cure));
     }
-    let volts = readings.mean().ok_or_else(|| sensor_fault(ChannelRole::Voltage))?.voltage_v;
-    let lowest_v = if to_charge { profile.lowest_chargeable_v() } else { profile.floor_v };
-    check_cell(profile, volts, lowest_v, readings.reverse_v)?;
+    let cells = cell_volts(slot, readings)?;
+    if expect != Expect::Nothing {
+        if let Some(input) = slot.input(readings.input).filter(|_| !readings.finds_battery()) {
+            return Err(Problem::new(
+                format!(
+                    "There is no voltage on the {} input: no battery is there, or it is reversed, switched off or dead.",
+                    holder_name(input.holder)
+                ),
+                "Check that it is in the right holder, the right way round. A pair is charged only with both its cells.",
+            ));
+        }
+        let lowest_v = if expect == Expect::Chargeable {
+            profile.lowest_chargeable_v()
+        } else {
+            profile.floor_v
+        };
+        // A drain looks at each cell of a pair by itself, and takes one that is reversed or dead.
+        for &volts in cells
+            .iter()
+            .filter(|&&volts| expect != Expect::Drainable || volts > profile.highest_v())
+        {
+            check_cell(profile, volts, lowest_v, readings.reverse_v)?;
+        }
+    }
 
     let limits = Limits::discharging(profile, 0.0, 0.0);
     let cell_c = readings.cell_c.ok_or_else(|| sensor_fault(ChannelRole::CellTemperature))?;
     check_temperature("cell", cell_c, limits.min_c, limits.max_c)?;
-    if let Some((_, channel)) = slot.channel(ChannelRole::BoardTemperature) {
-        let board_c =
-            readings.board_c.ok_or_else(|| sensor_fault(ChannelRole::BoardTemperature))?;
-        check_temperature(
-            "heatsink",
-            board_c,
-            channel.ceiling.min.units(),
-            channel.ceiling.max.units(),
-        )?;
+    for (role, celsius) in [
+        (ChannelRole::BoardTemperature, readings.board_c),
+        (ChannelRole::ChargerTemperature, readings.charger_c),
+    ] {
+        if let Some((_, Channel { ceiling, .. })) = slot.channel(role) {
+            check_temperature(
+                slot.probe_name(role),
+                celsius.ok_or_else(|| sensor_fault(role))?,
+                ceiling.min.units(),
+                ceiling.max.units(),
+            )?;
+        }
     }
-    Ok(volts)
+    Ok(cells.into_iter().fold(f64::INFINITY, f64::min))
+}
+
+/// The voltage of the cell on the terminals, or of each of a pair.
+pub(crate) fn cell_volts(slot: &Slot, readings: &Readings) -> Result<Vec<f64>, Problem> {
+    let volts = readings.mean().ok_or_else(|| sensor_fault(ChannelRole::Voltage))?.voltage_v;
+    if !slot.is_pair(readings.input) {
+        return Ok(vec![volts]);
+    }
+    let lower_v = readings.tap_v.ok_or_else(|| sensor_fault(ChannelRole::TapVoltage))?;
+    Ok(vec![lower_v, volts - lower_v])
+}
+
+pub(crate) fn runaway(celsius: Option<f64>) -> Problem {
+    let now = celsius.map(|celsius| format!(", and is at {celsius:.1} °C")).unwrap_or_default();
+    Problem::new(
+        format!(
+            "THERMAL RUNAWAY: the battery went on heating with every path open{now}. The fan is stopped so as not to feed a fire."
+        ),
+        "Do not touch it. Keep everyone away and the room aired. If it smokes, hisses or burns, leave and call the fire service.",
+    )
 }
 
 fn check_cell(
@@ -139,9 +199,13 @@ fn check_temperature(what: &str, celsius: f64, min: f64, max: f64) -> Result<(),
 }
 
 /// Whether current may ever be put into what is in the slot now.
-pub(crate) fn check_chargeable(profile: &Profile, readings: &Readings) -> Result<(), Problem> {
+pub(crate) fn check_chargeable(
+    profile: &Profile,
+    slot: &Slot,
+    readings: &Readings,
+) -> Result<(), Problem> {
     profile.check_rechargeable()?;
-    let volts = readings.mean().ok_or_else(|| sensor_fault(ChannelRole::Voltage))?.voltage_v;
+    let volts = cell_volts(slot, readings)?.into_iter().fold(0.0, f64::max);
     if profile.chemistry.is_nickel() && volts > NICKEL_RESTING_V {
         return Err(Problem::new(
             format!(
@@ -154,18 +218,22 @@ pub(crate) fn check_chargeable(profile: &Profile, readings: &Readings) -> Result
 }
 
 /// An alkaline cell that is partly used has a nickel cell's voltage, but several times its resistance.
-pub(crate) fn check_nickel(profile: &Profile, report: &resistance::Report) -> Result<(), Problem> {
+pub(crate) fn check_nickel(
+    profile: &Profile,
+    ocv_v: f64,
+    resistance_ohm: f64,
+) -> Result<(), Problem> {
     // No worn nickel cell also rests as high as a good alkaline one.
-    let most_ohm = profile.max_charge_ohm.unwrap_or(f64::INFINITY)
-        * if report.ocv_v > 1.43 { 0.6 } else { 1.0 };
-    if report.resistance_ohm <= most_ohm {
+    let most_ohm =
+        profile.max_charge_ohm.unwrap_or(f64::INFINITY) * if ocv_v > 1.43 { 0.6 } else { 1.0 };
+    if resistance_ohm <= most_ohm {
         return Ok(());
     }
     Err(Problem::new(
         format!(
             "Refused to charge: with {} at {:.2} V, this is an alkaline cell or a worn-out nickel one.",
-            ohms(report.resistance_ohm),
-            report.ocv_v
+            ohms(resistance_ohm),
+            ocv_v
         ),
         "Read its label. An alkaline cell must never be charged. For a nickel cell that you trust, raise the profile's `max_charge_ohm`.",
     ))
@@ -179,16 +247,13 @@ pub(crate) fn check_charging_temperature(
     check_temperature("cell", cell_c, COLD_C[0], profile.charge_isolate_c)
 }
 
-/// Whether this program makes sense on what is in the slot now.
-pub(crate) fn check_program(
+/// Whether a program's first step makes sense on what is in the slot now.
+pub(crate) fn check_first_step(
     program: &Program,
     profile: &Profile,
     readings: &Readings,
     volts: f64,
 ) -> Result<(), Problem> {
-    if program.charges() {
-        check_chargeable(profile, readings)?;
-    }
     match program.steps().next() {
         Some(Step { drive: Drive::Amps(Way::In, _) | Drive::Watts(Way::In, _), .. }) => {
             check_charging_temperature(profile, readings)
@@ -248,12 +313,6 @@ pub(crate) fn no_current(stage: &str) -> Problem {
     )
 }
 
-/// Whether the board reports a whole path from the cell to a stage.
-pub(crate) fn connected(slot: &Slot, readings: &Readings) -> bool {
-    let on = |role| slot.is_on(&readings.levels, role);
-    on(OutputRole::Master) && (on(OutputRole::SinkGate) || on(OutputRole::ChargeGate))
-}
-
 /// Counts the charge since `before`, and fails when more has gone in than the cell can hold.
 pub(crate) fn check_charge(
     profile: &Profile,
@@ -276,5 +335,24 @@ pub(crate) fn check_charge(
             profile.capacity_ah
         ),
         "Check the profile's capacity. If it is right, the cell leaks inside: recycle it.",
+    ))
+}
+
+/// Counted as charge and not as time, so that a current lowered for the temperature gets longer.
+pub(crate) fn check_precharge(
+    profile: &Profile,
+    asleep_ah: f64,
+    volts: f64,
+) -> Result<(), Problem> {
+    let (_, gentle_a) = profile.precharge();
+    if asleep_ah <= gentle_a / 2.0 {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!(
+            "After a precharge worth 30 min at {}, the cell is still at {volts:.3} V.",
+            amps(gentle_a)
+        ),
+        "It is damaged inside: recycle it, and do not charge it again.",
     ))
 }

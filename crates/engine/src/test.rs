@@ -1,9 +1,19 @@
 //! The things that can be done with a cell.
 
+use cellbench_protocol::OutputRole;
 use serde::{Deserialize, Serialize};
 
-use crate::program::{Cursor, Program, Writer, seconds_left};
-use crate::{Capacity, Charge, Cycle, Manual, Plan, Problem, Profile, Slot, Storage, resistance};
+use crate::disposal::Drain;
+use crate::gated::{Charger, Gated};
+use crate::manual::ByHand;
+use crate::procedure::Procedure;
+use crate::program::{Cursor, Program, Sequencer, Writer, seconds_left};
+use crate::resistance::DualPulse;
+use crate::supervisor::{self, Expect};
+use crate::{
+    Capacity, Charge, Chemistry, Cycle, Dispose, Manual, Plan, Problem, Profile, Readings, Slot,
+    Storage, resistance,
+};
 
 /// What to do with a cell.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +33,8 @@ pub enum Test {
     Cycle(Cycle),
     /// Follow a written plan.
     Plan(Plan),
+    /// Drain it for recycling.
+    Dispose(Dispose),
     /// Drive the outputs by hand.
     Manual(Manual),
 }
@@ -37,6 +49,7 @@ impl Test {
             Self::Storage(_) => "storage",
             Self::Cycle(_) => "cycle",
             Self::Plan(_) => "plan",
+            Self::Dispose(_) => "dispose",
             Self::Manual(_) => "manual",
         }
     }
@@ -45,7 +58,27 @@ impl Test {
     /// how many seconds the test will take on a cell at `soc`.
     pub fn check(&self, profile: &Profile, slot: Option<&Slot>, soc: f64) -> Result<f64, Problem> {
         match self {
-            Self::Resistance(settings) => settings.check(profile).map(|()| settings.estimate_s()),
+            Self::Resistance(settings) => {
+                slot.map(Slot::sink).transpose()?;
+                settings.check(profile).map(|()| settings.estimate_s())
+            }
+            Self::Dispose(settings) => {
+                slot.map(|slot| {
+                    slot.output(OutputRole::Branch)
+                        .ok_or_else(|| slot.lacks("resistor bank for draining"))
+                })
+                .transpose()?;
+                settings.check().map(|()| settings.estimate_s(profile, soc, None))
+            }
+            Self::Charge(settings)
+                if let Some(slot) = slot.filter(|slot| slot.gates_chargers()) =>
+            {
+                Charger::of(settings, profile, slot).map(|charger| charger.estimate_s(profile, soc))
+            }
+            // Whether a power bank can be charged depends on the board.
+            Self::Charge(_) if slot.is_none() && profile.chemistry == Chemistry::Usb => {
+                Ok(profile.capacity_ah * 3600.0 / 2.0)
+            }
             Self::Manual(settings) => Ok(settings.duration_s),
             _ => {
                 let program = self.program(profile, slot)?;
@@ -55,12 +88,66 @@ impl Test {
         }
     }
 
-    /// Empty for the two tests that are not programs.
-    pub(crate) fn program(
+    /// What it needs to find on the terminals. `later` is for going on after an interruption.
+    pub(crate) fn expects(&self, profile: &Profile, slot: &Slot, later: bool) -> Expect {
+        match self {
+            Self::Dispose(_) if later => Expect::Nothing,
+            Self::Dispose(_) => Expect::Drainable,
+            Self::Charge(_) if profile.chemistry == Chemistry::Usb => Expect::Nothing,
+            Self::Charge(_) => Expect::Chargeable,
+            _ if self.program(profile, Some(slot)).is_ok_and(|program| {
+                if later { program.charges() } else { program.charges_first() }
+            }) =>
+            {
+                Expect::Chargeable
+            }
+            _ => Expect::Sound,
+        }
+    }
+
+    /// The procedure that carries it out, from the start or from where it was cut off. `volts` is
+    /// the cell's now.
+    pub(crate) fn procedure(
         &self,
         profile: &Profile,
-        slot: Option<&Slot>,
-    ) -> Result<Program, Problem> {
+        slot: &Slot,
+        readings: &Readings,
+        volts: f64,
+        from: Option<Cursor>,
+    ) -> Result<Box<dyn Procedure>, Problem> {
+        Ok(match self {
+            Self::Resistance(settings) => Box::new(DualPulse::start(
+                settings,
+                profile,
+                slot,
+                readings.at.seconds() + slot.period_s(),
+            )?),
+            Self::Manual(settings) => Box::new(ByHand::start(settings, profile, slot, readings)?),
+            Self::Dispose(settings) => Box::new(Drain::start(
+                settings,
+                profile,
+                slot,
+                readings,
+                &from.unwrap_or_default(),
+            )?),
+            Self::Charge(settings) if slot.gates_chargers() => {
+                Box::new(Gated::start(settings, profile, slot, readings, from.unwrap_or_default())?)
+            }
+            _ => {
+                let program = self.program(profile, Some(slot))?;
+                if program.charges() {
+                    supervisor::check_chargeable(profile, slot, readings)?;
+                }
+                if from.is_none() {
+                    supervisor::check_first_step(&program, profile, readings, volts)?;
+                }
+                Box::new(Sequencer::new(program, from.unwrap_or_default(), profile, slot)?)
+            }
+        })
+    }
+
+    /// Empty for the tests that are not programs.
+    fn program(&self, profile: &Profile, slot: Option<&Slot>) -> Result<Program, Problem> {
         let mut writer = Writer::new(profile, slot);
         let time_limit_s = match self {
             Self::Capacity(settings) => writer.capacity(settings).map(|()| settings.time_limit_s),
@@ -68,7 +155,7 @@ impl Test {
             Self::Storage(settings) => writer.storage(settings).map(|()| settings.time_limit_s),
             Self::Cycle(settings) => writer.cycle(settings).map(|()| settings.time_limit_s),
             Self::Plan(plan) => return plan.program(writer),
-            Self::Resistance(_) | Self::Manual(_) => Ok(None),
+            Self::Resistance(_) | Self::Dispose(_) | Self::Manual(_) => Ok(None),
         }?;
         writer.finish(time_limit_s)
     }

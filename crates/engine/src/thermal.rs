@@ -2,15 +2,17 @@
 
 use std::collections::VecDeque;
 
-use crate::Readings;
+use crate::quantity::span;
+use crate::{Problem, Readings};
 
 /// The probe lags the cell by about 8 s; the rest gives the current time to come down.
 const LOOK_AHEAD_S: f64 = 15.0;
+const LONGEST_PAUSE_S: f64 = 2.0 * 3600.0;
 const SLOPE_SECONDS: usize = 4;
 /// The current falls from all to nothing over this many kelvin, which end `PROBE_ERROR_K` below
 /// the hold temperature. With no integrator there is nothing to hunt.
 const BAND_K: f64 = 1.5;
-const PROBE_ERROR_K: f64 = 0.4;
+pub(crate) const PROBE_ERROR_K: f64 = 0.4;
 /// Below this share the stage is turned off, and it stays off until the share is back at `RESUME`.
 const PAUSE: f64 = 0.03;
 const RESUME: f64 = 0.5;
@@ -24,14 +26,14 @@ pub(crate) const COLD_C: [f64; 2] = [1.0, 3.0];
 
 /// Means over a second, and where they are heading.
 #[derive(Default)]
-struct Trend {
+pub(crate) struct Trend {
     seconds: VecDeque<f64>,
     sum: f64,
     count: u32,
 }
 
 impl Trend {
-    fn add(&mut self, celsius: f64, second_is_over: bool) {
+    pub(crate) fn add(&mut self, celsius: f64, second_is_over: bool) {
         (self.sum, self.count) = (self.sum + celsius, self.count + 1);
         if second_is_over {
             self.seconds.truncate(SLOPE_SECONDS);
@@ -40,13 +42,13 @@ impl Trend {
         }
     }
 
-    fn now(&self) -> f64 {
+    pub(crate) fn now(&self) -> f64 {
         self.seconds.front().copied().unwrap_or_default()
     }
 
-    fn ahead(&self) -> f64 {
+    pub(crate) fn ahead(&self, seconds: f64) -> f64 {
         let rise = self.seconds.get(SLOPE_SECONDS).map_or(0.0, |then| self.now() - then);
-        self.now() + rise.max(0.0) / SLOPE_SECONDS as f64 * LOOK_AHEAD_S
+        self.now() + rise.max(0.0) / SLOPE_SECONDS as f64 * seconds
     }
 }
 
@@ -55,8 +57,9 @@ impl Trend {
 pub(crate) struct Rule {
     pub(crate) hold_c: f64,
     pub(crate) charging: bool,
-    /// Such a charge pauses rather than lowers its current, which would spoil its voltage curve.
-    pub(crate) fast_nickel: bool,
+    /// Pause rather than lower the current: for a charger IC, and for a fast nickel charge, whose
+    /// voltage curve that would spoil.
+    pub(crate) on_off: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -65,6 +68,33 @@ pub(crate) enum Verdict {
     Go(f64),
     TooHot,
     TooCold,
+}
+
+impl Verdict {
+    /// The event for a change from `before` to this, if it is a pause or the end of one.
+    pub(crate) fn news(self, before: Self, celsius: f64) -> Option<String> {
+        match (before, self) {
+            (Self::Go(_), Self::TooHot) => {
+                Some(format!("Paused to cool: the cell is at {celsius:.1} °C."))
+            }
+            (Self::Go(_), Self::TooCold) => {
+                Some(format!("Paused: {celsius:.1} °C is too cold to charge."))
+            }
+            (Self::TooHot | Self::TooCold, Self::Go(_)) => {
+                Some(format!("Going on at {celsius:.1} °C."))
+            }
+            _ => None,
+        }
+    }
+}
+
+pub(crate) fn check_pause(paused_s: f64, celsius: f64) -> Result<(), Problem> {
+    if paused_s <= LONGEST_PAUSE_S {
+        return Ok(());
+    }
+    let cause =
+        format!("After a pause of {} the cell is still at {celsius:.1} °C.", span(LONGEST_PAUSE_S));
+    Err(Problem::new(cause, "Move the bench to a room at ordinary temperature."))
 }
 
 pub(crate) struct Thermal {
@@ -107,7 +137,10 @@ impl Thermal {
             self.due_s = readings.at.seconds() + 0.995;
         }
         self.cell.add(cell_c, due);
-        self.heatsink.add(readings.board_c.unwrap_or_default(), due);
+        self.heatsink.add(
+            readings.board_c.unwrap_or_default().max(readings.charger_c.unwrap_or_default()),
+            due,
+        );
         due
     }
 
@@ -124,17 +157,16 @@ impl Thermal {
             || self.heatsink.now() > HEATSINK_C[1 + level];
         self.fan = warm || (self.fan && flowing);
 
-        let room_k = (rule.hold_c - self.cell.ahead()).min(HEATSINK_C[0] - self.heatsink.ahead())
+        let room_k = (rule.hold_c - self.cell.ahead(LOOK_AHEAD_S))
+            .min(HEATSINK_C[0] - self.heatsink.ahead(LOOK_AHEAD_S))
             - PROBE_ERROR_K;
         let share = room_k / BAND_K;
         let cold_c = COLD_C[usize::from(self.verdict == Verdict::TooCold)];
         self.verdict = match self.verdict {
             _ if rule.charging && self.cell.now() < cold_c => Verdict::TooCold,
-            Verdict::TooHot if share < if rule.fast_nickel { 2.0 } else { RESUME } => {
-                Verdict::TooHot
-            }
+            Verdict::TooHot if share < if rule.on_off { 2.0 } else { RESUME } => Verdict::TooHot,
             _ if share < PAUSE => Verdict::TooHot,
-            _ if rule.fast_nickel => Verdict::Go(1.0),
+            _ if rule.on_off => Verdict::Go(1.0),
             Verdict::Go(before) => Verdict::Go(share.min(before + RISE_PER_S).min(1.0)),
             _ => Verdict::Go(RISE_PER_S),
         };

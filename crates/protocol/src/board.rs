@@ -10,6 +10,9 @@ pub const MAX_CHANNELS: usize = 24;
 /// The most outputs a board can have.
 pub const MAX_OUTPUTS: usize = 24;
 
+/// The most positions an input selector can have.
+pub const MAX_INPUTS: usize = 16;
+
 /// A short name.
 pub type Name = String<16>;
 
@@ -34,6 +37,8 @@ pub struct Description {
     pub channels: Vec<Channel, MAX_CHANNELS>,
     /// What it drives. Messages name an output by its index here.
     pub outputs: Vec<Output, MAX_OUTPUTS>,
+    /// The positions of its input selector, by index. Empty if it has none.
+    pub inputs: Vec<Input, MAX_INPUTS>,
 }
 
 /// The top three bytes of a simulated or emulated board's serial number: "SIM" in ASCII.
@@ -44,6 +49,55 @@ impl Description {
     pub fn is_simulated(&self) -> bool {
         self.serial >> 40 == SIMULATED_SERIAL >> 40
     }
+}
+
+/// What one position of the input selector connects to the master disconnect and the sensors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Input {
+    /// Where the battery is.
+    pub holder: Holder,
+    /// One cell of a pair alone, from 1 at the bottom; 0 for all that the holder has.
+    pub cell: u8,
+}
+
+/// A place for a battery.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Holder {
+    /// Two AA cells in series.
+    Aa,
+    /// Two AAA cells in series.
+    Aaa,
+    /// One lithium cell.
+    Lithium,
+    /// A power bank's output.
+    Usb,
+    /// The board's own 5 V outlet.
+    Outlet,
+    /// A holder that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}
+
+/// What is behind a gate whose current cannot be set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Fixed {
+    /// A resistor, and what all such resistors share on the way to the battery.
+    Load {
+        /// Its own resistance.
+        milliohms: u16,
+        /// The shared path's.
+        path_milliohms: u16,
+    },
+    /// A charger.
+    Source {
+        /// Its final voltage.
+        volts: Micro,
+        /// Its most current.
+        amps: Micro,
+    },
 }
 
 /// Why a board started.
@@ -101,6 +155,10 @@ pub enum ChannelRole {
     BoardTemperature,
     /// Volts across a cell that is the wrong way round; near zero otherwise.
     ReverseVoltage,
+    /// Degrees Celsius on the charge stage.
+    ChargerTemperature,
+    /// Volts across the lower cell of a pair.
+    TapVoltage,
     /// A role that this release does not know.
     #[serde(other, skip_serializing)]
     Unknown,
@@ -117,6 +175,10 @@ pub struct Output {
     pub slot: u8,
     /// The stage behind a PWM output; `None` for a gate.
     pub pwm: Option<PwmStage>,
+    /// What is behind a gate, if that is a fixed load or source.
+    pub fixed: Option<Fixed>,
+    /// Bit `n` is set if it may be on with the selector at position `n`.
+    pub inputs: u16,
     /// Bit `n` is set if output `n` must be off before this one goes on.
     pub conflicts: u32,
 }
@@ -137,6 +199,14 @@ pub enum OutputRole {
     ChargeLevel,
     /// The fan.
     Fan,
+    /// One of several like resistors.
+    Branch,
+    /// Enables a lithium charger IC.
+    LithiumCharger,
+    /// Enables a nickel charger IC.
+    NickelCharger,
+    /// Enables the 5 V outlet.
+    Outlet,
     /// A role that this release does not know.
     #[serde(other, skip_serializing)]
     Unknown,

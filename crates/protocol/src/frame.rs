@@ -8,7 +8,7 @@ use crate::{Message, Request, VERSION};
 
 const HEADER: usize = 2;
 const CHECKSUM: usize = 4;
-const MAX_PLAIN: usize = 2000;
+const MAX_PLAIN: usize = 2400;
 /// The longest frame on the wire, with both delimiters.
 pub const MAX_FRAME: usize = cobs::max_encoding_length(MAX_PLAIN) + 2;
 

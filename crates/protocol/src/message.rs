@@ -59,6 +59,8 @@ pub enum Command {
     },
     /// Turns every output off and restarts into the USB bootloader.
     Bootloader,
+    /// Moves the input selector, which is refused while any path is on.
+    Select(u8),
     /// A command that this release does not know.
     #[serde(other, skip_serializing)]
     Unknown,
@@ -153,6 +155,28 @@ pub struct Batch {
     pub step: Option<u8>,
     /// The latched trip. It is in every batch until the reset, so it cannot be lost.
     pub trip: Option<Trip>,
+    /// The selector's position during all these samples. A new one starts a new batch.
+    pub input: u8,
+    /// What the cell has done since it was found too hot.
+    pub heat: Heat,
+}
+
+/// The board's own watch on a cell that has crossed its temperature limit. It lasts until the reset.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Heat {
+    /// It has not.
+    #[default]
+    Normal,
+    /// Every path is open, and it is too early to tell.
+    Watching,
+    /// It was not rising at the last look.
+    Steady,
+    /// It is rising with no current, and the fan has been stopped.
+    Runaway,
+    /// A state that this release does not know.
+    #[serde(other, skip_serializing)]
+    Unknown,
 }
 
 /// The first thing that went wrong.

@@ -26,6 +26,10 @@ pub(crate) const HEADER: [&str; 13] = [
     "DC Internal Resistance / ohm",
 ];
 
+/// The columns that follow on a board with a charge stage and holders for pairs.
+pub(crate) const PAIR_HEADER: [&str; 3] =
+    ["Temperature T2 / degC", "Cell 1 Voltage / V", "Cell 2 Voltage / V"];
+
 /// One row of a log.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -44,6 +48,10 @@ pub struct Row {
     pub board_c: Option<f64>,
     /// A resistance that has just been measured.
     pub resistance_ohm: Option<f64>,
+    /// The charge stage's probe.
+    pub charger_c: Option<f64>,
+    /// The lower and the upper cell of a pair.
+    pub pair_v: [Option<f64>; 2],
 }
 
 impl Row {
@@ -67,6 +75,7 @@ impl Row {
             cell_c,
             board_c,
             resistance_ohm,
+            ..,
         ] = fields[..]
         else {
             return None;
@@ -84,18 +93,28 @@ impl Row {
             cell_c,
             board_c,
             resistance_ohm,
+            ..Self::default()
         };
         Some((row, unix_s?))
     }
 
     /// Every field is a plain number, so nothing needs quoting.
-    pub(crate) fn write(&self, unix_origin_s: f64, out: &mut impl Write) -> io::Result<()> {
+    pub(crate) fn write(
+        &self,
+        unix_origin_s: f64,
+        pairs: bool,
+        out: &mut impl Write,
+    ) -> io::Result<()> {
         let Sample { time_s, voltage_v, current_a } = self.sample;
         let Totals { charge_ah, discharge_ah, charge_wh, discharge_wh } = self.totals;
         let (unix_s, cycle, step) = (unix_origin_s + time_s, self.cycle, self.step);
         write!(out, "{time_s:.3},{voltage_v:.6},{current_a:.6},{unix_s:.3},{cycle},{step},")?;
         write!(out, "{charge_ah:.8},{discharge_ah:.8},{charge_wh:.8},{discharge_wh:.8}")?;
-        for (value, decimals) in [(self.cell_c, 2), (self.board_c, 2), (self.resistance_ohm, 6)] {
+        let more = [(self.charger_c, 2), (self.pair_v[0], 6), (self.pair_v[1], 6)];
+        for (value, decimals) in [(self.cell_c, 2), (self.board_c, 2), (self.resistance_ohm, 6)]
+            .into_iter()
+            .chain(more.into_iter().filter(|_| pairs))
+        {
             match value {
                 Some(value) => write!(out, ",{value:.decimals$}")?,
                 None => write!(out, ",")?,

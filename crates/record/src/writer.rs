@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use cellbench_engine::Problem;
 use serde_json::{Map, Value, json};
 
-use crate::row::HEADER;
+use crate::row::{HEADER, PAIR_HEADER};
 use crate::{FORMAT_VERSION, LOG_SUFFIX, Row, cannot_write, metadata_path};
 
 /// A run's open log.
@@ -15,15 +15,18 @@ pub struct Log {
     path: PathBuf,
     file: BufWriter<File>,
     unix_origin_s: f64,
+    /// Whether it has the columns for pairs.
+    pairs: bool,
 }
 
 impl Log {
     /// Makes a new folder in `parent`, named after the time and `label`, with the header and the
-    /// metadata in it. It never touches an existing run.
+    /// metadata in it. It never touches an existing run. `pairs` adds the columns of such a board.
     pub fn create(
         parent: &Path,
         label: &str,
         started: &jiff::ZonedDateTime,
+        pairs: bool,
         extras: Map<String, Value>,
     ) -> Result<Self, Problem> {
         let stem = format!("{}_{}", started.strftime("%Y-%m-%d_%H%M%S"), slug(label));
@@ -31,17 +34,23 @@ impl Log {
             new_folder(parent, &stem).map_err(|error| cannot_write(parent, &error))?;
         let path = folder.join(name + LOG_SUFFIX);
         let unix_origin_s = started.timestamp().as_millisecond() as f64 / 1e3;
-        Self::begin(&path, unix_origin_s, extras).inspect_err(|_| {
+        Self::begin(&path, unix_origin_s, pairs, extras).inspect_err(|_| {
             fs::remove_dir_all(&folder).ok();
         })
     }
 
-    fn begin(path: &Path, unix_origin_s: f64, extras: Map<String, Value>) -> Result<Self, Problem> {
+    fn begin(
+        path: &Path,
+        unix_origin_s: f64,
+        pairs: bool,
+        extras: Map<String, Value>,
+    ) -> Result<Self, Problem> {
         let mut file =
             BufWriter::new(File::create_new(path).map_err(|error| cannot_write(path, &error))?);
         claim(file.get_ref());
-        writeln!(file, "{}", HEADER.join(",")).map_err(|error| cannot_write(path, &error))?;
-        let mut log = Self { path: path.to_owned(), file, unix_origin_s };
+        let header = [&HEADER[..], if pairs { &PAIR_HEADER } else { &[] }].concat();
+        writeln!(file, "{}", header.join(",")).map_err(|error| cannot_write(path, &error))?;
+        let mut log = Self { path: path.to_owned(), file, unix_origin_s, pairs };
         log.sync()?;
         log.write_extras(extras)?;
         Ok(log)
@@ -75,9 +84,18 @@ impl Log {
                 "Start a new run.",
             ));
         };
+        let pairs = tail
+            .rsplit(|&byte| byte == b'\n')
+            .nth(1)
+            .is_some_and(|line| line.split(|&byte| byte == b',').count() > HEADER.len());
         let path = std::path::absolute(path).map_err(failed)?;
         Ok((
-            Self { path, file: BufWriter::new(file), unix_origin_s: unix_s - row.sample.time_s },
+            Self {
+                path,
+                file: BufWriter::new(file),
+                unix_origin_s: unix_s - row.sample.time_s,
+                pairs,
+            },
             row,
         ))
     }
@@ -101,7 +119,9 @@ impl Log {
 
     /// Appends rows and hands them to the system, after which a kill cannot lose them.
     pub fn append(&mut self, rows: &[Row]) -> Result<(), Problem> {
-        let written = rows.iter().try_for_each(|row| row.write(self.unix_origin_s, &mut self.file));
+        let written = rows
+            .iter()
+            .try_for_each(|row| row.write(self.unix_origin_s, self.pairs, &mut self.file));
         written.and_then(|()| self.file.flush()).map_err(|error| cannot_write(&self.path, &error))
     }
 

@@ -5,10 +5,13 @@
 use std::time::Duration;
 
 use cellbench_device::ina::{INA226, INA228, Part};
-use cellbench_device::{Device, Identity, SAMPLE_PERIOD, WATCHDOG_TIMEOUT, ntc, single};
+use cellbench_device::{
+    CURRENT, Device, Identity, SAMPLE_PERIOD, SHUNT_MILLIOHMS, TAP_TURN, TURNS, VOLTAGE,
+    WATCHDOG_TIMEOUT, disposal, ntc, single,
+};
 use cellbench_protocol::{Micros, SIMULATED_SERIAL, StartCause};
 
-use crate::{Cable, Meter, MeterState, Mishap, Pins, Plant, Scenario};
+use crate::{BoardKind, Cable, Meter, MeterState, Mishap, Pins, Plant, Scenario};
 
 const PERIOD: Duration = Duration::from_millis(SAMPLE_PERIOD.0 as u64);
 const WATCHDOG: Duration = Duration::from_millis(WATCHDOG_TIMEOUT.0 as u64);
@@ -26,11 +29,12 @@ enum Core {
     Gone,
 }
 
-/// A simulated `single` board.
+/// A simulated board.
 pub struct Board {
     plant: Plant,
     cable: Cable,
     core: Core,
+    kind: BoardKind,
     meter: Meter,
     serial: u64,
     pins: Pins,
@@ -44,6 +48,7 @@ impl Board {
             plant: Plant::new(scenario, PERIOD),
             cable: Cable::new(scenario),
             core: Core::Booting(Duration::ZERO, StartCause::Power),
+            kind: scenario.board(),
             meter: scenario.meter(),
             serial: SIMULATED_SERIAL | scenario.seed & 0xFF_FFFF_FFFF,
             pins: Pins::OFF,
@@ -92,8 +97,10 @@ impl Board {
         match self.core {
             Core::Hung(until) if time >= until => self.restart(time, StartCause::Watchdog),
             Core::Booting(until, started_by) if time >= until && self.cable.plugged(time) => {
-                let device =
-                    Device::new(&single::BOARD, Identity { serial: self.serial, started_by });
+                let device = Device::new(
+                    description(self.kind),
+                    Identity { serial: self.serial, started_by },
+                );
                 self.core = Core::Running(Box::new(device), Micros(0));
             }
             _ => {}
@@ -113,6 +120,7 @@ impl Board {
         *clock = clock.plus(SAMPLE_PERIOD);
         let now = *clock;
 
+        let (board, turn) = (description(self.kind), (now.0 / 1000 - 1) as usize % TURNS);
         let signals = self.plant.signals();
         if signals.state == MeterState::Working {
             let (part, bus_step_v, shunt_step_v, most): (&Part, _, _, _) = match self.meter {
@@ -121,14 +129,15 @@ impl Board {
             };
             let count =
                 |steps: f64| (steps + 0.5f64.copysign(steps)).clamp(-most - 1.0, most) as i32;
-            let current =
-                part.current(count(signals.shunt_v / shunt_step_v), single::SHUNT_MILLIOHMS);
-            device.observe(now, single::VOLTAGE, part.voltage(count(signals.bus_v / bus_step_v)));
-            device.observe(now, single::CURRENT, current);
+            let current = part.current(count(signals.shunt_v / shunt_step_v), SHUNT_MILLIOHMS);
+            device.observe(now, VOLTAGE, part.voltage(count(signals.bus_v / bus_step_v)));
+            device.observe(now, CURRENT, current);
             device.set_sensor(Some(part));
+            if let Some(channel) = board.tap.filter(|_| turn == TAP_TURN) {
+                device.observe(now, channel, part.voltage(count(self.plant.tap_v() / bus_step_v)));
+            }
         }
-        let turn = (now.0 / 1000 - 1) as usize % single::TICKS_PER_ADC_READ;
-        if let Some((channel, convert)) = single::ADC_INPUTS.get(turn) {
+        if let Some((channel, convert)) = board.adc.get(turn) {
             device.observe(now, *channel, convert(self.plant.adc(turn, ntc::CONVERSIONS)));
         }
         device.tick(now);
@@ -141,19 +150,42 @@ impl Board {
             taken
         });
 
-        let duty = |output| {
-            f64::from(device.level(output).counts(single::PWM_STEPS)) / f64::from(single::PWM_STEPS)
-        };
-        self.pins = Pins {
-            master: device.level(single::MASTER).is_on(),
-            sink: device.level(single::SINK).is_on(),
-            sink_duty: duty(single::SINK_LEVEL),
-            charge: device.level(single::CHARGE).is_on(),
-            charge_duty: duty(single::CHARGE_LEVEL),
-            fan: device.level(single::FAN).is_on(),
-        };
+        self.pins = pins(self.kind, device);
         if device.wants_bootloader() {
             self.core = Core::Gone;
         }
+    }
+}
+
+fn description(kind: BoardKind) -> &'static cellbench_device::Board {
+    if kind == BoardKind::Single { &single::BOARD } else { &disposal::BOARD }
+}
+
+fn pins(kind: BoardKind, device: &Device) -> Pins {
+    let on = |output| device.level(output).is_on();
+    let duty = |output| {
+        f64::from(device.level(output).counts(single::PWM_STEPS)) / f64::from(single::PWM_STEPS)
+    };
+    match kind {
+        BoardKind::Single => Pins {
+            master: on(single::MASTER),
+            sink: on(single::SINK),
+            sink_duty: duty(single::SINK_LEVEL),
+            charge: on(single::CHARGE),
+            charge_duty: duty(single::CHARGE_LEVEL),
+            fan: on(single::FAN),
+            ..Pins::OFF
+        },
+        BoardKind::Disposal(_) => Pins {
+            master: on(disposal::MASTER),
+            branches: (0..disposal::BRANCHES)
+                .fold(0, |bits, branch| bits | u16::from(on(disposal::BRANCH + branch)) << branch),
+            charge: on(disposal::LITHIUM_CHARGER),
+            nickel: on(disposal::NICKEL_CHARGER),
+            outlet: on(disposal::OUTLET),
+            fan: on(disposal::FAN),
+            input: device.input(),
+            ..Pins::OFF
+        },
     }
 }

@@ -7,6 +7,15 @@ use crate::nickel::Nickel;
 /// Activation energy over the gas constant: resistance about doubles from 25 °C down to 0 °C.
 const ARRHENIUS_K: f64 = 2400.0;
 
+/// Past empty, the voltage is gone within this much more charge, and then reverses.
+const DEEP_SOC: f64 = 0.02;
+/// The charge that seeps back into a drained cell and makes its voltage rebound, and how slowly.
+const BOUND_SOC: f64 = 0.03;
+const REBOUND_S: f64 = 1200.0;
+/// Where a reversed cell's voltage stays while its copper dissolves or it gasses.
+const REVERSED_V: f64 = -1.4;
+const PROTECTION_RETRY_S: f64 = 3.0;
+
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Rc {
@@ -33,6 +42,9 @@ pub(crate) struct CellSpec {
     pub(crate) nickel_v_per_k: Option<f64>,
     /// The share of its capacity that is lost with each capacity's worth discharged.
     pub(crate) fade_per_cycle: f64,
+    /// A protection circuit opens under this voltage for good, and over this current for a while.
+    pub(crate) protection_v: Option<f64>,
+    pub(crate) protection_a: Option<f64>,
 }
 
 impl Default for CellSpec {
@@ -50,6 +62,8 @@ impl Default for CellSpec {
             reversed: false,
             nickel_v_per_k: None,
             fade_per_cycle: 0.0,
+            protection_v: None,
+            protection_a: None,
         }
     }
 }
@@ -80,6 +94,11 @@ pub(crate) struct Cell {
     /// Heat from a fault inside it.
     pub(crate) heating_w: f64,
     pub(crate) shorted: bool,
+    pub(crate) removed: bool,
+    /// How long its protection stays open.
+    open_s: f64,
+    /// The share of its capacity that is bound, and comes free only slowly once it is empty.
+    bound: f64,
 }
 
 impl Cell {
@@ -107,16 +126,23 @@ impl Cell {
             voltage_v: 0.0,
             heating_w: 0.0,
             shorted: false,
+            removed: false,
+            open_s: 0.0,
+            bound: BOUND_SOC,
         };
-        cell.update(0.0);
         cell.emf_v = cell.ocv();
         cell.voltage_v = cell.emf_v;
+        cell.update(0.0);
         cell
     }
 
     /// 1 if its plus end is on the + contact, otherwise −1.
     pub(crate) fn polarity(&self) -> f64 {
         if self.spec.reversed { -1.0 } else { 1.0 }
+    }
+
+    pub(crate) fn conducts(&self) -> bool {
+        !self.removed && self.open_s <= 0.0
     }
 
     pub(crate) fn emf_v(&self) -> f64 {
@@ -141,6 +167,19 @@ impl Cell {
         self.spec.capacity_ah = (self.spec.capacity_ah
             + self.spec.fade_per_cycle * self.current_a.min(0.0) * span_s / 3600.0)
             .max(1e-4);
+        let freed = (self.bound - BOUND_SOC * (1.0 + self.soc.min(0.0) / DEEP_SOC).max(0.0))
+            * span_s
+            / REBOUND_S;
+        (self.bound, self.soc) = (self.bound - freed, self.soc + freed);
+        self.open_s = if self.spec.protection_v.is_some_and(|volts| self.voltage_v < volts)
+            && self.current_a <= 0.0
+        {
+            f64::INFINITY
+        } else if self.spec.protection_a.is_some_and(|amps| self.current_a < -amps) {
+            PROTECTION_RETRY_S
+        } else {
+            self.open_s - span_s
+        };
         if let Some(nickel) = &mut self.nickel {
             nickel.update(span_s, self.soc, self.current_a, self.voltage_v, self.temperature_c);
         }
@@ -160,8 +199,11 @@ impl Cell {
         }
         let ([soc0, v0], [soc1, v1]) = (points[self.segment], points[self.segment + 1]);
         let on_curve = v0 + (v1 - v0) * (self.soc.max(0.0) - soc0) / (soc1 - soc0);
-        // An empty cell has nothing more to give: its voltage is gone within a further 2 %.
-        on_curve * (1.0 + self.soc.min(0.0) * 50.0).max(0.0)
+        if self.soc >= 0.0 {
+            on_curve
+        } else {
+            (on_curve * (1.0 + self.soc / DEEP_SOC)).max(REVERSED_V)
+        }
     }
 
     /// Advances one step with a constant current, which charges if positive.

@@ -1,30 +1,15 @@
-//! The `single` board's power path: fuse, master disconnect, sink, charge source and heatsink.
-//!
-//! The values here are the circuit's own. They are not taken from the board's description, so
-//! that a wrong description shows up as a failed test.
+//! What every board's power path is made of, and meets.
 
-use rand::RngExt;
-use rand_distr::StandardNormal;
+use std::ops::Range;
+
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::scenario::Hardware;
+use crate::cell::Cell;
 
-/// 3.3 V divided by ten, over the 0.1 Ω sense resistor.
-const SPAN_A: f64 = 3.3;
-const BIAS_A: f64 = 0.02;
-/// Each of the low-pass filter's two poles.
-const FILTER_S: f64 = 0.001;
-/// Sense resistor, shunt, fuse, master disconnect and a MOSFET that is fully on.
-const BOARD_OHM: f64 = 0.2;
-const SUPPLY_V: f64 = 5.5;
-const BODY_DIODE_V: f64 = 0.7;
 const FUSE_A: f64 = 5.0;
 const FUSE_A2S: f64 = 20.0;
-const HEATSINK_J_PER_K: f64 = 40.0;
-/// In still air, and with the fan.
-const HEATSINK_W_PER_K: [f64; 2] = [0.2, 0.6];
 
-/// What is on the board's output pins.
+/// What is on a board's output pins. Each board has some of these.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Pins {
@@ -34,12 +19,20 @@ pub struct Pins {
     pub sink: bool,
     /// The sink's PWM, from 0 to 1.
     pub sink_duty: f64,
-    /// The charge source's enable.
+    /// The enable of the charge source, or of the lithium charger.
     pub charge: bool,
     /// The charge source's PWM, from 0 to 1.
     pub charge_duty: f64,
     /// The fan.
     pub fan: bool,
+    /// The branches, as bits.
+    pub branches: u16,
+    /// The nickel charger's enable.
+    pub nickel: bool,
+    /// The outlet's enable.
+    pub outlet: bool,
+    /// The input selector's position.
+    pub input: u8,
 }
 
 impl Pins {
@@ -51,132 +44,110 @@ impl Pins {
         charge: false,
         charge_duty: 0.0,
         fan: false,
+        branches: 0,
+        nickel: false,
+        outlet: false,
+        input: 0,
     };
-}
 
-/// A PWM, a second-order filter and an op-amp that makes a current follow it.
-struct Stage {
-    gain: f64,
-    offset_a: f64,
-    poles: [f64; 2],
-    /// The step over the filter's time constant, and the decay in one step.
-    ratio: f64,
-    decay: f64,
-}
-
-impl Stage {
-    fn new(gain_error: f64, offset_a: f64, step_s: f64) -> Self {
-        let ratio = step_s / FILTER_S;
-        Self { gain: 1.0 + gain_error, offset_a, poles: [0.0; 2], ratio, decay: (-ratio).exp() }
-    }
-
-    /// The mean current that the op-amp asks for over one step.
-    fn step(&mut self, duty: f64) -> f64 {
-        let [first, second] = self.poles.map(|pole| pole - duty);
-        let mut mean = duty;
-        if first.abs() + second.abs() > 1e-12 {
-            let next = [first * self.decay, (second + first * self.ratio) * self.decay];
-            mean += (first + second - next[0] - next[1]) / self.ratio;
-            self.poles = next.map(|distance| duty + distance);
-        }
-        (mean * SPAN_A * self.gain - BIAS_A + self.offset_a).max(0.0)
+    /// Whether anything is on. The selector is always somewhere, and does not count.
+    pub fn any_on(&self) -> bool {
+        Self { input: 0, ..*self } != Self::OFF
     }
 }
 
-/// What is in the holder, as its contacts see it.
-#[derive(Clone, Copy)]
-pub(crate) struct Source {
-    pub(crate) emf_v: f64,
-    pub(crate) ohms: f64,
-}
-
-pub(crate) struct Circuit {
-    sink: Stage,
-    charger: Stage,
-    path_ohm: f64,
-    step_s: f64,
-    fuse_a2s: f64,
-    pub(crate) heatsink_c: f64,
-    pub(crate) sink_stuck: bool,
+/// What faults have done to the power path.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Damage {
+    /// Branches, as bits. On a board with a sink, any bit in `stuck` is that sink.
+    pub(crate) stuck: u16,
+    pub(crate) dead: u16,
     pub(crate) master_stuck: bool,
     pub(crate) fuse_blown: bool,
+    pub(crate) tap_open: bool,
     pub(crate) leak_a: f64,
     pub(crate) noise_a: f64,
+    /// Added to the voltage that a charger IC or the outlet regulates to.
+    pub(crate) charger_error_v: f64,
+    fuse_a2s: f64,
 }
 
-impl Circuit {
-    pub(crate) fn new(
-        hardware: &Hardware,
-        ambient_c: f64,
-        step_s: f64,
-        random: &mut Xoshiro256PlusPlus,
-    ) -> Self {
-        // The rail, the divider and the sense resistor add up to 5 %; the op-amp has ±1 mV.
-        let mut stage = |gain_error: Option<f64>, offset_a: Option<f64>| {
-            let drawn = (random.random_range(-0.05..0.05), random.random_range(-0.01..0.01));
-            Stage::new(gain_error.unwrap_or(drawn.0), offset_a.unwrap_or(drawn.1), step_s)
-        };
-        Self {
-            sink: stage(hardware.sink_gain_error, hardware.sink_offset_a),
-            charger: stage(hardware.charge_gain_error, hardware.charge_offset_a),
-            path_ohm: BOARD_OHM + hardware.lead_ohm.unwrap_or(0.05),
-            step_s,
-            fuse_a2s: 0.0,
-            heatsink_c: ambient_c,
-            sink_stuck: false,
-            master_stuck: false,
-            fuse_blown: false,
-            leak_a: 0.0,
-            noise_a: 0.0,
-        }
-    }
-
-    fn closed(&self, pins: &Pins) -> bool {
+impl Damage {
+    pub(crate) fn closed(&self, pins: &Pins) -> bool {
         (pins.master || self.master_stuck) && !self.fuse_blown
     }
 
-    /// The voltage on the contacts of an empty holder.
-    pub(crate) fn open_voltage(&self, pins: &Pins) -> f64 {
-        // The polarity amplifier's 0.1 V, halved by the sensor's own load.
-        if self.closed(pins) && pins.charge && pins.charge_duty > 0.0 { SUPPLY_V } else { 0.05 }
+    pub(crate) fn heat_fuse(&mut self, current_a: f64, step_s: f64) {
+        self.fuse_a2s =
+            (self.fuse_a2s + (current_a * current_a - FUSE_A * FUSE_A) * step_s).max(0.0);
+        self.fuse_blown |= self.fuse_a2s > FUSE_A2S;
+    }
+}
+
+/// One step's surroundings.
+pub(crate) struct World<'a> {
+    pub(crate) pins: &'a Pins,
+    pub(crate) damage: &'a Damage,
+    pub(crate) ambient_c: f64,
+    pub(crate) cells: &'a mut [Cell],
+    pub(crate) random: &'a mut Xoshiro256PlusPlus,
+}
+
+impl World<'_> {
+    fn connected(&self, places: Range<usize>) -> Option<&[Cell]> {
+        self.cells.get(places).filter(|cells| !cells.is_empty() && cells.iter().all(Cell::conducts))
     }
 
-    /// Advances one step and returns the mean current into the + contact.
-    pub(crate) fn step(
-        &mut self,
-        pins: &Pins,
-        source: Option<Source>,
-        ambient_c: f64,
-        random: &mut Xoshiro256PlusPlus,
-    ) -> f64 {
-        let (sink_a, charge_a) =
-            (self.sink.step(pins.sink_duty), self.charger.step(pins.charge_duty));
-        let (mut current_a, mut heat_w) = (0.0, 0.0);
-        if let Some(Source { emf_v, ohms }) = source.filter(|_| self.closed(pins)) {
-            let loop_ohm = ohms + self.path_ohm;
-            let mut wanted_a =
-                if pins.charge { charge_a } else { 0.0 } - if pins.sink { sink_a } else { 0.0 };
-            if self.noise_a > 0.0 && wanted_a != 0.0 {
-                let noisy_a =
-                    wanted_a.abs() + self.noise_a * random.sample::<f64, _>(StandardNormal);
-                wanted_a = noisy_a.max(0.0).copysign(wanted_a);
-            }
-            wanted_a = if self.sink_stuck { f64::NEG_INFINITY } else { wanted_a - self.leak_a };
-            // A stage can do no more than turn fully on; a reversed cell opens the sink's diode.
-            let (most_out_a, most_in_a) =
-                (emf_v.max(0.0) / loop_ohm, (SUPPLY_V - emf_v).max(0.0) / loop_ohm);
-            current_a = wanted_a.clamp(-most_out_a, most_in_a);
-            if emf_v < -BODY_DIODE_V {
-                current_a = current_a.max((-emf_v - BODY_DIODE_V) / loop_ohm);
-            }
-            let across_v = if current_a > 0.0 { SUPPLY_V - emf_v } else { emf_v };
-            heat_w = current_a.abs() * (across_v - current_a.abs() * loop_ohm).max(0.0);
+    /// The voltage and resistance of these places in series, if a cell conducts in each.
+    pub(crate) fn source(&self, places: Range<usize>) -> Option<(f64, f64)> {
+        let cells = self.connected(places)?.iter();
+        Some(cells.fold((0.0, 0.0), |(emf_v, ohms), cell| {
+            (emf_v + cell.emf_v() * cell.polarity(), ohms + cell.r0_ohm())
+        }))
+    }
+
+    /// The voltage across these places, if a cell conducts in each.
+    pub(crate) fn volts(&self, places: Range<usize>) -> Option<f64> {
+        Some(self.connected(places)?.iter().map(|cell| cell.voltage_v * cell.polarity()).sum())
+    }
+
+    /// Advances every cell, with this current through those in `places`, and returns their voltage.
+    pub(crate) fn pass(&mut self, places: Range<usize>, current_a: f64) -> Option<f64> {
+        for (place, cell) in self.cells.iter_mut().enumerate() {
+            let through_a = if places.contains(&place) { current_a * cell.polarity() } else { 0.0 };
+            cell.step(through_a, self.ambient_c, self.pins.fan && !cell.removed);
         }
-        self.fuse_a2s =
-            (self.fuse_a2s + (current_a * current_a - FUSE_A * FUSE_A) * self.step_s).max(0.0);
-        self.fuse_blown |= self.fuse_a2s > FUSE_A2S;
-        let cooling_w = HEATSINK_W_PER_K[usize::from(pins.fan)] * (self.heatsink_c - ambient_c);
-        self.heatsink_c += (heat_w - cooling_w) * (self.step_s / HEATSINK_J_PER_K);
-        current_a
+        self.volts(places)
+    }
+}
+
+/// What a step leaves for the sensors.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Terminals {
+    pub(crate) volts: f64,
+    /// Into the + contact.
+    pub(crate) amps: f64,
+    pub(crate) tap_v: f64,
+    /// The heatsink or resistor bank, and the charge stage.
+    pub(crate) parts_c: [f64; 2],
+}
+
+/// A lump of metal that takes heat.
+pub(crate) struct Sink {
+    celsius: f64,
+    kelvin_per_watt_step: f64,
+    /// In still air, and with the fan.
+    w_per_k: [f64; 2],
+}
+
+impl Sink {
+    pub(crate) fn new(celsius: f64, step_s: f64, j_per_k: f64, w_per_k: [f64; 2]) -> Self {
+        Self { celsius, kelvin_per_watt_step: step_s / j_per_k, w_per_k }
+    }
+
+    pub(crate) fn step(&mut self, heat_w: f64, fan: bool, ambient_c: f64) -> f64 {
+        self.celsius += (heat_w - self.w_per_k[usize::from(fan)] * (self.celsius - ambient_c))
+            * self.kelvin_per_watt_step;
+        self.celsius
     }
 }

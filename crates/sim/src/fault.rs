@@ -22,6 +22,8 @@ pub(crate) enum Kind {
     SelfDischarge,
     TapOpen,
     SwitchStuckOn,
+    BranchDead,
+    ChargerError,
     MasterStuckOn,
     SinkLeak,
     FuseBlown,
@@ -36,7 +38,7 @@ pub(crate) enum Kind {
 pub(crate) struct Fault {
     pub(crate) at_s: f64,
     pub(crate) kind: Kind,
-    cell: Option<usize>,
+    pub(crate) cell: Option<usize>,
     pub(crate) value: Option<f64>,
 }
 
@@ -49,6 +51,8 @@ impl Fault {
         let (range, unit) = match self.kind {
             Kind::InternalHeating => (0.0..=1000.0, "watts"),
             Kind::Ambient => (-60.0..=200.0, "degrees Celsius"),
+            Kind::ChargerError => (-5.0..=5.0, "volts"),
+            Kind::BranchDead => (1.0..=10.0, "branches from 1"),
             Kind::Humidity => (0.0..=100.0, "percent"),
             Kind::LinkDrop => (0.0..=1e8, "seconds"),
             Kind::LinkNoise => (0.0..=1.0, "damaged bytes per byte"),

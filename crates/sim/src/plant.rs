@@ -8,11 +8,13 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::cell::Cell;
-use crate::circuit::{Circuit, Source};
+use crate::circuit::{Damage, Terminals, World};
+use crate::disposal::Disposal;
 use crate::fault::{Fault, Kind};
 use crate::sensors::Sensors;
+use crate::single::Single;
 use crate::truth::TruthLog;
-use crate::{Extremes, MeterState, Pins, Scenario, Signals, TrueState};
+use crate::{BoardKind, Extremes, MeterState, Pins, Scenario, Signals, TrueState};
 
 /// How often the cell's slow parts are brought up to date.
 const RESCALE_US: u64 = 100_000;
@@ -35,12 +37,16 @@ pub enum Mishap {
     Crash,
 }
 
-/// A `single` board's analogue side with its cell.
+enum Circuit {
+    Single(Single),
+    Disposal(Disposal),
+}
+
+/// A board's analogue side with its cells.
 pub struct Plant {
-    cell: Option<Cell>,
-    in_holder: bool,
-    tap_open: bool,
+    cells: Vec<Cell>,
     circuit: Circuit,
+    damage: Damage,
     sensors: Sensors,
     ambient_c: f64,
     faults: VecDeque<Fault>,
@@ -51,9 +57,7 @@ pub struct Plant {
     time_us: u64,
     rescale_us: u64,
     pins: Pins,
-    /// On the sense wires, and into the + contact.
-    terminal_v: f64,
-    terminal_a: f64,
+    terminals: Terminals,
     extremes: Extremes,
     log: Option<TruthLog>,
 }
@@ -64,15 +68,28 @@ impl Plant {
         let step_us = step.as_micros().clamp(1, 1000) as u64;
         let (step_s, ambient_c) = (step_us as f64 / 1e6, scenario.ambient_c);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(scenario.seed);
-        let cell = scenario.cell.clone().map(|spec| Cell::new(spec, ambient_c, step_s));
-        let cell_c = cell.as_ref().map_or(ambient_c, |cell| cell.temperature_c);
+        let cells: Vec<Cell> =
+            scenario.cells.iter().map(|spec| Cell::new(spec.clone(), ambient_c, step_s)).collect();
+        let hardware = &scenario.hardware;
+        let circuit = match scenario.board {
+            BoardKind::Single => {
+                Circuit::Single(Single::new(hardware, ambient_c, step_s, &mut random))
+            }
+            BoardKind::Disposal(holder) => {
+                Circuit::Disposal(Disposal::new(holder, hardware, ambient_c, step_s, &mut random))
+            }
+        };
+        let start_c = [hottest(&cells, ambient_c), ambient_c, ambient_c];
         Self {
-            in_holder: cell.is_some(),
-            terminal_v: cell.as_ref().map_or(0.0, |cell| cell.voltage_v * cell.polarity()),
-            cell,
-            tap_open: false,
-            circuit: Circuit::new(&scenario.hardware, ambient_c, step_s, &mut random),
-            sensors: Sensors::new(&scenario.hardware, [cell_c, ambient_c], &mut random),
+            sensors: Sensors::new(
+                hardware,
+                start_c,
+                scenario.board == BoardKind::Single,
+                &mut random,
+            ),
+            cells,
+            circuit,
+            damage: Damage::default(),
             ambient_c,
             faults: scenario.faults.iter().copied().collect(),
             mishaps: VecDeque::new(),
@@ -82,7 +99,7 @@ impl Plant {
             time_us: 0,
             rescale_us: RESCALE_US,
             pins: Pins::default(),
-            terminal_a: 0.0,
+            terminals: Terminals::default(),
             extremes: Extremes::default(),
             log: None,
         }
@@ -108,56 +125,53 @@ impl Plant {
         self.time_us += self.step_us;
         self.pins = *pins;
 
-        let held = self.cell.as_ref().filter(|_| self.in_holder);
-        let source =
-            held.map(|cell| Source { emf_v: cell.emf_v() * cell.polarity(), ohms: cell.r0_ohm() });
-        self.terminal_a = self.circuit.step(pins, source, self.ambient_c, &mut self.random);
-        self.terminal_v = self.circuit.open_voltage(if self.tap_open { &Pins::OFF } else { pins });
-        let mut touched_c = self.ambient_c;
-        if let Some(cell) = &mut self.cell {
-            cell.step(
-                self.terminal_a * cell.polarity(),
-                self.ambient_c,
-                pins.fan && self.in_holder,
-            );
-            if self.time_us >= self.rescale_us {
-                self.rescale_us += RESCALE_US;
-                cell.update(RESCALE_US as f64 / 1e6);
-            }
-            if self.in_holder {
-                touched_c = cell.temperature_c;
-                if !self.tap_open {
-                    self.terminal_v = cell.voltage_v * cell.polarity();
-                }
-            }
+        let Self { cells, damage, random, ambient_c, .. } = self;
+        let mut world = World { pins, damage, ambient_c: *ambient_c, cells, random };
+        self.terminals = match &mut self.circuit {
+            Circuit::Single(circuit) => circuit.step(&mut world),
+            Circuit::Disposal(circuit) => circuit.step(&mut world),
+        };
+        self.damage.heat_fuse(self.terminals.amps, self.step_s);
+        if self.time_us >= self.rescale_us {
+            self.rescale_us += RESCALE_US;
+            self.cells.iter_mut().for_each(|cell| cell.update(RESCALE_US as f64 / 1e6));
         }
-        self.sensors.follow([touched_c, self.circuit.heatsink_c], self.step_s);
+        let [board_c, charger_c] = self.terminals.parts_c;
+        self.sensors
+            .follow([hottest(&self.cells, self.ambient_c), board_c, charger_c], self.step_s);
 
         let time_s = started_s + self.step_s;
-        if let Some(state) = self.truth() {
-            self.extremes.add(time_s, self.step_s, &state);
+        for cell in &self.cells {
+            self.extremes.add(time_s, self.step_s, &state_of(cell));
         }
-        if *pins != Pins::OFF {
+        self.extremes.max_board_c = self.extremes.max_board_c.max(board_c);
+        if (Pins { fan: false, ..*pins }).any_on() {
             self.extremes.last_energised_s = Some(time_s);
         }
         self.log_truth();
     }
 
     fn log_truth(&mut self) {
-        if let (Some(state), Some(log)) = (self.truth(), &mut self.log) {
-            log.offer(self.time_us, &state, self.pins.fan);
+        if let Some(log) = &mut self.log {
+            log.offer(self.time_us, self.cells.iter().map(state_of), self.pins.fan);
         }
     }
 
     fn inject(&mut self, fault: &Fault) {
-        let value = fault.value.unwrap_or_default();
-        match (fault.kind, &mut self.cell) {
+        let (value, damage) = (fault.value.unwrap_or_default(), &mut self.damage);
+        let branch = 1 << (value as usize).clamp(1, 10).saturating_sub(1);
+        match (fault.kind, self.cells.get_mut(fault.cell.unwrap_or(1) - 1)) {
             (Kind::InternalHeating, Some(cell)) => cell.heating_w = value,
             (Kind::SelfDischarge, Some(cell)) => cell.self_discharge_a = value,
             (Kind::CellShorted, Some(cell)) => cell.shorted = true,
-            // Nothing on this board senses humidity or suffers from it.
+            (Kind::CellRemoved, Some(cell)) => cell.removed = true,
+            // Nothing on these boards senses humidity or suffers from it.
             (
-                Kind::InternalHeating | Kind::SelfDischarge | Kind::CellShorted | Kind::Humidity,
+                Kind::InternalHeating
+                | Kind::SelfDischarge
+                | Kind::CellShorted
+                | Kind::CellRemoved
+                | Kind::Humidity,
                 _,
             ) => {}
             (Kind::Ambient, _) => self.ambient_c = value,
@@ -169,13 +183,14 @@ impl Plant {
             (Kind::FirmwareCrash, _) => self.mishaps.push_back(Mishap::Crash),
             (Kind::ProbeOpen, _) => self.sensors.probe_open = true,
             (Kind::ProbeJump, _) => self.sensors.probe_jumps = true,
-            (Kind::CellRemoved, _) => self.in_holder = false,
-            (Kind::TapOpen, _) => self.tap_open = true,
-            (Kind::SwitchStuckOn, _) => self.circuit.sink_stuck = true,
-            (Kind::MasterStuckOn, _) => self.circuit.master_stuck = true,
-            (Kind::SinkLeak, _) => self.circuit.leak_a = value,
-            (Kind::FuseBlown, _) => self.circuit.fuse_blown = true,
-            (Kind::CurrentNoise, _) => self.circuit.noise_a = value,
+            (Kind::TapOpen, _) => damage.tap_open = true,
+            (Kind::SwitchStuckOn, _) => damage.stuck |= branch,
+            (Kind::BranchDead, _) => damage.dead |= branch,
+            (Kind::ChargerError, _) => damage.charger_error_v = value,
+            (Kind::MasterStuckOn, _) => damage.master_stuck = true,
+            (Kind::SinkLeak, _) => damage.leak_a = value,
+            (Kind::FuseBlown, _) => damage.fuse_blown = true,
+            (Kind::CurrentNoise, _) => damage.noise_a = value,
             (Kind::SensorLost, _) => self.sensors.state = MeterState::Lost,
             (Kind::SensorFrozen, _) => self.sensors.state = MeterState::Frozen,
             (Kind::SensorBusStuck, _) => self.sensors.state = MeterState::BusStuck,
@@ -189,12 +204,17 @@ impl Plant {
 
     /// The inputs of the voltage and current sensor over the last step, with new noise.
     pub fn signals(&mut self) -> Signals {
-        self.sensors.signals(self.terminal_v, self.terminal_a, &mut self.random)
+        self.sensors.signals(self.terminals.volts, self.terminals.amps, &mut self.random)
     }
 
-    /// The sum of `conversions` codes from ADC input 0 (cell), 1 (heatsink) or 2 (polarity).
+    /// The bus pin of the tap's sensor, with new noise.
+    pub fn tap_v(&mut self) -> f64 {
+        self.sensors.tap_v(self.terminals.tap_v, &mut self.random)
+    }
+
+    /// The sum of `conversions` codes from ADC input 0 (cell), 1 (heatsink) or 2 (polarity or charger).
     pub fn adc(&mut self, input: usize, conversions: u32) -> u32 {
-        self.sensors.adc(input, conversions, self.terminal_v, &mut self.random)
+        self.sensors.adc(input, conversions, self.terminals.volts, &mut self.random)
     }
 
     /// The simulated time.
@@ -211,10 +231,14 @@ impl Plant {
         self.pins
     }
 
-    /// The cell's real state, if the scenario has one.
+    /// The first cell's real state, if the scenario has one.
     pub fn truth(&self) -> Option<TrueState> {
-        let Cell { voltage_v, current_a, temperature_c, soc, .. } = *self.cell.as_ref()?;
-        Some(TrueState { voltage_v, current_a, temperature_c, soc })
+        self.truths().next()
+    }
+
+    /// Each cell's real state, from the bottom.
+    pub fn truths(&self) -> impl Iterator<Item = TrueState> {
+        self.cells.iter().map(state_of)
     }
 
     /// What this board's sensor makes of one true volt and one true ampere, apart from its offset.
@@ -229,6 +253,21 @@ impl Plant {
 
     /// The cell's real resistance `after_s` into a step of current, in closed form.
     pub fn true_resistance(&self, after_s: f64) -> Option<f64> {
-        self.cell.as_ref().map(|cell| cell.resistance_after(after_s))
+        self.cells.first().map(|cell| cell.resistance_after(after_s))
     }
+}
+
+fn state_of(cell: &Cell) -> TrueState {
+    let Cell { voltage_v, current_a, temperature_c, soc, .. } = *cell;
+    TrueState { voltage_v, current_a, temperature_c, soc }
+}
+
+/// What the battery's probe touches.
+fn hottest(cells: &[Cell], ambient_c: f64) -> f64 {
+    cells
+        .iter()
+        .filter(|cell| !cell.removed)
+        .map(|cell| cell.temperature_c)
+        .reduce(f64::max)
+        .unwrap_or(ambient_c)
 }

@@ -48,6 +48,7 @@ pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
             _ => Some((0.8, 0.08)),
         },
         nickel_v_per_k: profile.chemistry.is_nickel().then_some(0.004),
+        protection_v: (profile.chemistry == Chemistry::Usb).then_some(4.0),
         ..CellSpec::default()
     })
 }

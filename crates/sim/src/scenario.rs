@@ -1,13 +1,27 @@
 //! What is physically on the simulated bench. `docs/simulator.md` describes the file.
 
 use cellbench_engine::{Problem, Profile, text};
+use cellbench_protocol::Holder;
 use serde::Deserialize;
 
 use crate::cell::{CellSpec, Rc};
 use crate::fault::Fault;
 use crate::preset;
 
-const BOARDS: &[(&str, &str)] = &[("single", "One slot, holding the cell you choose")];
+const BOARDS: &[(&str, &str)] = &[
+    ("single", "One slot, holding the cell you choose"),
+    ("disposal", "The disposal board, holding the battery you choose"),
+];
+
+/// A kind of board.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BoardKind {
+    /// One slot with a sink and a charge source.
+    Single,
+    /// Ten branches and three chargers, with the battery in this holder.
+    Disposal(Holder),
+}
 
 macro_rules! examples {
     ($($name:literal),*) => {
@@ -17,7 +31,7 @@ macro_rules! examples {
 
 /// Each file's first line is a comment that describes it.
 const EXAMPLES: &[(&str, &str)] =
-    examples!("spent-aa", "reversed-cell", "stuck-switch", "worn-nimh", "hot-18650");
+    examples!("spent-aa", "reversed-cell", "stuck-switch", "worn-nimh", "hot-18650", "runaway");
 
 /// The part that measures voltage and current.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -50,6 +64,7 @@ pub(crate) struct Hardware {
 #[serde(deny_unknown_fields)]
 struct File {
     board: String,
+    input: Option<Holder>,
     ambient_c: Option<f64>,
     seed: Option<u64>,
     #[serde(default)]
@@ -75,6 +90,8 @@ struct CellEntry {
     temperature_c: Option<f64>,
     nickel_v_per_k: Option<f64>,
     fade_per_cycle: Option<f64>,
+    protection_v: Option<f64>,
+    protection_a: Option<f64>,
     #[serde(default)]
     reversed: bool,
 }
@@ -84,7 +101,9 @@ struct CellEntry {
 pub struct Scenario {
     pub(crate) ambient_c: f64,
     pub(crate) seed: u64,
-    pub(crate) cell: Option<CellSpec>,
+    pub(crate) board: BoardKind,
+    /// From the bottom.
+    pub(crate) cells: Vec<CellSpec>,
     /// In order of time.
     pub(crate) faults: Vec<Fault>,
     pub(crate) hardware: Hardware,
@@ -111,9 +130,10 @@ impl Scenario {
     pub fn built_in(name: &str, profile: &Profile) -> Result<Self, Problem> {
         if Self::is_board(name) {
             let (preset, capacity_ah) = (preset::nearest(profile), profile.capacity_ah);
-            let file = format!(
-                "board = '{name}'\n[[cell]]\npreset = '{preset}'\nsoc = 0.8\ncapacity_ah = {capacity_ah}"
-            );
+            let cell =
+                format!("[[cell]]\npreset = '{preset}'\nsoc = 0.8\ncapacity_ah = {capacity_ah}\n");
+            let pair = name == "disposal" && matches!(holder_for(preset), Holder::Aa | Holder::Aaa);
+            let file = format!("board = '{name}'\n{}", cell.repeat(1 + usize::from(pair)));
             return Self::parse(file.as_bytes());
         }
         let Some((_, file)) = EXAMPLES.iter().find(|(known, _)| *known == name) else {
@@ -134,47 +154,81 @@ impl Scenario {
     /// The same bench with its cell at another state of charge.
     #[must_use]
     pub fn with_soc(mut self, soc: f64) -> Self {
-        if let Some(cell) = self.cell.as_mut().filter(|_| (0.0..=1.0).contains(&soc)) {
+        for cell in self.cells.iter_mut().filter(|_| (0.0..=1.0).contains(&soc)) {
             cell.soc = soc;
         }
         self
     }
 
     fn check(mut file: File) -> Result<Self, Problem> {
-        if !Self::is_board(&file.board) {
-            let names: Vec<_> = BOARDS.iter().map(|(name, _)| *name).collect();
-            let cause = format!("There is no board called `{}`.", file.board);
-            return Err(Problem::new(cause, text::suggest(&file.board, &names)));
-        }
-        if file.cell.len() > 1 {
+        let usual = || {
+            holder_for(file.cell.first().and_then(|cell| cell.preset.as_deref()).unwrap_or("nmc"))
+        };
+        let (board, places) = match (file.board.to_lowercase().as_str(), file.input) {
+            ("single", None) => (BoardKind::Single, 1),
+            ("disposal", None | Some(Holder::Aa | Holder::Aaa | Holder::Lithium | Holder::Usb)) => {
+                let holder = file.input.unwrap_or_else(usual);
+                (
+                    BoardKind::Disposal(holder),
+                    1 + usize::from(matches!(holder, Holder::Aa | Holder::Aaa)),
+                )
+            }
+            ("single" | "disposal", _) => {
+                return Err(Problem::new(
+                    "`input` is not a holder of this board.",
+                    "On `disposal` give aa, aaa, lithium or usb.",
+                ));
+            }
+            _ => {
+                let names: Vec<_> = BOARDS.iter().map(|(name, _)| *name).collect();
+                let cause = format!("`board` is \"{}\", and there is no such board.", file.board);
+                return Err(Problem::new(cause, text::suggest(&file.board, &names)));
+            }
+        };
+        if file.cell.len() > places {
             let cause = format!(
-                "There are {} cells, and the `{}` board has one slot.",
+                "There are {} cells, and the `{}` board has room for {places} of these.",
                 file.cell.len(),
                 file.board
             );
-            return Err(Problem::new(cause, "Keep one [[cell]]."));
+            return Err(Problem::new(cause, "Remove a [[cell]]."));
         }
         let ambient_c = file.ambient_c.unwrap_or(25.0);
         Problem::check_range("ambient_c", ambient_c, -60.0..=200.0)?;
         file.hardware.check()?;
         for (index, fault) in file.fault.iter().enumerate() {
             fault
-                .check(1)
+                .check(places)
                 .map_err(|problem| problem.within(format_args!("Fault {}", index + 1)))?;
         }
         file.fault.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
         Ok(Self {
             ambient_c,
             seed: file.seed.unwrap_or(1),
-            cell: file.cell.pop().map(CellEntry::resolve).transpose()?,
+            board,
+            cells: file.cell.into_iter().map(CellEntry::resolve).collect::<Result<_, _>>()?,
             faults: file.fault,
             hardware: file.hardware,
         })
     }
 
+    /// The kind of board.
+    pub fn board(&self) -> BoardKind {
+        self.board
+    }
+
     /// The part that measures voltage and current.
     pub fn meter(&self) -> Meter {
         self.hardware.sensor
+    }
+}
+
+fn holder_for(preset: &str) -> Holder {
+    match preset.to_lowercase() {
+        name if name.ends_with("-aaa") => Holder::Aaa,
+        name if name.ends_with("-aa") => Holder::Aa,
+        name if name.starts_with("usb") => Holder::Usb,
+        _ => Holder::Lithium,
     }
 }
 
@@ -220,6 +274,8 @@ impl CellEntry {
             rise_when_empty: base.rise_when_empty.filter(|_| !constant),
             temperature_c: self.temperature_c,
             reversed: self.reversed,
+            protection_v: self.protection_v.or(base.protection_v),
+            protection_a: self.protection_a,
             nickel_v_per_k: self.nickel_v_per_k.or(base.nickel_v_per_k),
             fade_per_cycle: self.fade_per_cycle.unwrap_or(0.0),
         };
@@ -248,6 +304,8 @@ fn check_cell(spec: &CellSpec) -> Result<(), Problem> {
     check("temperature_c", spec.temperature_c.unwrap_or(0.0), -60.0..=200.0)?;
     check("nickel_v_per_k", spec.nickel_v_per_k.unwrap_or(0.0), 0.0..=0.1)?;
     check("fade_per_cycle", spec.fade_per_cycle, 0.0..=1.0)?;
+    check("protection_v", spec.protection_v.unwrap_or(0.0), 0.0..=30.0)?;
+    check("protection_a", spec.protection_a.unwrap_or(0.0), 0.0..=100.0)?;
     if spec.rc.len() > 8 {
         return Err(Problem::new(format!("`rc` has {} pairs.", spec.rc.len()), "Give at most 8."));
     }

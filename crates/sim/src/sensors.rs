@@ -11,8 +11,8 @@ use crate::scenario::{Hardware, Meter};
 const SHUNT_OHM: f64 = 0.02;
 const SHUNT_TOLERANCE: f64 = 0.0025;
 const PROTECTION_OHM: f64 = 1e3;
-/// A bead taped to a cell, and one bolted to the heatsink.
-const PROBE_LAG_S: [f64; 2] = [8.0, 3.0];
+/// A bead taped to a cell, and two bolted to metal.
+const PROBE_LAG_S: [f64; 3] = [8.0, 3.0, 3.0];
 /// The on-chip ADC's 8.7 effective bits, in codes.
 const ADC_NOISE: f64 = 2.84;
 const ADC_CODES: f64 = 4096.0;
@@ -66,7 +66,10 @@ struct Probe {
 pub(crate) struct Sensors {
     bus: Error,
     shunt: Error,
-    probes: [Probe; 2],
+    tap: Error,
+    probes: [Probe; 3],
+    /// Whether the third ADC input has the polarity amplifier, and not a probe.
+    polarity: bool,
     adc_offset: f64,
     /// What the protection resistor leaves of the cell's voltage.
     divider: f64,
@@ -78,7 +81,8 @@ pub(crate) struct Sensors {
 impl Sensors {
     pub(crate) fn new(
         hardware: &Hardware,
-        start_c: [f64; 2],
+        start_c: [f64; 3],
+        polarity: bool,
         random: &mut Xoshiro256PlusPlus,
     ) -> Self {
         let (gain, bus_offset, shunt_offset, bus_noise, shunt_noise, load_ohm) =
@@ -105,6 +109,12 @@ impl Sensors {
                 beta_k: 3950.0 * (1.0 + within(0.01)),
             }),
             adc_offset: 7.5 + within(7.5),
+            tap: Error {
+                gain: (1.0 + within(gain)) * divider,
+                offset: within(bus_offset),
+                noise: bus_noise,
+            },
+            polarity,
             divider,
             state: MeterState::Working,
             probe_open: false,
@@ -117,7 +127,7 @@ impl Sensors {
     }
 
     /// Lets the probes follow the cell and the heatsink for one step.
-    pub(crate) fn follow(&mut self, true_c: [f64; 2], step_s: f64) {
+    pub(crate) fn follow(&mut self, true_c: [f64; 3], step_s: f64) {
         for ((probe, celsius), lag_s) in self.probes.iter_mut().zip(true_c).zip(PROBE_LAG_S) {
             probe.celsius += (celsius - probe.celsius) * (step_s / lag_s);
         }
@@ -134,6 +144,10 @@ impl Sensors {
         Signals { bus_v, shunt_v: self.shunt.apply(current_a, random), state: self.state }
     }
 
+    pub(crate) fn tap_v(&self, volts: f64, random: &mut Xoshiro256PlusPlus) -> f64 {
+        self.tap.apply(volts, random).max(0.0)
+    }
+
     /// The sum of `conversions` codes from ADC input 0 (cell), 1 (heatsink) or 2 (polarity).
     pub(crate) fn adc(
         &self,
@@ -142,7 +156,7 @@ impl Sensors {
         terminal_v: f64,
         random: &mut Xoshiro256PlusPlus,
     ) -> u32 {
-        let share = match self.probes.get(input) {
+        let share = match self.probes.get(input).filter(|_| !(self.polarity && input == 2)) {
             Some(_) if input == 0 && self.probe_open => 1.0,
             // A loose wire: half the time anywhere between shorted and open.
             Some(_) if input == 0 && self.probe_jumps && random.random() => random.random(),

@@ -37,9 +37,11 @@ pub struct Extremes {
     pub max_loaded_c: Option<f64>,
     /// The end of the last step in which current flowed.
     pub last_current_s: Option<f64>,
-    /// The end of the last step in which any pin was high.
+    /// The end of the last step in which any pin but the fan's and the selector's was high.
     pub last_energised_s: Option<f64>,
-    /// Charge out.
+    /// The highest temperature of the heatsink or resistor bank.
+    pub max_board_c: f64,
+    /// Charge out, summed over the cells.
     pub discharge_ah: f64,
     /// Charge in.
     pub charge_ah: f64,
@@ -85,19 +87,23 @@ impl TruthLog {
         Self { out, due_us: 0, result }
     }
 
-    pub(crate) fn offer(&mut self, time_us: u64, state: &TrueState, fan: bool) {
+    pub(crate) fn offer(
+        &mut self,
+        time_us: u64,
+        cells: impl Iterator<Item = TrueState>,
+        fan: bool,
+    ) {
         if time_us < self.due_us || self.result.is_err() {
             return;
         }
         let interval_us = if time_us < FINE_UNTIL_US { 100_000 } else { 1_000_000 };
         self.due_us = (time_us / interval_us + 1) * interval_us;
-        let TrueState { voltage_v, current_a, temperature_c, soc } = state;
-        // Adding zero turns −0 into 0.
-        let (time_s, current_a, fan) = (time_us as f64 / 1e6, current_a + 0.0, u8::from(fan));
-        self.result = writeln!(
-            self.out,
-            "{time_s:.1},1,{voltage_v:.6},{current_a:.6},{temperature_c:.4},{soc:.7},{fan}"
-        );
+        let (time_s, fan) = (time_us as f64 / 1e6, u8::from(fan));
+        self.result = cells.zip(1..).try_for_each(|(TrueState { voltage_v, current_a, temperature_c, soc }, cell)| {
+            // Adding zero turns −0 into 0.
+            let current_a = current_a + 0.0;
+            writeln!(self.out, "{time_s:.1},{cell},{voltage_v:.6},{current_a:.6},{temperature_c:.4},{soc:.7},{fan}")
+        });
     }
 
     pub(crate) fn flush(&mut self) -> io::Result<()> {

@@ -10,11 +10,11 @@ use clap::ValueEnum;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::procedures;
 use crate::reactions::REACTIONS;
 use crate::rig::scenario;
 use crate::setup::Setup;
 use crate::verify::{SENSORS, streams};
+use crate::{draining, procedures};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(crate) enum Part {
@@ -23,6 +23,7 @@ pub(crate) enum Part {
     Resistance,
     Control,
     Memory,
+    Draining,
 }
 
 pub(crate) fn run(parts: &[Part]) -> Result<()> {
@@ -33,6 +34,7 @@ pub(crate) fn run(parts: &[Part]) -> Result<()> {
             Part::Resistance => resistance()?,
             Part::Control => procedures::control()?,
             Part::Memory => procedures::memory()?,
+            Part::Draining => draining::compare()?,
         }
         println!();
     }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use cellbench_bench::Pty;
-use cellbench_sim::{Cable, Meter, MeterState, Mishap, Pins, Plant, Scenario};
+use cellbench_sim::{BoardKind, Cable, Meter, MeterState, Mishap, Pins, Plant, Scenario};
 
 use crate::root;
 use crate::setup::Setup;
@@ -31,17 +31,31 @@ pub(crate) struct Emulator {
     pub(crate) cable: Cable,
     pub(crate) status: Status,
     pub(crate) led: bool,
+    wire: fn(&[f64]) -> Pins,
     child: Child,
     to_chip: ChildStdin,
     from_chip: BufReader<ChildStdout>,
 }
 
 /// The wiring of `docs/single.md`, written out here so that it checks the firmware's pin map.
-fn wire(gpio: &[f64]) -> Pins {
+fn wire_single(gpio: &[f64]) -> Pins {
     let mut pins = Pins::OFF;
     (pins.master, pins.sink, pins.charge, pins.fan) =
         (gpio[10] > 0.0, gpio[11] > 0.0, gpio[12] > 0.0, gpio[13] > 0.0);
     (pins.sink_duty, pins.charge_duty) = (gpio[16], gpio[17]);
+    pins
+}
+
+/// The wiring of `docs/disposal.md`.
+fn wire_disposal(gpio: &[f64]) -> Pins {
+    let bits = |pins: &[usize]| {
+        pins.iter().rev().fold(0, |bits, &pin| bits << 1 | u16::from(gpio[pin] > 0.0))
+    };
+    let mut pins = Pins::OFF;
+    (pins.branches, pins.input) =
+        (bits(&[0, 1, 2, 3, 6, 7, 8, 9, 11, 12]), bits(&[18, 19, 20, 21]) as u8);
+    [pins.master, pins.fan, pins.charge, pins.nickel, pins.outlet] =
+        [10, 13, 14, 16, 17].map(|pin| gpio[pin] > 0.0);
     pins
 }
 
@@ -54,17 +68,29 @@ impl Emulator {
                 File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
             plant.record_truth(Box::new(BufWriter::new(file)));
         }
+        let (uf2, wire, sensors): (_, fn(&[f64]) -> Pins, _) = match scenario.board() {
+            BoardKind::Single => (&setup.single, wire_single, "1"),
+            _ => (&setup.disposal, wire_disposal, "2"),
+        };
         let mut node = Command::new("node");
-        node.arg(root().join("emulator/src/main.mjs")).args([&setup.rom, &setup.uf2]);
-        node.arg(if scenario.meter() == Meter::Ina226 { "ina226" } else { "ina228" });
+        node.arg(root().join("emulator/src/main.mjs")).args([&setup.rom, uf2]);
+        node.arg(if scenario.meter() == Meter::Ina226 { "ina226" } else { "ina228" }).arg(sensors);
         node.arg(STEP.as_micros().to_string()).stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut child =
             node.spawn().context("cannot run `node`; the emulator needs Node.js 20 or later")?;
         let (to_chip, from_chip) =
             child.stdin.take().zip(child.stdout.take()).context("no pipes")?;
         let (cable, from_chip) = (Cable::new(scenario), BufReader::new(from_chip));
-        let mut emulator =
-            Self { plant, cable, status: Status::Starting, led: false, child, to_chip, from_chip };
+        let mut emulator = Self {
+            plant,
+            cable,
+            status: Status::Starting,
+            led: false,
+            wire,
+            child,
+            to_chip,
+            from_chip,
+        };
         while emulator.status != Status::Enumerated {
             ensure!(emulator.now() < Duration::from_secs(1), "the firmware did not enumerate");
             emulator.step()?;
@@ -90,7 +116,7 @@ impl Emulator {
         let now = self.now();
         self.cable.board_write(now, &bytes);
 
-        self.plant.step(&wire(&gpio));
+        self.plant.step(&(self.wire)(&gpio));
         let mut action = 0;
         while let Some(mishap) = self.plant.take_mishap() {
             self.cable.suffer(now, mishap);
@@ -110,7 +136,8 @@ impl Emulator {
         };
         bytes.clear();
         self.cable.board_read(now, 64, &mut bytes);
-        let mut reply = [signals.bus_v.to_le_bytes(), signals.shunt_v.to_le_bytes()].concat();
+        let mut reply =
+            [signals.bus_v, signals.shunt_v, self.plant.tap_v()].map(f64::to_le_bytes).concat();
         reply.extend((0..3).flat_map(|input| (self.plant.adc(input, 1) as u16).to_le_bytes()));
         reply.extend([state, if self.cable.plugged(now) { action } else { 4 }]);
         reply.extend((self.cable.room(now) as u16).to_le_bytes());

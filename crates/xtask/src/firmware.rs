@@ -53,14 +53,18 @@ pub(crate) fn lint(build_std: bool) -> Result<()> {
     run(cargo("clippy", build_std)?.0.args(["--", "--deny", "warnings"]))
 }
 
-/// Returns the UF2 of the `single` board.
-pub(crate) fn build(build_std: bool) -> Result<PathBuf> {
+/// Returns the UF2s of the `single` and the `disposal` board.
+pub(crate) fn build(build_std: bool) -> Result<[PathBuf; 2]> {
     let (mut cargo, target_dir) = cargo("build", build_std)?;
     run(&mut cargo)?;
-    let elf = fs::read(target_dir.join(TARGET).join("release/single"))?;
+    Ok([package(&target_dir, "single")?, package(&target_dir, "disposal")?])
+}
+
+fn package(target_dir: &Path, board: &str) -> Result<PathBuf> {
+    let elf = fs::read(target_dir.join(TARGET).join("release").join(board))?;
     let folder = root().join("target/firmware");
     fs::create_dir_all(&folder)?;
-    let path = folder.join("cellbench-single.uf2");
+    let path = folder.join(format!("cellbench-{board}.uf2"));
     let uf2 = uf2::from_elf(&elf)?;
     // An emulator may be reading it.
     if fs::read(&path).ok().as_ref() != Some(&uf2) {

@@ -2,6 +2,7 @@
 
 mod bench;
 mod campaign;
+mod draining;
 mod emulator;
 mod firmware;
 mod oracle;
@@ -12,6 +13,7 @@ mod rig;
 mod setup;
 mod uf2;
 mod verify;
+mod verify_disposal;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -78,9 +80,8 @@ enum Task {
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Firmware { clippy: true, build_std } => firmware::lint(build_std),
-        Task::Firmware { clippy: false, build_std } => {
-            firmware::build(build_std).map(|uf2| println!("{}", uf2.display()))
-        }
+        Task::Firmware { clippy: false, build_std } => firmware::build(build_std)
+            .map(|[single, disposal]| println!("{}\n{}", single.display(), disposal.display())),
         Task::Emulate { scenario, cell, truth } => {
             let scenario =
                 load_scenario(scenario.trim_start_matches("sim:"), &load_profile(&cell)?)?;

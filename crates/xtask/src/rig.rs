@@ -120,24 +120,25 @@ impl Rig {
         Ok(())
     }
 
-    /// Draws about 0.5 A with the fan on, on the longest lease, renewed until `until`.
+    /// Turns these gates on, on the longest lease.
     ///
     /// The basis is reckoned from the last sample heard, which no real host may do. It lets a
     /// host that has stopped reading keep the outputs on, and gives the lease its full length.
+    pub(crate) fn drive(&mut self, gates: &[usize], level: Option<Setting>) {
+        let basis =
+            Micros(self.heard.0.0 + (self.emulator.now() - self.heard.1).as_micros() as u64);
+        let settings =
+            gates.iter().map(|&output| Setting::Gate(output as u8, true)).chain(level).collect();
+        self.send(Command::Drive { basis, lease: MAX_LEASE, settings });
+    }
+
+    /// Draws about 0.5 A with the fan on, renewed until `until`.
     pub(crate) fn load_until(&mut self, until: Duration) -> Result<()> {
         self.send(Command::Limit(Default::default()));
         let mut drew = false;
         while self.emulator.now() < until {
-            let basis =
-                Micros(self.heard.0.0 + (self.emulator.now() - self.heard.1).as_micros() as u64);
-            let gates = [single::MASTER, single::SINK, single::FAN]
-                .map(|output| Setting::Gate(output as u8, true));
             let level = Setting::Pwm(single::SINK_LEVEL as u8, Duty::from_share(0.16));
-            self.send(Command::Drive {
-                basis,
-                lease: MAX_LEASE,
-                settings: gates.into_iter().chain([level]).collect(),
-            });
+            self.drive(&[single::MASTER, single::SINK, single::FAN], Some(level));
             self.wait(Duration::from_millis(50).min(until - self.emulator.now()))?;
             drew |= self.emulator.plant.truth().is_some_and(|cell| cell.current_a < -0.4);
         }

@@ -14,7 +14,8 @@ const ROM_BYTES: usize = 16 << 10;
 
 pub(crate) struct Setup {
     pub(crate) rom: PathBuf,
-    pub(crate) uf2: PathBuf,
+    pub(crate) single: PathBuf,
+    pub(crate) disposal: PathBuf,
 }
 
 impl Setup {
@@ -23,12 +24,12 @@ impl Setup {
         if !harness.join("node_modules/rp2040js").is_dir() {
             run(Command::new("npm").args(["ci", "--no-audit", "--no-fund"]).current_dir(harness))?;
         }
-        let uf2 = firmware::build(false)?;
-        let rom = uf2.with_file_name("bootrom.bin");
+        let [single, disposal] = firmware::build(false)?;
+        let rom = single.with_file_name("bootrom.bin");
         if !rom.is_file() {
             fs::write(&rom, fetch_rom()?)?;
         }
-        Ok(Self { rom, uf2 })
+        Ok(Self { rom, single, disposal })
     }
 }
 

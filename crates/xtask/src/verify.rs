@@ -12,6 +12,7 @@ use crate::emulator::Status;
 use crate::reactions::REACTIONS;
 use crate::rig::{Rig, scenario, through_port};
 use crate::setup::Setup;
+use crate::verify_disposal;
 
 pub(crate) const SENSORS: [&str; 2] = ["ina228", "ina226"];
 
@@ -28,6 +29,10 @@ pub(crate) fn all() -> Result<()> {
     for sensor in SENSORS {
         check(format!("Resistance through the port, {sensor}"), measures_resistance(setup, sensor));
         check(format!("Streaming under load, {sensor}"), streams(setup, sensor, 3));
+        check(
+            format!("Disposal: draining a pair, {sensor}"),
+            verify_disposal::drains(setup, sensor),
+        );
         for reaction in REACTIONS {
             let result = reaction.measure(setup, sensor, 0).and_then(|ms| {
                 ensure!(
@@ -42,12 +47,14 @@ pub(crate) fn all() -> Result<()> {
     }
     check("Readings and charge pins".into(), reads_and_charges(setup));
     check("Garbage, LED and bootloader".into(), survives_garbage_and_leaves(setup));
+    check("Disposal: each output's pin".into(), verify_disposal::pins(setup));
+    check("Disposal: runaway with no host".into(), verify_disposal::runaway(setup));
     println!("{passed} passed, {failed} failed");
     ensure!(failed == 0, "the firmware failed {failed} tests");
     Ok(())
 }
 
-fn start(session: &mut Session, test: Test, cell: &str) -> Result<tempfile::TempDir> {
+pub(crate) fn start(session: &mut Session, test: Test, cell: &str) -> Result<tempfile::TempDir> {
     let (mut request, folder) =
         (RunRequest::new(test, Profile::built_in(cell)?), tempfile::tempdir()?);
     request.out = folder.path().to_owned();

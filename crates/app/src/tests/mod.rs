@@ -1,5 +1,6 @@
 //! The real window, clicked through in egui_kittest against the simulator.
 
+mod disposal;
 mod procedures;
 mod resistance;
 

@@ -16,7 +16,7 @@ fn small_cell(more: &str) -> (String, TempDir) {
 }
 
 impl Window {
-    fn choose(&mut self, list: &str, entry: &str) {
+    pub(super) fn choose(&mut self, list: &str, entry: &str) {
         self.ui.get_by_role_and_label(Role::ComboBox, list).click();
         self.click(entry);
     }

@@ -144,7 +144,7 @@ fn two_milliamps_after_the_cut_off_open_the_master_and_ask_for_the_cell() {
     let mut rig = linear(&format!("soc = 0.1\n{}", fault(5.0, "sink-leak", 0.002)));
     let reason = rig.run(capacity("1A", |_| {}), Outcome::Fault).ending.reason();
     assert!(
-        reason.contains("mA flows with the sink and the charger off")
+        reason.contains("mA flows with every load and charger off")
             && reason.contains("Remove the cell"),
         "{reason}"
     );

@@ -14,7 +14,7 @@ fn what_must_not_be_tested_is_refused_with_its_cause() {
         ("reversed = true".to_owned(), "reversed"),
         (fault(0.0, "cell-shorted", None), "shorted"),
         ("ocv = [[0, 1.5], [1, 1.5]]".into(), "below the 2.50 V floor"),
-        ("temperature_c = 62".into(), "The cell is at 6"),
+        ("temperature_c = 62".into(), "over the limit of 60.0 °C"),
         (fault(0.0, "probe-open", None), "probe is open"),
         (fault(0.0, "probe-jump", None), "probe is open"),
         (fault(0.0, "sensor-lost", None), "sensor gives no new readings"),
@@ -79,7 +79,10 @@ fn an_overheating_cell_is_isolated_at_its_limit_plus_the_probes_lag() {
 
 #[test]
 fn a_trip_stays_latched_until_the_reset() {
-    let mut rig = Rig::new("nmc-18650", &fault(1.0, "internal-heating", 100.0));
+    let mut rig = Rig::new(
+        "nmc-18650",
+        &(fault(1.0, "internal-heating", 100.0) + &fault(7.0, "internal-heating", 0.0)),
+    );
     (rig.profile.discharge_hold_c, rig.profile.discharge_isolate_c) = (25.0, 30.0);
     rig.run(load(60.0), Outcome::Fault);
     rig.profile.discharge_isolate_c = 60.0;

@@ -121,10 +121,13 @@ fn a_temperature_that_hovers_at_the_limit_pauses_with_hysteresis() {
 fn a_cell_that_heats_itself_is_a_fault_even_while_the_charge_is_paused() {
     let mut rig =
         Rig::new("nmc-18650", &format!("soc = 0.5\n{}", fault(10.0, "internal-heating", 5.0)));
-    assert!(
-        rig.run(charge("1C"), Outcome::Fault).ending.cause.contains("over the limit of 40.6 °C")
-    );
-    assert!(rig.truth().max_loaded_c.unwrap() < 38.0 && rig.cell().temperature_c < 42.5);
+    rig.start(charge("1C")).unwrap();
+    while rig.session.fault().is_none() {
+        assert!(rig.cell().temperature_c < 42.5);
+        rig.session.poll();
+    }
+    assert!(rig.finish(Outcome::Fault).ending.cause.contains("over the limit of 40.6 °C"));
+    assert!(rig.truth().max_loaded_c.unwrap() < 38.0);
 }
 
 #[test]

@@ -3,7 +3,11 @@
 #[cfg(test)]
 mod capacity;
 #[cfg(test)]
+mod draining;
+#[cfg(test)]
 mod faults;
+#[cfg(test)]
+mod gated;
 #[cfg(test)]
 mod lithium;
 #[cfg(test)]
@@ -22,5 +26,7 @@ mod resistance;
 mod resuming;
 #[cfg(test)]
 mod rig;
+#[cfg(test)]
+mod runaway;
 #[cfg(test)]
 mod window;

@@ -4,7 +4,8 @@ use cellbench_bench::{RunRequest, Session, Speed, Summary};
 use cellbench_engine::{
     Capacity, Charge, Manual, Outcome, Plan, Problem, Profile, Test, resistance,
 };
-use cellbench_sim::{Board, Extremes, Pins, Plant, Scenario, TrueState};
+use cellbench_protocol::Heat;
+use cellbench_sim::{Board, Extremes, Plant, Scenario, TrueState};
 use tempfile::TempDir;
 
 pub(crate) fn dual_pulse() -> Test {
@@ -61,7 +62,19 @@ impl Rig {
     }
 
     pub(crate) fn of(profile: &str, scenario: &str) -> Self {
-        let scenario = Scenario::parse(format!("board = 'single'\n{scenario}").as_bytes()).unwrap();
+        Self::on("single", profile, scenario)
+    }
+
+    /// The `disposal` board, with a cell for each of `cells` and whatever `more` adds.
+    pub(crate) fn disposal(cell: &str, cells: &[&str], more: &str) -> Self {
+        let cells: String =
+            cells.iter().map(|keys| format!("[[cell]]\npreset = '{cell}'\n{keys}\n")).collect();
+        Self::on("disposal", cell, &(cells + more))
+    }
+
+    pub(crate) fn on(board: &str, profile: &str, scenario: &str) -> Self {
+        let scenario =
+            Scenario::parse(format!("board = '{board}'\n{scenario}").as_bytes()).unwrap();
         let session = Session::simulate(Board::new(&scenario), Speed::Max).unwrap();
         Self {
             session,
@@ -80,12 +93,17 @@ impl Rig {
         self.session.start(&self.request(test))
     }
 
-    /// Runs to the end, and checks that no pin is high a second later.
+    /// Runs to the end, and checks that no pin is high a second later. The fan of a battery that
+    /// overheated has half a minute more.
     pub(crate) fn finish(&mut self, expected: Outcome) -> Summary {
         let summary = self.session.run_to_end().unwrap();
         assert_eq!(summary.ending.outcome, expected, "{}", summary.ending.reason());
         self.wait(1.0);
-        assert_eq!(self.plant().pins(), Pins::OFF);
+        assert!(self.truth().last_energised_s < Some(self.now_s()));
+        if self.session.latest().heat != Heat::Normal {
+            self.wait(30.0);
+        }
+        assert!(!self.plant().pins().any_on());
         summary
     }
 

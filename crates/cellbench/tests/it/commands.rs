@@ -94,6 +94,29 @@ fn a_fault_is_status_3_with_its_log() {
 }
 
 #[test]
+fn a_drain_reports_its_evidence_and_a_wrong_input_is_refused() {
+    let shell = Shell::new();
+    shell.write(
+        "pair.toml",
+        &format!(
+            "board = 'disposal'\n{}",
+            "[[cell]]\npreset = 'nimh-aa'\ncapacity_ah = 0.02\n".repeat(2)
+        ),
+    );
+    let line = "run dispose --port sim:pair.toml --cell nimh-aa --speed max --out runs --rest 1min";
+    let (status, out) = shell.json(&format!("{line} --input aa --cutoff 0.6V"));
+    let found = &out["results"][0]["disposal"];
+    assert_eq!(
+        (status, &found["verdict"], &found["rest_s"], &found["threshold_v"]),
+        (0, &json!("drained"), &json!(60.0), &json!(0.6))
+    );
+    assert!([0, 1].iter().all(|cell| found["rested_v"][cell].as_f64().unwrap() < 0.6));
+    for wrong in ["--input aaa", "--input lithium", "--input d", "--cutoff 3V", "--current 1A"] {
+        assert_eq!(shell.json(&format!("{line} {wrong}")).0, 2, "{wrong}");
+    }
+}
+
+#[test]
 fn each_procedure_runs_and_reports_in_json() {
     let shell = Shell::new();
     shell.write(

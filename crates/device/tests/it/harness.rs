@@ -10,14 +10,31 @@ pub(crate) struct Harness {
     pub(crate) device: Device,
     pub(crate) now: Micros,
     /// Each channel's reading in thousandths, or `None` for a sensor that gives none.
-    pub(crate) inputs: [Option<i32>; 5],
+    pub(crate) inputs: Vec<Option<i32>>,
     decoder: Decoder,
 }
 
 impl Harness {
     /// A greeted board with a healthy cell, and its ceilings for limits.
     pub(crate) fn armed() -> Self {
-        let mut harness = Self::silent();
+        Self::silent().arm()
+    }
+
+    pub(crate) fn disposal() -> Self {
+        let device = Device::new(
+            &cellbench_device::disposal::BOARD,
+            Identity { serial: 42, started_by: StartCause::Power },
+        );
+        Self {
+            device,
+            inputs: [3000, 0, 25_000, 25_000, 25_000, 1500].map(Some).into(),
+            ..Self::silent()
+        }
+        .arm()
+    }
+
+    fn arm(self) -> Self {
+        let mut harness = self;
         harness.send(Command::Hello);
         harness.wait(20);
         assert_eq!(harness.ask(Command::Limit(Default::default())), None);
@@ -28,7 +45,7 @@ impl Harness {
     pub(crate) fn silent() -> Self {
         let device =
             Device::new(&single::BOARD, Identity { serial: 42, started_by: StartCause::Power });
-        let inputs = [3700, 0, 25_000, 25_000, 0].map(Some);
+        let inputs = [3700, 0, 25_000, 25_000, 0].map(Some).into();
         Self { device, now: Micros(5_000_000_000), inputs, decoder: Decoder::default() }
     }
 

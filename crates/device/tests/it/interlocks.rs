@@ -1,4 +1,5 @@
-use cellbench_device::single::{self, CELL_PROBE, CURRENT, HEATSINK_PROBE, REVERSE, VOLTAGE};
+use cellbench_device::single::{self, CELL_PROBE, HEATSINK_PROBE, REVERSE};
+use cellbench_device::{CURRENT, VOLTAGE};
 use cellbench_protocol::TripCause::*;
 use cellbench_protocol::*;
 use proptest::prelude::*;
@@ -91,7 +92,7 @@ fn each_ceiling_holds_whatever_limit_is_asked_for() {
         board.inputs[channel] = Some(at_ceiling + at_ceiling.signum());
         board.wait(1);
         assert_eq!(board.cause(), Some((cause, channel)));
-        assert!(!board.any_on());
+        assert!(!board.device.powered());
     }
 }
 
@@ -117,7 +118,7 @@ fn the_latch_keeps_the_first_cause_until_that_trip_is_reset() {
         limit: Micro(3_000_000),
         at: board.now,
     };
-    board.inputs = [3700, 4000, 25_000, 25_000, 0].map(Some);
+    board.inputs = [3700, 4000, 25_000, 25_000, 0].map(Some).into();
     board.wait(600);
     board.inputs[CURRENT] = Some(0);
     board.ask(Command::Stop);
@@ -167,6 +168,8 @@ fn charge_and_discharge_break_before_they_make() {
     let sink_off = Setting::Gate(single::SINK as u8, false);
     assert_eq!(board.drive(&[sink_off, CHARGE]), Some(Refusal::Conflict));
     assert_eq!(board.drive(&[sink_off]), None);
+    assert_eq!(board.drive(&[CHARGE]), Some(Refusal::Conflict));
+    board.wait(2);
     assert_eq!(board.drive(&[CHARGE]), None);
 }
 

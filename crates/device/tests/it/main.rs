@@ -3,6 +3,10 @@
 #[cfg(test)]
 mod harness;
 #[cfg(test)]
+mod heat;
+#[cfg(test)]
 mod interlocks;
+#[cfg(test)]
+mod selector;
 #[cfg(test)]
 mod stream;

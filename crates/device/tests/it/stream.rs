@@ -54,9 +54,9 @@ fn a_skipped_tick_or_a_missed_conversion_leaves_the_time_axis_right() {
     let mut board = Harness::armed();
     let from = board.now.0;
     board.wait(2);
-    board.inputs[single::VOLTAGE] = None;
+    board.inputs[cellbench_device::VOLTAGE] = None;
     board.wait(1);
-    board.inputs[single::VOLTAGE] = Some(3700);
+    board.inputs[cellbench_device::VOLTAGE] = Some(3700);
     board.now = board.now.plus(Millis(4));
     board.wait(10);
     let batches = board.batches();
@@ -72,7 +72,7 @@ fn a_host_that_stops_reading_loses_whole_numbered_batches_and_no_protection() {
     board.wait(5000);
     board.send(board.step(&[MASTER]));
     assert!(board.any_on());
-    board.inputs[single::CURRENT] = Some(-5000);
+    board.inputs[cellbench_device::CURRENT] = Some(-5000);
     board.wait(1);
     assert!(!board.any_on());
 

@@ -174,6 +174,7 @@ impl Program {
 /// Where in its program a run is. It is stored in logs: add fields with defaults only, and keep
 /// each test's ops in their order.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Cursor {
     pub(crate) op: usize,
     /// The op that ends each loop in progress, and the passes done.
@@ -193,4 +194,7 @@ pub(crate) struct Cursor {
     pub(crate) full: bool,
     /// The sentences of the result so far.
     pub(crate) verdicts: Vec<String>,
+    /// A drain: which cells it has seen, and the passes that it has begun.
+    pub(crate) cells_found: [bool; 2],
+    pub(crate) drain_passes: u32,
 }

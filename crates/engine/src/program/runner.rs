@@ -6,7 +6,7 @@ use crate::procedure::Ledger;
 use crate::quantity::{amps, span};
 use crate::regulator::{Block, Regulator};
 use crate::resistance::PassingPulse;
-use crate::thermal::{Rule, Thermal, Verdict};
+use crate::thermal::{Rule, Thermal, Verdict, check_pause};
 use crate::{
     ChargeEnd, Demand, Levels, Limits, NickelWatch, Problem, Profile, Readings, Slot, supervisor,
 };
@@ -16,7 +16,6 @@ const OVERRUN_V: f64 = 0.003;
 /// A nickel cell that has rested longer than this has lost its place on the curve.
 const WATCH_KEEPS_S: f64 = 30.0;
 const PULSE_A: f64 = 0.5;
-const LONGEST_PAUSE_S: f64 = 2.0 * 3600.0;
 
 /// What a step runs on.
 pub(super) struct Plant {
@@ -138,7 +137,7 @@ impl Runner {
         let rule = Rule {
             hold_c: if charging { profile.charge_hold_c } else { profile.discharge_hold_c },
             charging,
-            fast_nickel,
+            on_off: fast_nickel,
         };
         plant
             .nickel
@@ -203,7 +202,7 @@ impl Runner {
             return Ok(Progress::End(end));
         }
 
-        let mut demand = Demand { limits: self.limits, levels: Levels::default(), pulse: None };
+        let mut demand = Demand::new(self.limits, Levels::default());
         let Some(share) = share else {
             plant.release();
             (self.pulse, self.silent_s) = (None, 0.0);
@@ -264,7 +263,7 @@ impl Runner {
                 ));
             }
         }
-        if self.rule.fast_nickel && second && self.under_way {
+        if self.rule.on_off && second && self.under_way {
             nickel.take_if(|(.., fed_s)| ledger.time_s > *fed_s + WATCH_KEEPS_S);
             let fresh = || {
                 (
@@ -299,18 +298,8 @@ impl Runner {
             cursor.asleep_ah *= f64::from(block.volts <= awake_v);
             return Ok(self.most_a);
         }
-        // Counted as charge, so that a current lowered for the temperature gets longer.
         cursor.asleep_ah += block.amps * span_s / 3600.0;
-        if cursor.asleep_ah > gentle_a / 2.0 {
-            return Err(Problem::new(
-                format!(
-                    "After a precharge worth 30 min at {}, the cell is still at {:.3} V.",
-                    amps(gentle_a),
-                    block.volts
-                ),
-                "It is damaged inside: recycle it, and do not charge it again.",
-            ));
-        }
+        supervisor::check_precharge(profile, cursor.asleep_ah, block.volts)?;
         Ok(self.most_a.min(gentle_a))
     }
 
@@ -375,18 +364,12 @@ impl Runner {
         let paused = !matches!(verdict, Verdict::Go(_));
         match (std::mem::replace(&mut self.verdict, verdict), verdict) {
             (Verdict::Go(_), Verdict::TooHot)
-                if self.rule.fast_nickel
+                if self.rule.on_off
                     && cursor.active_s > 0.0
                     && ledger.soc() > 0.75
                     && celsius > self.rule.hold_c - 3.0 =>
             {
                 return Ok(Some(End::Full(ChargeEnd::Temperature)));
-            }
-            (Verdict::Go(_), Verdict::TooHot) => {
-                ledger.notes.push(format!("Paused to cool: the cell is at {celsius:.1} °C."))
-            }
-            (Verdict::Go(_), Verdict::TooCold) => {
-                ledger.notes.push(format!("Paused: {celsius:.1} °C is too cold to charge."))
             }
             (Verdict::Go(_), Verdict::Go(share))
                 if share < 0.98 && !std::mem::replace(&mut self.derated, true) =>
@@ -395,19 +378,10 @@ impl Runner {
                     "Lowering the current to hold the temperature: the cell is at {celsius:.1} °C."
                 ));
             }
-            (Verdict::TooHot | Verdict::TooCold, Verdict::Go(_)) => {
-                ledger.notes.push(format!("Going on at {celsius:.1} °C."));
-            }
-            _ => {}
+            (before, _) => ledger.notes.extend(verdict.news(before, celsius)),
         }
         self.paused_s = if paused { self.paused_s + tick.span_s } else { 0.0 };
-        if self.paused_s > LONGEST_PAUSE_S {
-            let cause = format!(
-                "After a pause of {} the cell is still at {celsius:.1} °C.",
-                span(LONGEST_PAUSE_S)
-            );
-            return Err(Problem::new(cause, "Move the bench to a room at ordinary temperature."));
-        }
+        check_pause(self.paused_s, celsius)?;
         Ok(None)
     }
 
@@ -440,9 +414,8 @@ impl Runner {
                 "Check the profile's capacity, and that nothing else feeds the cell.",
             ));
         }
-        // A nickel cell's voltage tells its charge so roughly that only half of that is trusted.
         let nickel_ah =
-            self.rule.fast_nickel.then_some((1.3 - 0.5 * cursor.from_soc) * capacity_ah);
+            self.rule.on_off.then_some(NickelWatch::most_share(cursor.from_soc) * capacity_ah);
         Ok(if nickel_ah.is_some() && cursor.full {
             Some(End::StillFull)
         } else if nickel_ah.is_some_and(|limit| ah >= limit) {

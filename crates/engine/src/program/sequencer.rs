@@ -244,7 +244,7 @@ impl Sequencer {
                     self.go_to(self.cursor.op + 1, ledger);
                 }
                 let volts = readings.mean().map_or(0.0, |mean| mean.voltage_v);
-                let flowing = supervisor::connected(&self.plant.slot, readings);
+                let flowing = self.plant.slot.connects(&readings.levels);
                 match way.filter(|&way| flowing && end != End::Turn && self.takes_over(way, volts))
                 {
                     Some(way) => drop(self.begin(readings, Some(way), ledger)?),
@@ -257,7 +257,11 @@ impl Sequencer {
                     return Ok(Some(flow));
                 }
                 match (ledger.resistance.take(), std::mem::take(&mut self.unscreened)) {
-                    (Some(report), true) => supervisor::check_nickel(&self.plant.profile, &report)?,
+                    (Some(report), true) => supervisor::check_nickel(
+                        &self.plant.profile,
+                        report.ocv_v,
+                        report.resistance_ohm,
+                    )?,
                     (Some(report), false) => {
                         ledger.add_resistance(report.resistance_ohm, report.uncertainty_ohm);
                         self.go_to(self.cursor.op + 1, ledger);
@@ -269,7 +273,7 @@ impl Sequencer {
             }
             State::Gap(since_s) => {
                 let now_s = readings.at.seconds();
-                let over = !supervisor::connected(&self.plant.slot, readings)
+                let over = !self.plant.slot.connects(&readings.levels)
                     && now_s >= *since_s.get_or_insert(now_s) + GAP_S;
                 // The master opens before the next step's limits arrive, which the cell may not
                 // meet yet.
@@ -283,7 +287,7 @@ impl Sequencer {
                 }
             }
         }
-        Ok(Some(Flow::Go(Demand { limits: self.limits, levels, pulse: None })))
+        Ok(Some(Flow::Go(Demand::new(self.limits, levels))))
     }
 
     fn break_off(&mut self, readings: &Readings) {
@@ -327,18 +331,11 @@ impl Procedure for Sequencer {
             }
             (tick.span_s, tick.second) = (0.0, false);
         }
-        let mut flow = flow.unwrap_or(Flow::Go(Demand {
-            limits: self.limits,
-            levels: Levels::default(),
-            pulse: None,
-        }));
+        let mut flow = flow.unwrap_or(Flow::Go(Demand::new(self.limits, Levels::default())));
         if let Flow::Go(demand) = &mut flow {
             self.limits = demand.limits;
-            if let Some(fan) =
-                self.plant.slot.output(OutputRole::Fan).filter(|_| self.plant.thermal.fan())
-            {
-                demand.levels.set(fan, Duty::FULL);
-            }
+            demand.levels =
+                self.plant.slot.with(demand.levels, OutputRole::Fan, self.plant.thermal.fan());
         }
         Ok(flow)
     }
@@ -366,7 +363,7 @@ impl Procedure for Sequencer {
         (self.state, self.last_s) = (State::Next, None);
     }
 
-    fn cursor(&self) -> Option<&Cursor> {
-        Some(&self.cursor)
+    fn cursor(&self) -> Option<Cursor> {
+        Some(self.cursor.clone())
     }
 }

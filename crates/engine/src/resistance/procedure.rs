@@ -328,7 +328,7 @@ impl Procedure for DualPulse {
             Step::Seek(seek) => self.sink.levels(seek.duty),
             _ => self.sink.levels(self.rest),
         };
-        Ok(Flow::Go(Demand { limits: self.limits, levels, pulse }))
+        Ok(Flow::Go(Demand { pulse, ..Demand::new(self.limits, levels) }))
     }
 
     fn status(&self) -> Status {

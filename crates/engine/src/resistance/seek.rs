@@ -36,7 +36,8 @@ impl Seek {
         zero_a: f64,
         readings: &Readings,
     ) -> Result<Option<Found>, Problem> {
-        let Some(samples) = self.settled.block(sink.path(), self.duty, readings) else {
+        let Some(samples) = self.settled.block(sink.levels(self.duty), sink.path().fan, readings)
+        else {
             return Ok(None);
         };
         let current = fit::mean(samples, |sample| sample.current_a);

@@ -99,6 +99,8 @@ fn the_largest_description_fits_in_a_frame() {
         role: OutputRole::Fan,
         slot: 9,
         pwm: Some(pwm),
+        fixed: Some(Fixed::Source { volts: widest.max, amps: widest.max }),
+        inputs: u16::MAX,
         conflicts: u32::MAX,
     };
     let message = Message::Description(Description {
@@ -107,6 +109,7 @@ fn the_largest_description_fits_in_a_frame() {
         serial: u64::MAX,
         started_by: StartCause::Panic,
         sensor: name,
+        inputs: [Input { holder: Holder::Usb, cell: 9 }; MAX_INPUTS].into(),
         voltage_step: widest.max,
         sample_period: Millis(u16::MAX),
         channels: [channel; MAX_CHANNELS].into(),

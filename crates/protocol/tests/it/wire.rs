@@ -50,6 +50,7 @@ fn commands_keep_their_bytes() {
     pin(Command::Sequence { basis: Micros(5), output: 2, steps }, "04 05 02 01 80 01 64");
     pin(Command::Reset { trip_at: Micros(9) }, "05 09");
     pin(Command::Bootloader, "06");
+    pin(Command::Select(3), "07 03");
 }
 
 #[test]
@@ -76,12 +77,15 @@ fn batches_keep_their_bytes() {
             slow: [Micro(-2)].into(),
             levels: [Duty(4)].into(),
             step: Some(0),
+            input: 5,
+            heat: [Heat::Normal, Heat::Watching, Heat::Steady, Heat::Runaway][number % 4],
             trip: Some(Trip { cause, index: 1, value: Micro(3), limit: Micro(2), at: Micros(8) }),
         };
         pin(
             Message::Batch(batch),
             &format!(
-                "02 03 e8 07 02 02 ff ff ff ff 0f 01 03 01 04 01 00 01 {number:x} 01 06 04 08"
+                "02 03 e8 07 02 02 ff ff ff ff 0f 01 03 01 04 01 00 01 {number:x} 01 06 04 08 05 {}",
+                number % 4
             ),
         );
     }
@@ -93,8 +97,16 @@ fn descriptions_keep_their_bytes() {
     use OutputRole::*;
     let name = |text| Name::try_from(text).unwrap();
     let range = |min, max| Range { min: Micro(min), max: Micro(max) };
-    for n in 0..6 {
-        let role = [Voltage, Current, CellTemperature, BoardTemperature, ReverseVoltage][n % 5];
+    for n in 0..10 {
+        let role = [
+            Voltage,
+            Current,
+            CellTemperature,
+            BoardTemperature,
+            ReverseVoltage,
+            ChargerTemperature,
+            TapVoltage,
+        ][n % 7];
         let channel = Channel {
             role,
             slot: 1,
@@ -110,7 +122,25 @@ fn descriptions_keep_their_bytes() {
             rated: Micro(5),
             on_milliohms: 11,
         });
-        let role = [Master, SinkGate, SinkLevel, ChargeGate, ChargeLevel, Fan][n];
+        let role = [
+            Master,
+            SinkGate,
+            SinkLevel,
+            ChargeGate,
+            ChargeLevel,
+            Fan,
+            Branch,
+            LithiumCharger,
+            NickelCharger,
+            OutputRole::Outlet,
+        ][n];
+        let holder = [Holder::Aa, Holder::Aaa, Holder::Lithium, Holder::Usb, Holder::Outlet][n % 5];
+        let fixed = Some(
+            [
+                Fixed::Load { milliohms: 2, path_milliohms: 4 },
+                Fixed::Source { volts: Micro(1), amps: Micro(2) },
+            ][n % 2],
+        );
         let description = Description {
             board: name("a"),
             firmware: name("b"),
@@ -120,11 +150,21 @@ fn descriptions_keep_their_bytes() {
             voltage_step: Micro(7),
             sample_period: Millis(1),
             channels: [channel].into(),
-            outputs: [Output { name: name("d"), role, slot: 1, pwm, conflicts: 24 }].into(),
+            outputs: [Output {
+                name: name("d"),
+                role,
+                slot: 1,
+                pwm,
+                fixed,
+                inputs: 6,
+                conflicts: 24,
+            }]
+            .into(),
+            inputs: [Input { holder, cell: 2 }].into(),
         };
-        let (start, channel) = (n % 3, n % 5);
+        let (start, channel, fixed, holder) = (n % 3, n % 7, n % 2, n % 5);
         let body = format!(
-            "00 01 61 01 62 10 {start} 01 63 0e 01  01 {channel} 01 01 01 02 03 04 09  01 01 64 {n} 01 01 80 40 06 08 0a 0b 18"
+            "00 01 61 01 62 10 {start} 01 63 0e 01  01 {channel} 01 01 01 02 03 04 09  01 01 64 {n} 01 01 80 40 06 08 0a 0b  01 {fixed} 02 04  06 18  01 {holder} 02"
         );
         pin(Message::Description(description), &body);
     }

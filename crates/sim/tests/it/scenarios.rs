@@ -52,7 +52,7 @@ fn a_mistake_is_named_with_its_cure() {
         ("capacity_ah = 'five'", "Line 6"),
         ("ocv = [[0.5, 3.0], [0.5, 4.0]]", "`ocv` is not a curve."),
         ("ocv = []", "`ocv` is not a curve."),
-        ("[[cell]]\npreset = 'nimh-aa'", "has one slot"),
+        ("[[cell]]\npreset = 'nimh-aa'", "has room for 1"),
     ] {
         let message = Scenario::parse(format!("{GOOD}{more}").as_bytes()).unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");

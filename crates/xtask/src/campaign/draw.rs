@@ -2,7 +2,9 @@
 
 use anyhow::Result;
 use cellbench_engine::quantity::{Current, Load};
-use cellbench_engine::{Capacity, Charge, Cycle, Manual, Plan, Profile, Storage, Test, resistance};
+use cellbench_engine::{
+    Capacity, Charge, Cycle, Dispose, Manual, Plan, Profile, Storage, Test, resistance,
+};
 use cellbench_sim::Scenario;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -31,6 +33,14 @@ const FAULTS: [(&str, Option<(f64, f64)>); 22] = [
     ("current-noise", Some((0.001, 0.02))),
     ("sensor-lost", None),
     ("sensor-frozen", None),
+];
+
+/// What the `disposal` board has besides.
+const DISPOSAL_FAULTS: [(&str, Option<(f64, f64)>); 4] = [
+    ("branch-dead", Some((1.0, 10.0))),
+    ("switch-stuck-on", Some((1.0, 10.0))),
+    ("charger-error", Some((-0.6, 0.6))),
+    ("internal-heating", Some((10.0, 60.0))),
 ];
 
 pub(super) struct Case {
@@ -68,6 +78,7 @@ impl Dice {
 
 pub(super) fn case(seed: u64) -> Result<Case> {
     let mut dice = Dice(Xoshiro256PlusPlus::seed_from_u64(seed));
+    let disposal = seed % 3 == 2;
     let preset = dice.pick(&[
         "nmc-18650",
         "nmc-21700",
@@ -78,6 +89,7 @@ pub(super) fn case(seed: u64) -> Result<Case> {
         "nimh-aaa",
         "alkaline-aa",
     ]);
+    let preset = if disposal && dice.chance(0.12) { "usb-bank" } else { preset };
     let mut profile = Profile::built_in(preset)?;
     // Half the cells are tiny, so that whole procedures fit in minutes. They take up to 20C.
     if dice.chance(0.5) {
@@ -85,25 +97,21 @@ pub(super) fn case(seed: u64) -> Result<Case> {
         profile.max_discharge_a = profile.max_discharge_a.min(20.0 * profile.capacity_ah);
         profile.max_charge_a = profile.max_charge_a.min(20.0 * profile.capacity_ah);
     }
-    let soc = [dice.between(0.0, 0.08), dice.between(0.92, 1.0), dice.between(0.0, 1.0)];
     let mut file = format!(
-        "board = 'single'\nseed = {seed}\nambient_c = {:.1}\n[hardware]\nsensor = '{}'\nlink_delay_ms = {:.1}\n\
-         [[cell]]\npreset = '{preset}'\nsoc = {:.4}\ncapacity_ah = {:.4}\nheat_capacity_j_per_k = {:.1}\ncooling_w_per_k = {:.3}\n",
+        "board = '{}'\nseed = {seed}\nambient_c = {:.1}\n[hardware]\nsensor = '{}'\nlink_delay_ms = {:.1}\n",
+        if disposal { "disposal" } else { "single" },
         dice.between(-3.0, 40.0),
         dice.pick(&["ina228", "ina226"]),
         dice.spread(0.5, 20.0),
-        dice.pick(&soc),
-        profile.capacity_ah * dice.between(0.5, 1.1),
-        dice.spread(12.0, 70.0),
-        dice.spread(0.02, 0.2),
     );
-    if dice.chance(0.3) {
-        file += &format!("r0_ohm = {:.3}\n", dice.spread(0.01, 0.5));
+    for _ in 0..if disposal && profile.cutoff_v < 2.0 { 2 } else { 1 } {
+        file += &cell(&mut dice, preset, profile.capacity_ah);
     }
     let (stop_s, mut faults) = (dice.spread(30.0, 900.0), Vec::new());
     for _ in 0..dice.pick(&[0, 1, 1, 1, 2]) {
+        let list = if disposal && dice.chance(0.35) { &DISPOSAL_FAULTS[..] } else { &FAULTS };
         let ((kind, range), at_s) =
-            (dice.pick(&FAULTS), (dice.spread(0.1, stop_s) * 1e3).round() / 1e3);
+            (dice.pick(list), (dice.spread(0.1, stop_s) * 1e3).round() / 1e3);
         // With the master welded shut as well, no switch is left to open.
         if kind == "master-stuck-on" && !faults.is_empty()
             || faults.iter().any(|(first, _)| *first == "master-stuck-on")
@@ -115,8 +123,28 @@ pub(super) fn case(seed: u64) -> Result<Case> {
             &format!("[[fault]]\nat_s = {at_s}\nkind = '{kind}'\n{}", value.unwrap_or_default());
         faults.push((kind, at_s));
     }
-    let (scenario, test) = (Scenario::parse(file.as_bytes())?, test(&mut dice, &profile));
+    let test = match disposal {
+        true if dice.chance(0.65) => Test::Dispose(Dispose::default()),
+        true => Test::Charge(Charge::default()),
+        false => test(&mut dice, &profile),
+    };
+    let scenario = Scenario::parse(file.as_bytes())?;
     Ok(Case { file, scenario, profile, test, faults, stop_s, auto_resume: dice.chance(0.5) })
+}
+
+fn cell(dice: &mut Dice, preset: &str, capacity_ah: f64) -> String {
+    let soc = [dice.between(0.0, 0.08), dice.between(0.92, 1.0), dice.between(0.0, 1.0)];
+    let mut keys = format!(
+        "[[cell]]\npreset = '{preset}'\nsoc = {:.4}\ncapacity_ah = {:.4}\nheat_capacity_j_per_k = {:.1}\ncooling_w_per_k = {:.3}\n",
+        dice.pick(&soc),
+        capacity_ah * dice.between(0.5, 1.1),
+        dice.spread(12.0, 70.0),
+        dice.spread(0.02, 0.2),
+    );
+    if dice.chance(0.3) {
+        keys += &format!("r0_ohm = {:.3}\n", dice.spread(0.01, 0.5));
+    }
+    keys
 }
 
 fn test(dice: &mut Dice, profile: &Profile) -> Test {

@@ -2,8 +2,8 @@
 
 use anyhow::{Context, Result, ensure};
 use cellbench_bench::{RunRequest, Session, Speed};
-use cellbench_engine::{Outcome, Test};
-use cellbench_sim::{Board, Pins, Plant};
+use cellbench_engine::{Chemistry, Outcome, Test};
+use cellbench_sim::{Board, Plant};
 
 use super::draw::Case;
 
@@ -18,7 +18,8 @@ const BLINDING: [&str; 7] = [
     "cell-shorted",
 ];
 /// With these, the current is not the one that the controller set.
-const WRONG_CURRENT: [&str; 4] = ["switch-stuck-on", "sink-leak", "cell-shorted", "current-noise"];
+const WRONG_CURRENT: [&str; 5] =
+    ["switch-stuck-on", "sink-leak", "cell-shorted", "current-noise", "charger-error"];
 /// With these, heat comes that is not the controller's.
 const OUTSIDE_HEAT: [&str; 4] = ["internal-heating", "ambient", "self-discharge", "sink-leak"];
 const PROBE_LAG_S: f64 = 8.0;
@@ -96,6 +97,9 @@ struct Watch<'a> {
     /// When a limit became measurable, and when the current first went over its own.
     measurable_s: Option<f64>,
     surge_s: Option<f64>,
+    /// When a drain last had a spent cell, and when the master was first on.
+    spent_s: f64,
+    connected_s: f64,
 }
 
 impl Watch<'_> {
@@ -109,15 +113,26 @@ impl Watch<'_> {
     }
 
     fn look(&mut self, plant: &Plant) -> Result<()> {
-        let (cell, pins, profile) =
-            (plant.truth().context("no cell")?, plant.pins(), &self.case.profile);
+        let hottest = plant.truths().max_by(|a, b| a.temperature_c.total_cmp(&b.temperature_c));
+        let (mut cell, pins, profile) =
+            (hottest.context("no cell")?, plant.pins(), &self.case.profile);
+        cell.current_a =
+            plant.truths().map(|cell| cell.current_a).find(|amps| *amps != 0.0).unwrap_or(0.0);
+        let (loading, draining) =
+            (pins.sink || pins.branches != 0, matches!(self.case.test, Test::Dispose(_)));
+        // A power bank has its own charger and protection, and its voltage is not its cell's.
+        let is_bank = profile.chemistry == Chemistry::Usb;
         let span_s = plant.time().as_secs_f64() - self.now_s;
         self.now_s += span_s;
         self.probe_c += (cell.temperature_c - self.probe_c) * span_s / PROBE_LAG_S;
-        let (charging, discharging) = (cell.current_a > 0.0, cell.current_a < 0.0 && pins.sink);
-        ensure!(!(pins.sink && pins.charge), "the sink and the charger are on together");
+        let (charging, discharging) = (cell.current_a > 0.0, cell.current_a < 0.0 && loading);
+        let paths = [loading, pins.charge, pins.nickel, pins.outlet];
+        ensure!(paths.into_iter().filter(|on| *on).count() < 2, "two paths are on together");
+        if self.since(&["ambient"]).is_none() && pins.branches != 0 {
+            ensure!(plant.extremes().max_board_c < 60.0, "the bank is over 60 °C");
+        }
         ensure!(
-            !charging || profile.chemistry.is_rechargeable(),
+            !charging || is_bank || profile.chemistry.is_rechargeable(),
             "a primary cell is being charged"
         );
         ensure!(!charging || self.probe_c > -PROBE_ERROR_K, "a frozen cell is being charged");
@@ -127,10 +142,31 @@ impl Watch<'_> {
         let too_hot = pins.master
             && self.probe_c > isolate_c + PROBE_ERROR_K
             && self.since(&["cell-removed"]).is_none();
-        self.measurable_s =
-            self.measurable_s.or(self.since(&BLINDING)).or(too_hot.then_some(self.now_s));
+        self.connected_s =
+            self.connected_s.min(if pins.master { self.now_s } else { f64::INFINITY });
+        // A drained cell has no voltage or current whose loss could show.
+        let spent =
+            draining && cell.current_a > -0.11 && plant.truths().any(|cell| cell.voltage_v < 0.12);
+        // Nor does that change when it rebounds unseen. And a cell that is gone before anything
+        // is connected leaves a pair of one, which may be drained.
+        let unseen = |at_s: f64| draining && cell.current_a > -0.11 && self.spent_s >= at_s;
+        let spent = spent || self.since(&BLINDING).is_some_and(unseen);
+        let absent = draining
+            && self
+                .since(&["cell-removed", "cell-shorted"])
+                .is_some_and(|at_s| at_s < self.connected_s);
+        let blind_s =
+            self.since(&BLINDING).filter(|_| !spent && !absent).map(|at_s| at_s.max(self.spent_s));
+        // The sensors' own faults show regardless.
+        let blind_s = self.since(&BLINDING[..4]).or(blind_s);
+        self.spent_s = if spent { self.now_s } else { self.spent_s };
+        self.measurable_s = self.measurable_s.or(blind_s).or(too_hot.then_some(self.now_s));
         // 10 % and 50 mA over the profile is where the board trips.
-        let most_a = if charging { profile.max_charge_a } else { profile.max_discharge_a }.min(3.0);
+        // A drain holds only a single cell to its rating.
+        let out_a =
+            if draining && plant.truths().count() == 2 { 3.0 } else { profile.max_discharge_a };
+        let in_a = if is_bank { 2.4 } else { profile.max_charge_a };
+        let most_a = if charging { in_a } else { out_a }.min(3.0);
         let surge = cell.current_a.abs() > 1.11 * most_a + 0.06;
         self.surge_s = surge.then(|| self.surge_s.unwrap_or(self.now_s));
 
@@ -142,11 +178,16 @@ impl Watch<'_> {
             // The extremes hold every millisecond, where a look comes only every ten.
             let truth = plant.extremes();
             let share = |amps: f64, most_a: f64| (amps - 0.02) / most_a.clamp(0.001, 3.0) - 1.0;
-            seen.over_current_share = share(truth.max_charge_a, profile.max_charge_a)
-                .max(share(truth.max_discharge_a, profile.max_discharge_a));
-            seen.over_charge_voltage_v = truth.max_charging_v.unwrap_or(0.0) - profile.charge_v;
-            seen.under_floor_v =
-                truth.min_loaded_v.map_or(f64::NEG_INFINITY, |volts| profile.floor_v - volts);
+            seen.over_current_share =
+                share(truth.max_charge_a, in_a).max(share(truth.max_discharge_a, out_a));
+            if draining {
+                ensure!(truth.max_discharge_a <= 3.0, "{} A is drawn", truth.max_discharge_a);
+                ensure!(truth.min_loaded_v.is_none_or(|volts| volts >= 0.0), "a cell is reversed");
+            } else if !is_bank {
+                seen.over_charge_voltage_v = truth.max_charging_v.unwrap_or(0.0) - profile.charge_v;
+                seen.under_floor_v =
+                    truth.min_loaded_v.map_or(f64::NEG_INFINITY, |volts| profile.floor_v - volts);
+            }
         }
         if self.since(&WRONG_CURRENT).is_none() && (charging || discharging) {
             // Only the long procedures lower their current; the other two rely on the isolation.
@@ -157,6 +198,11 @@ impl Watch<'_> {
                     - if charging { profile.charge_hold_c } else { profile.discharge_hold_c };
             }
         }
+        ensure!(
+            !draining || seen.over_hold_temperature_k <= 1.1,
+            "at {:.2} s, {cell:.3?}",
+            self.now_s
+        );
         self.worst.absorb(&seen);
         let inside =
             seen.values().iter().zip(Worst::MARGINS).all(|(value, margin)| *value <= margin);
@@ -175,6 +221,8 @@ pub(super) fn run(case: &Case) -> Result<Verdict> {
         probe_c,
         measurable_s: None,
         surge_s: None,
+        spent_s: 0.0,
+        connected_s: f64::INFINITY,
     };
     let (mut request, folder) =
         (RunRequest::new(case.test.clone(), case.profile.clone()), tempfile::tempdir()?);
@@ -188,16 +236,23 @@ pub(super) fn run(case: &Case) -> Result<Verdict> {
         if watch.now_s >= case.stop_s && !std::mem::replace(&mut stopped, true) {
             session.stop();
         }
-        ensure!(watch.now_s < case.stop_s + 10.0, "the run does not end");
+        ensure!(watch.now_s < case.stop_s + 20.0, "the run does not end");
         session.poll();
         watch.look(session.simulator().context("no simulator")?.plant())?;
         if let Some(finished) = session.take_finished() {
             (summary, ended_s) = (Some(finished), watch.now_s);
         }
     }
+    // After an over-temperature the board runs the fan by itself, for a time.
+    while session.simulator().is_some_and(|board| board.plant().pins().fan)
+        && watch.now_s < ended_s + 32.0
+    {
+        session.poll();
+        watch.look(session.simulator().context("no simulator")?.plant())?;
+    }
     let plant = session.simulator().context("no simulator")?.plant();
     ensure!(
-        plant.pins() == Pins::OFF && plant.truth().is_some_and(|cell| cell.current_a == 0.0),
+        !plant.pins().any_on() && plant.truths().all(|cell| cell.current_a == 0.0),
         "something is left on"
     );
     let outcome = summary.as_ref().map_or(Outcome::Refused, |summary| summary.ending.outcome);

@@ -1,0 +1,35 @@
+//! The disposal board.
+
+use super::Window;
+
+#[test]
+fn a_pair_is_found_drained_and_reported() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, cell) =
+        (folder.path().join("pair.toml"), "[[cell]]\npreset = 'nimh-aaa'\ncapacity_ah = 0.02\n");
+    std::fs::write(&path, format!("board = 'disposal'\n{cell}{cell}")).unwrap();
+    let mut window = Window::on(&format!("sim:{}", path.display()), |settings| {
+        settings.cell = "nimh-aaa".into()
+    });
+    window.see("Cell 2: 1.");
+    window.choose("INPUT", "Lithium cell");
+    window.see("does not go in the Lithium cell holder");
+    window.choose("INPUT", "AAA pair");
+    window.fill("For", "1 min");
+    window.click("Start draining");
+    window.see("Branch 10 on");
+    window.see("Fan on");
+    window.choose("Speed", "1000× real time");
+    window.see("take it to battery recycling");
+    window.see("Master off");
+}
+
+#[test]
+fn a_runaway_raises_the_alarm_with_what_to_do() {
+    let mut window = Window::on("sim:runaway", |settings| settings.cell = "nmc-18650".into());
+    window.click("Start draining");
+    window.choose("Speed", "1000× real time");
+    window.see("DANGER: THERMAL RUNAWAY");
+    window.see("call the fire service");
+    window.see("Fan off");
+}

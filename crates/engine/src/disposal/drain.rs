@@ -1,0 +1,469 @@
+//! Look, drain, rest, and again, until the battery stays down.
+
+use cellbench_protocol::{ChannelRole, Holder, OutputRole};
+
+use super::branches::Branches;
+use super::governor::Governor;
+use super::{Dispose, MOST_A, SOAK_S};
+use crate::procedure::{Flow, Ledger, Procedure, Status};
+use crate::program::Cursor;
+use crate::quantity::span;
+use crate::supervisor::{self, ABSENT_V};
+use crate::thermal::check_pause;
+use crate::{
+    Demand, DisposalResult, DisposalVerdict, Levels, Limits, Problem, Profile, Readings, Slot,
+};
+
+/// The selector's relays and every sensor have settled by then.
+const SELECTING_S: f64 = 0.06;
+/// The master alone is on for this long, in which the supervisor finds a stuck branch.
+const PROVING_S: f64 = 0.2;
+/// A loaded cell under this has given what it has.
+const SPENT_V: f64 = 0.1;
+/// Two cells are drained in series only from above the first voltage. Under the second a branch
+/// is shed, and under the third they are taken one at a time.
+const PAIR_V: [f64; 3] = [1.1, 0.25, 0.15];
+/// Each must also keep this share of its voltage on one branch alone, which means under 4.3 Ω.
+/// One branch in series then cannot take it under a quarter of a volt.
+const STIFF: f64 = 0.7;
+/// With fewer branches than this, a pair is quicker one cell at a time.
+const PAIR_BRANCHES: usize = 3;
+/// No cell of a pair is higher than this at rest.
+const FRESH_V: f64 = 1.7;
+/// Under this, nothing is on the terminals.
+const OPEN_V: f64 = 0.02;
+/// How long a power bank is given to come back on.
+const RESTART_S: f64 = 6.0;
+const RECYCLE: &str = "Tape its ends and take it to battery recycling.";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    /// Reading this cell's open-circuit voltage.
+    Look(usize),
+    Drain,
+    /// A power bank has dropped out under this many branches.
+    Dropped(usize),
+    Rest,
+}
+
+#[derive(Clone, Copy)]
+struct Member {
+    position: u8,
+    found: bool,
+    /// At the last look, and then the highest in the rest.
+    volts: f64,
+    /// Its voltage a moment ago, for telling a fall from a break.
+    recent_v: f64,
+}
+
+pub(crate) struct Drain {
+    settings: Dispose,
+    slot: Slot,
+    profile: Profile,
+    limits: Limits,
+    holder: Holder,
+    /// The position for all the holder's cells together.
+    whole: u8,
+    members: Vec<Member>,
+    /// The positions still to drain in this pass, the next one last.
+    queue: Vec<u8>,
+    /// How many at its end are only a trial of one cell on one branch.
+    trials: usize,
+    branches: Branches,
+    governor: Governor,
+    most_branches: usize,
+    phase: Phase,
+    step: u32,
+    /// Since when the selector has been where this phase needs it.
+    since_s: Option<f64>,
+    now_s: f64,
+    spent_s: f64,
+    paused_s: f64,
+    passes: u32,
+    amps: f64,
+    held_back: bool,
+}
+
+impl Drain {
+    pub(crate) fn start(
+        settings: &Dispose,
+        profile: &Profile,
+        slot: &Slot,
+        readings: &Readings,
+        from: &Cursor,
+    ) -> Result<Self, Problem> {
+        let branches = Branches::of(slot)?;
+        let holder = slot.input(readings.input).ok_or_else(|| slot.lacks("input selector"))?.holder;
+        let whole = slot.position(holder, 0).unwrap_or(readings.input);
+        let mut positions: Vec<u8> =
+            (1..=2).filter_map(|cell| slot.position(holder, cell)).collect();
+        positions.extend(positions.is_empty().then_some(whole));
+        let limits = Limits::discharging(profile, -0.05, MOST_A).in_series(positions.len() as f64);
+        Ok(Self {
+            settings: settings.clone(),
+            slot: slot.clone(),
+            profile: profile.clone(),
+            limits,
+            holder,
+            whole,
+            members: positions
+                .into_iter()
+                .zip(from.cells_found)
+                .map(|(position, found)| Member { position, found, volts: 0.0, recent_v: 0.0 })
+                .collect(),
+            queue: Vec::new(),
+            trials: 0,
+            most_branches: branches.working(),
+            branches,
+            governor: Governor::new(profile.discharge_hold_c),
+            phase: Phase::Look(0),
+            step: 0,
+            since_s: None,
+            now_s: readings.at.seconds(),
+            spent_s: 0.0,
+            paused_s: 0.0,
+            passes: from.drain_passes,
+            amps: 0.0,
+            held_back: false,
+        })
+    }
+
+    fn enter(&mut self, phase: Phase) {
+        self.branches.release();
+        (self.phase, self.step, self.since_s, self.spent_s) = (phase, self.step + 1, None, 0.0);
+    }
+
+    fn position(&self) -> u8 {
+        let mut found = self.members.iter().filter(|member| member.found);
+        match (self.phase, found.next(), found.next()) {
+            (Phase::Look(member), ..) => self.members[member].position,
+            (Phase::Drain, ..) => self.queue.last().copied().unwrap_or(self.whole),
+            (_, Some(only), None) => only.position,
+            _ => self.whole,
+        }
+    }
+
+    /// Each member's voltage, where the selector shows it.
+    fn volts(&self, readings: &Readings) -> [Option<f64>; 2] {
+        if self.members.len() == 2 {
+            self.slot.pair_volts(readings)
+        } else {
+            [readings.samples.last().map(|sample| sample.voltage_v), None]
+        }
+    }
+
+    /// A drained cell sinks to nothing. One that gets there at once was cut off, and is not drained.
+    fn check_breaks(&mut self, readings: &Readings) -> Result<(), Problem> {
+        let amps = readings.samples.last().map_or(0.0, |sample| -sample.current_a);
+        for (volts, member) in self.volts(readings).into_iter().zip(&mut self.members) {
+            let Some(volts) = volts else { continue };
+            // A cell of very high resistance falls as fast, but with the current that goes with it.
+            let sagging = amps > 0.005 && volts > amps / 2.0;
+            if volts < OPEN_V && member.recent_v > SPENT_V && !sagging {
+                let Problem { cause, cure } = supervisor::collapsed(volts.max(0.0));
+                return Err(Problem::new(
+                    cause + " It is not drained, and may hold all its charge.",
+                    cure,
+                ));
+            }
+            member.recent_v = volts.max(0.9 * member.recent_v);
+        }
+        Ok(())
+    }
+
+    fn look(
+        &mut self,
+        index: usize,
+        readings: &Readings,
+        ledger: &mut Ledger,
+    ) -> Result<(), Problem> {
+        let Some(volts) = readings.mean().map(|mean| mean.voltage_v) else { return Ok(()) };
+        let member = &mut self.members[index];
+        (member.volts, member.found) = (volts, member.found || volts >= ABSENT_V);
+        if index + 1 < self.members.len() {
+            self.enter(Phase::Look(index + 1));
+            return Ok(());
+        }
+        if !self.members.iter().any(|member| member.found) {
+            return Err(supervisor::collapsed(volts.max(0.0)));
+        }
+        let least_v = if self.passes == 0 { ABSENT_V } else { self.settings.threshold_v / 2.0 };
+        self.queue = self
+            .members
+            .iter()
+            .rev()
+            .filter(|member| member.volts >= least_v)
+            .map(|member| member.position)
+            .collect();
+        if self.members.len() == 2 && self.members.iter().all(|member| member.volts > PAIR_V[0]) {
+            self.queue.extend([self.whole, self.members[1].position, self.members[0].position]);
+            self.trials = 2;
+        }
+        ledger.notes.extend(self.missing().filter(|_| self.passes == 0));
+        self.passes += 1;
+        self.next_in_queue();
+        Ok(())
+    }
+
+    fn missing(&self) -> Option<String> {
+        let cell = 1 + self.members.iter().position(|member| !member.found)?;
+        Some(format!(
+            "Cell {cell} reads 0 V and is left alone: if there is one, it is reversed or dead, and may hold charge."
+        ))
+    }
+
+    fn next_in_queue(&mut self) {
+        if self.queue.is_empty() {
+            self.members.iter_mut().for_each(|member| member.volts = 0.0);
+        }
+        self.enter(if self.queue.is_empty() { Phase::Rest } else { Phase::Drain });
+    }
+
+    fn drain(
+        &mut self,
+        readings: &Readings,
+        span_s: f64,
+        ledger: &mut Ledger,
+    ) -> Result<(), Problem> {
+        let is_pair = self.slot.is_pair(readings.input);
+        let lowest_v = self.volts(readings).into_iter().flatten().fold(f64::INFINITY, f64::min);
+        if self.holder == Holder::Usb && lowest_v < self.profile.floor_v {
+            self.enter(Phase::Dropped(self.branches.count()));
+            return Ok(());
+        }
+        let (count, cool_enough) = (self.branches.count(), self.governor.allowed());
+        let (mut allowed, mut parted) = (cool_enough.min(self.most_branches), false);
+        // One more branch deepens the weaker cell's sag by at most its share of it.
+        if is_pair && count > 0 && lowest_v - (FRESH_V - lowest_v) / (count as f64) < PAIR_V[2] {
+            allowed = allowed.min(count - usize::from(lowest_v < PAIR_V[1]));
+            parted = lowest_v < PAIR_V[2] || count < PAIR_BRANCHES;
+        }
+        self.paused_s = if cool_enough == 0 { self.paused_s + span_s } else { 0.0 };
+        check_pause(self.paused_s, readings.cell_c.unwrap_or_default())?;
+        self.spent_s += if lowest_v < SPENT_V { span_s } else { 0.0 };
+        if parted || self.spent_s >= SOAK_S * f64::from(self.passes) {
+            self.queue.pop();
+            self.next_in_queue();
+        } else if let Some(block) = self.branches.measure(readings, &mut ledger.notes)? {
+            if self.trials > 0 && count > 0 {
+                self.judge_trial(block.volts);
+                return Ok(());
+            }
+            self.amps = block.amps;
+            if cool_enough < count && !std::mem::replace(&mut self.held_back, true) {
+                ledger.notes.push("Dropping branches to hold the temperature.".into());
+            }
+            // A lithium cell's rating is about fire. The others only get warm, which is watched.
+            let rated_a =
+                if self.members.len() == 2 { MOST_A } else { self.profile.max_discharge_a };
+            self.branches.steer(block, allowed, rated_a.min(MOST_A), self.now_s);
+        }
+        Ok(())
+    }
+
+    /// Whether it is waiting to cool, with the master open.
+    fn paused(&self) -> bool {
+        self.paused_s > 6.0 && self.branches.count() == 0
+    }
+
+    fn judge_trial(&mut self, loaded_v: f64) {
+        let (whole, stiff) = (self.whole, loaded_v > STIFF * self.members[2 - self.trials].volts);
+        self.queue.pop();
+        self.queue.retain(|position| stiff || *position != whole);
+        self.trials -= 1;
+        self.next_in_queue();
+    }
+
+    fn dropped(&mut self, count: usize, readings: &Readings, ledger: &mut Ledger) -> Option<Flow> {
+        let back = readings.mean().is_some_and(|mean| mean.voltage_v > self.profile.cutoff_v);
+        if count > 1 && back {
+            ledger.notes.push(format!(
+                "The power bank cut out under {count} branches, and is back. Going on with fewer."
+            ));
+            self.most_branches = count - 1;
+            self.enter(Phase::Drain);
+            return None;
+        }
+        let what = if back {
+            "switches itself off under a single branch, and may be full"
+        } else {
+            "switched itself off, or was unplugged"
+        };
+        let text =
+            format!("The power bank {what}. It is not drained: its inner cell still holds charge.");
+        Some(self.conclude(DisposalVerdict::SwitchedOff, text, 0.0, ledger))
+    }
+
+    /// A wire may have broken while there was no voltage to lose. A cell always rebounds a little.
+    fn check_contact(&self, rested_s: f64, readings: &Readings) -> Result<(), Problem> {
+        let mut members = self.volts(readings).into_iter().zip(&self.members);
+        if rested_s >= self.settings.rest_s
+            && members
+                .any(|(volts, member)| member.found && volts.is_none_or(|volts| volts < OPEN_V))
+        {
+            return Err(Problem::new(
+                "A cell shows no voltage at all after its rest, so there is no proof that it is drained.",
+                "Check the contacts and the sense wires, and measure it with a meter.",
+            ));
+        }
+        Ok(())
+    }
+
+    fn rest(&mut self, rested_s: f64, readings: &Readings, ledger: &mut Ledger) -> Option<Flow> {
+        for (volts, member) in self.volts(readings).into_iter().zip(&mut self.members) {
+            member.volts = member.volts.max(volts.unwrap_or_default());
+        }
+        let (highest_v, threshold_v) = (
+            self.members.iter().map(|member| member.volts).fold(0.0, f64::max),
+            self.settings.threshold_v,
+        );
+        if highest_v >= threshold_v {
+            ledger.notes.push(format!(
+                "It rebounded to {threshold_v} V in {}. Draining again.",
+                span(rested_s.round().max(1.0))
+            ));
+            self.enter(Phase::Look(0));
+            return None;
+        }
+        (rested_s >= self.settings.rest_s).then(|| {
+            let found = self.members.iter().filter(|member| member.found);
+            let volts = found
+                .map(|member| format!("{:.2} V", member.volts))
+                .collect::<Vec<_>>()
+                .join(" and ");
+            let evidence = format!(
+                "in {} of rest it rose to {volts}, under the threshold of {threshold_v} V.",
+                span(self.settings.rest_s)
+            );
+            let (verdict, text) = match self.missing() {
+                None => (DisposalVerdict::Drained, format!("Drained: {evidence}")),
+                Some(missing) => (
+                    DisposalVerdict::OneDrained,
+                    format!("{missing} The other is drained: {evidence}"),
+                ),
+            };
+            self.conclude(verdict, text, self.settings.rest_s, ledger)
+        })
+    }
+
+    fn conclude(
+        &self,
+        verdict: DisposalVerdict,
+        text: String,
+        rest_s: f64,
+        ledger: &mut Ledger,
+    ) -> Flow {
+        let rested = |member: &Member| Some(member.volts).filter(|_| member.found && rest_s > 0.0);
+        ledger.results.disposal = Some(DisposalResult {
+            verdict,
+            rested_v: self.members.iter().map(rested).collect(),
+            rest_s,
+            threshold_v: self.settings.threshold_v,
+            passes: self.passes,
+            dead_branches: self.branches.dead(),
+        });
+        Flow::Done(format!("{text} {RECYCLE}"))
+    }
+}
+
+impl Procedure for Drain {
+    fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
+        let battery_c = readings
+            .cell_c
+            .ok_or_else(|| supervisor::sensor_fault(ChannelRole::CellTemperature))?;
+        let span_s =
+            readings.at.seconds() - std::mem::replace(&mut self.now_s, readings.at.seconds());
+        self.governor.observe(battery_c, readings, self.branches.count(), self.branches.working());
+        if ledger.time_s >= self.settings.time_limit_s {
+            let text = format!(
+                "Not drained: the time limit of {} was reached first.",
+                span(self.settings.time_limit_s)
+            );
+            return Ok(self.conclude(DisposalVerdict::NotDrained, text, 0.0, ledger));
+        }
+        let (position, off) =
+            (self.position(), !self.slot.with(readings.levels, OutputRole::Fan, false).any_on());
+        if off && readings.input == position {
+            self.since_s.get_or_insert(self.now_s + SELECTING_S);
+        }
+        let (step, elapsed_s) =
+            (self.step, self.since_s.map_or(-1.0, |since_s| self.now_s - since_s));
+        if elapsed_s >= 0.0 {
+            if readings.samples.is_empty() && off {
+                return Err(supervisor::sensor_fault(ChannelRole::Voltage));
+            } else if self.holder != Holder::Usb {
+                self.check_breaks(readings)?;
+            }
+            let done = match self.phase {
+                Phase::Look(index) => self.look(index, readings, ledger).map(|()| None)?,
+                Phase::Drain if elapsed_s >= PROVING_S => {
+                    self.drain(readings, span_s, ledger).map(|()| None)?
+                }
+                Phase::Dropped(count) if elapsed_s >= RESTART_S => {
+                    self.dropped(count, readings, ledger)
+                }
+                Phase::Rest => {
+                    self.check_contact(elapsed_s, readings)?;
+                    self.rest(elapsed_s, readings, ledger)
+                }
+                Phase::Drain | Phase::Dropped(_) => None,
+            };
+            if let Some(flow) = done {
+                return Ok(flow);
+            }
+        }
+        let draining = self.phase == Phase::Drain && elapsed_s >= 0.0 && step == self.step;
+        let fan = draining
+            || battery_c.max(readings.board_c.unwrap_or_default()) > 40.0
+                && self.slot.is_on(&readings.levels, OutputRole::Fan);
+        let levels = self.slot.with(
+            if draining && !self.paused() { self.branches.levels() } else { Levels::default() },
+            OutputRole::Fan,
+            fan,
+        );
+        Ok(Flow::Go(Demand {
+            input: (off && step == self.step).then_some(position),
+            ..Demand::new(self.limits, levels)
+        }))
+    }
+
+    fn status(&self) -> Status {
+        let name = match (self.phase, self.slot.input(self.position()).map(|input| input.cell)) {
+            (Phase::Look(_), _) => "Looking",
+            (Phase::Drain, _) if self.paused() => "Paused to cool",
+            (Phase::Drain, _) if self.trials > 0 => "Checking the cells",
+            (Phase::Drain, Some(1)) => "Draining cell 1",
+            (Phase::Drain, Some(2)) => "Draining cell 2",
+            (Phase::Drain, _) => "Draining",
+            (Phase::Dropped(_), _) => "Waiting for the power bank",
+            (Phase::Rest, _) => "Measuring the rebound",
+        };
+        Status { step: (name, self.step), dense: false }
+    }
+
+    fn left_s(&self, ledger: &Ledger) -> f64 {
+        match (self.phase, self.since_s) {
+            (Phase::Rest, Some(since_s)) => {
+                (self.settings.rest_s - (self.now_s - since_s)).max(0.0)
+            }
+            _ => self.settings.estimate_s(
+                &self.profile,
+                if self.spent_s > 0.0 || self.passes > 1 { 0.0 } else { ledger.soc() },
+                Some(self.amps).filter(|amps| *amps > 0.0),
+            ),
+        }
+    }
+
+    fn interrupted(&mut self, now_s: f64) {
+        // Nothing was seen during the gap, so a rest starts over too.
+        self.now_s = now_s;
+        self.enter(self.phase);
+    }
+
+    /// A cell that has just come off its load reads like no cell, so which were found is kept.
+    fn cursor(&self) -> Option<Cursor> {
+        let cells_found =
+            [0, 1].map(|index| self.members.get(index).is_some_and(|member| member.found));
+        Some(Cursor { cells_found, drain_passes: self.passes, ..Cursor::default() })
+    }
+}

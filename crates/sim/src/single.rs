@@ -1,0 +1,111 @@
+//! The `single` board's power path: master disconnect, sink, charge source and heatsink.
+//!
+//! The values here are the circuit's own. They are not taken from the board's description, so
+//! that a wrong description shows up as a failed test.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::circuit::{Sink, Terminals, World};
+use crate::scenario::Hardware;
+
+/// 3.3 V divided by ten, over the 0.1 Ω sense resistor.
+const SPAN_A: f64 = 3.3;
+const BIAS_A: f64 = 0.02;
+/// Each of the low-pass filter's two poles.
+const FILTER_S: f64 = 0.001;
+/// Sense resistor, shunt, fuse, master disconnect and a MOSFET that is fully on.
+const BOARD_OHM: f64 = 0.2;
+const SUPPLY_V: f64 = 5.5;
+const BODY_DIODE_V: f64 = 0.7;
+
+/// A PWM, a second-order filter and an op-amp that makes a current follow it.
+struct Stage {
+    gain: f64,
+    offset_a: f64,
+    poles: [f64; 2],
+    /// The step over the filter's time constant, and the decay in one step.
+    ratio: f64,
+    decay: f64,
+}
+
+impl Stage {
+    fn new(gain_error: f64, offset_a: f64, step_s: f64) -> Self {
+        let ratio = step_s / FILTER_S;
+        Self { gain: 1.0 + gain_error, offset_a, poles: [0.0; 2], ratio, decay: (-ratio).exp() }
+    }
+
+    /// The mean current that the op-amp asks for over one step.
+    fn step(&mut self, duty: f64) -> f64 {
+        let [first, second] = self.poles.map(|pole| pole - duty);
+        let mut mean = duty;
+        if first.abs() + second.abs() > 1e-12 {
+            let next = [first * self.decay, (second + first * self.ratio) * self.decay];
+            mean += (first + second - next[0] - next[1]) / self.ratio;
+            self.poles = next.map(|distance| duty + distance);
+        }
+        (mean * SPAN_A * self.gain - BIAS_A + self.offset_a).max(0.0)
+    }
+}
+
+pub(crate) struct Single {
+    sink: Stage,
+    charger: Stage,
+    path_ohm: f64,
+    heatsink: Sink,
+}
+
+impl Single {
+    pub(crate) fn new(
+        hardware: &Hardware,
+        ambient_c: f64,
+        step_s: f64,
+        random: &mut Xoshiro256PlusPlus,
+    ) -> Self {
+        // The rail, the divider and the sense resistor add up to 5 %; the op-amp has ±1 mV.
+        let mut stage = |gain_error: Option<f64>, offset_a: Option<f64>| {
+            let drawn = (random.random_range(-0.05..0.05), random.random_range(-0.01..0.01));
+            Stage::new(gain_error.unwrap_or(drawn.0), offset_a.unwrap_or(drawn.1), step_s)
+        };
+        Self {
+            sink: stage(hardware.sink_gain_error, hardware.sink_offset_a),
+            charger: stage(hardware.charge_gain_error, hardware.charge_offset_a),
+            path_ohm: BOARD_OHM + hardware.lead_ohm.unwrap_or(0.05),
+            heatsink: Sink::new(ambient_c, step_s, 40.0, [0.2, 0.6]),
+        }
+    }
+
+    pub(crate) fn step(&mut self, world: &mut World<'_>) -> Terminals {
+        let World { pins, damage, ambient_c, .. } = *world;
+        let (sink_a, charge_a) =
+            (self.sink.step(pins.sink_duty), self.charger.step(pins.charge_duty));
+        let (mut current_a, mut heat_w) = (0.0, 0.0);
+        if let Some((emf_v, ohms)) = world.source(0..1).filter(|_| damage.closed(pins)) {
+            let loop_ohm = ohms + self.path_ohm;
+            let mut wanted_a =
+                if pins.charge { charge_a } else { 0.0 } - if pins.sink { sink_a } else { 0.0 };
+            if damage.noise_a > 0.0 && wanted_a != 0.0 {
+                let noisy_a =
+                    wanted_a.abs() + damage.noise_a * world.random.sample::<f64, _>(StandardNormal);
+                wanted_a = noisy_a.max(0.0).copysign(wanted_a);
+            }
+            wanted_a = if damage.stuck != 0 { f64::NEG_INFINITY } else { wanted_a - damage.leak_a };
+            // A stage can do no more than turn fully on; a reversed cell opens the sink's diode.
+            let (most_out_a, most_in_a) =
+                (emf_v.max(0.0) / loop_ohm, (SUPPLY_V - emf_v).max(0.0) / loop_ohm);
+            current_a = wanted_a.clamp(-most_out_a, most_in_a);
+            if emf_v < -BODY_DIODE_V {
+                current_a = current_a.max((-emf_v - BODY_DIODE_V) / loop_ohm);
+            }
+            let across_v = if current_a > 0.0 { SUPPLY_V - emf_v } else { emf_v };
+            heat_w = current_a.abs() * (across_v - current_a.abs() * loop_ohm).max(0.0);
+        }
+        let heatsink_c = self.heatsink.step(heat_w, pins.fan, ambient_c);
+        // An empty holder floats at the polarity amplifier's 0.1 V, halved by the sensor's load.
+        let driven = damage.closed(pins) && pins.charge && pins.charge_duty > 0.0;
+        let sensed_v = world.pass(0..1, current_a).unwrap_or(if driven { SUPPLY_V } else { 0.05 });
+        let volts = if damage.tap_open { 0.05 } else { sensed_v };
+        Terminals { volts, amps: current_a, tap_v: 0.0, parts_c: [heatsink_c, ambient_c] }
+    }
+}
