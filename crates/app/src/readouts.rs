@@ -67,7 +67,10 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
             ("Net energy", format!("{} Wh", figure(wh, 2)), palette.text),
             (
                 "Charged",
-                format!("{} %", figure(view.progress.map(|progress| progress.soc * 100.0), 0)),
+                format!(
+                    "{} %",
+                    figure(view.progress.and_then(|progress| Some(progress.soc? * 100.0)), 0)
+                ),
                 palette.text,
             ),
             ("Elapsed", time(elapsed_s), palette.text),

@@ -51,8 +51,8 @@ pub struct Progress {
     pub elapsed_s: f64,
     /// An estimate of the time left.
     pub left_s: f64,
-    /// An estimate of the state of charge, from 0 to 1.
-    pub soc: f64,
+    /// An estimate of the state of charge, from 0 to 1, if there can be one.
+    pub soc: Option<f64>,
     /// The cycle, from 1.
     pub cycle: u32,
     /// Charge and energy so far.

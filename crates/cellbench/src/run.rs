@@ -155,12 +155,12 @@ fn status_line(session: &Session) -> String {
     let celsius =
         session.latest().cell_c.map_or_else(|| "no probe".to_owned(), |c| format!("{c:.1} °C"));
     format!(
-        "{}  {:.4} V  {:>7} A  {celsius}  {:>7} Ah  {:3.0} %  {} left  {}",
+        "{}  {:.4} V  {:>7} A  {celsius}  {:>7} Ah  {:>3} %  {} left  {}",
         clock(progress.elapsed_s),
         now.voltage_v,
         fixed(now.current_a, 4),
         fixed(progress.totals.net_ah(), 4),
-        progress.soc * 100.0,
+        progress.soc.map_or_else(|| "?".to_owned(), |soc| fixed(soc * 100.0, 0)),
         clock(progress.left_s.ceil()),
         progress.step.1,
     )

@@ -360,8 +360,13 @@ impl Procedure for Gated {
     }
 
     fn left_s(&self, ledger: &Ledger) -> f64 {
+        // A power bank does not show its charge, and is taken to start half full.
+        let guess = (0.5 + ledger.totals.charge_ah / self.profile.capacity_ah).min(1.0);
         self.charger
-            .estimate_s(&self.profile, ledger.soc())
+            .estimate_s(
+                &self.profile,
+                if self.profile.chemistry == Chemistry::Usb { guess } else { ledger.soc() },
+            )
             .min(self.charger.time_limit_s - ledger.time_s)
             .max(0.0)
     }

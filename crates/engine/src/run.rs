@@ -385,9 +385,9 @@ impl Run {
         if self.is_going() { self.procedure.left_s(&self.ledger) } else { 0.0 }
     }
 
-    /// An estimate of the state of charge, from 0 to 1.
-    pub fn soc(&self) -> f64 {
-        self.ledger.soc()
+    /// An estimate of the state of charge, from 0 to 1. A power bank's voltage tells nothing of it.
+    pub fn soc(&self) -> Option<f64> {
+        (self.profile.chemistry != crate::Chemistry::Usb).then(|| self.ledger.soc())
     }
 
     /// The present cycle, from 1.

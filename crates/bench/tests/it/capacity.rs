@@ -227,7 +227,7 @@ fn charge_and_time_left_are_shown_and_are_about_right() {
         rig.start(test).unwrap();
         rig.wait(300.0);
         let (progress, then_s) = (rig.session.progress().unwrap(), rig.now_s());
-        assert_near(progress.soc, rig.cell().soc, 0.02);
+        assert_near(progress.soc.unwrap(), rig.cell().soc, 0.02);
         rig.finish(Outcome::Completed);
         assert_near(progress.left_s / (rig.now_s() - then_s), 1.0, 0.3);
     }
