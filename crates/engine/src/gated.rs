@@ -1,6 +1,6 @@
 //! A charge by a charger IC or the USB outlet, which the host can only watch and gate.
 
-use cellbench_protocol::{ChannelRole, Duty, Fixed, OutputRole};
+use cellbench_protocol::{Duty, Fixed, OutputRole};
 
 use crate::procedure::{Flow, Ledger, Procedure, Status};
 use crate::program::{Cursor, Writer};
@@ -189,12 +189,8 @@ impl Gated {
     }
 
     /// Once a second under charge. Returns why the charge is over, if it is.
-    fn watch(
-        &mut self,
-        readings: &Readings,
-        ledger: &Ledger,
-    ) -> Result<Option<ChargeEnd>, Problem> {
-        let (cells, profile) = (supervisor::cell_volts(&self.slot, readings)?, &self.profile);
+    fn watch(&mut self, cells: Vec<f64>, ledger: &Ledger) -> Result<Option<ChargeEnd>, Problem> {
+        let profile = &self.profile;
         let volts = cells.iter().copied().fold(0.0, f64::max);
         self.idle_s = if self.flowing_a < IDLE_A { self.idle_s + 1.0 } else { 0.0 };
         match profile.chemistry {
@@ -260,9 +256,7 @@ impl Gated {
 
 impl Procedure for Gated {
     fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
-        let celsius = readings
-            .cell_c
-            .ok_or_else(|| supervisor::sensor_fault(ChannelRole::CellTemperature))?;
+        let celsius = supervisor::cell_celsius(readings)?;
         let span_s =
             readings.at.seconds() - std::mem::replace(&mut self.now_s, readings.at.seconds());
         if ledger.totals.charge_ah == 0.0 {
@@ -281,8 +275,7 @@ impl Procedure for Gated {
         if verdict == Verdict::TooHot
             && charging
             && !self.watches.is_empty()
-            && ledger.soc() > 0.75
-            && celsius > self.profile.charge_hold_c - 3.0
+            && NickelWatch::is_hot_and_full(ledger.soc(), celsius, self.profile.charge_hold_c)
         {
             return Ok(Self::done(ChargeEnd::Temperature, ledger));
         } else if ledger.time_s >= self.charger.time_limit_s {
@@ -309,21 +302,17 @@ impl Procedure for Gated {
                 "The power bank was unplugged or has cut out, and may not be full.",
             ));
         }
-        // The board's own lower limit sees neither one cell of a pair nor the outlet.
-        if self.on_s > 0.2
-            && let Some(volts) = supervisor::cell_volts(&self.slot, readings)?
-                .into_iter()
-                .find(|volts| *volts < SHORTED_V)
-        {
-            return Err(supervisor::collapsed(volts.max(0.0)));
+        if self.on_s > 0.2 {
+            let cells = supervisor::cell_volts(&self.slot, readings)?;
+            // The board's own lower limit sees neither one cell of a pair nor the outlet.
+            if let Some(volts) = cells.iter().find(|volts| **volts < SHORTED_V) {
+                return Err(supervisor::collapsed(volts.max(0.0)));
+            }
+            if second && let Some(why) = self.watch(cells, ledger)? {
+                return Ok(Self::done(why, ledger));
+            }
         }
-        if second
-            && self.on_s > 0.2
-            && let Some(why) = self.watch(readings, ledger)?
-        {
-            return Ok(Self::done(why, ledger));
-        }
-        let off = !self.slot.with(readings.levels, OutputRole::Fan, false).any_on();
+        let off = !self.slot.powers(readings.levels);
         let levels = if self.screen.is_some() {
             self.screen(readings)?
         } else if go && (off || charging) {

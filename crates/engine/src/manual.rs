@@ -102,7 +102,7 @@ impl ByHand {
 
     /// A weak cell may give less than its duty asks for, but not nothing, and none gives more.
     fn check_response(&mut self, readings: &Readings) -> Result<(), Problem> {
-        let charging = self.charges(&readings.levels);
+        let charging = self.slot.charges(&readings.levels);
         let path = if charging { self.slot.source() } else { self.slot.sink() };
         let (Ok(path), Some(mean), true) =
             (path, readings.mean(), self.slot.connects(&readings.levels))
@@ -126,10 +126,6 @@ impl ByHand {
                 "Remove the cell, and check that stage's MOSFET and op-amp.",
             )),
         }
-    }
-
-    fn charges(&self, levels: &Levels) -> bool {
-        self.slot.charges(levels)
     }
 
     /// The board's voltage limits hold a pair as a whole, which would hide a weak or full cell.
@@ -179,7 +175,7 @@ impl Procedure for ByHand {
             }
         }
         let profile = &self.profile;
-        let limits = if self.charges(&levels) || self.charges(&readings.levels) {
+        let limits = if self.slot.charges(&levels) || self.slot.charges(&readings.levels) {
             Limits::charging(profile, profile.charge_v, profile.max_charge_a)
         } else {
             Limits::discharging(profile, profile.floor_v, profile.max_discharge_a)
@@ -215,7 +211,7 @@ impl Procedure for ByHand {
                 "Use the charger for this battery.",
             ));
         }
-        if self.charges(&levels) && !self.charges(&self.wanted) {
+        if self.slot.charges(&levels) && !self.slot.charges(&self.wanted) {
             supervisor::check_chargeable(&self.profile, &self.slot, readings)?;
             supervisor::check_charging_temperature(&self.profile, readings)?;
         }

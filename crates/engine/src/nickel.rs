@@ -64,6 +64,11 @@ impl NickelWatch {
         1.3 - 0.5 * from_soc
     }
 
+    /// Whether a cell that must pause for its heat is full, and not merely in a warm place.
+    pub(crate) fn is_hot_and_full(soc: f64, celsius: f64, hold_c: f64) -> bool {
+        soc > 0.75 && celsius > hold_c - 3.0
+    }
+
     /// Takes one second's readings, and says so if the cell is full.
     pub fn second(&mut self, volts: f64, celsius: f64) -> Option<ChargeEnd> {
         self.seconds += 1.0;

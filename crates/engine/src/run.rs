@@ -273,12 +273,8 @@ impl Run {
         let late = self.ledger.time_s - since_s > SWITCH_OFF_S;
         // A board that has found its cell too hot runs the fan by itself, and has a verdict to give.
         let own_fan = readings.heat != Heat::Normal;
-        let levels = if own_fan {
-            self.slot.with(readings.levels, OutputRole::Fan, false)
-        } else {
-            readings.levels
-        };
-        if levels.any_on() {
+        let on = if own_fan { self.slot.powers(readings.levels) } else { readings.levels.any_on() };
+        if on {
             self.leaks.doubt_off();
             if late {
                 self.abandon(Problem::new(

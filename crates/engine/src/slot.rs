@@ -272,6 +272,11 @@ impl Slot {
         levels.any_of(self.loads | self.sources) && self.is_on(levels, OutputRole::Master)
     }
 
+    /// Whether these levels turn on anything but the fan.
+    pub(crate) fn powers(&self, levels: Levels) -> bool {
+        self.with(levels, OutputRole::Fan, false).any_on()
+    }
+
     /// These levels with the output of this role on, if there is one and `on` says so.
     pub(crate) fn with(&self, mut levels: Levels, role: OutputRole, on: bool) -> Levels {
         if let Some(output) = self.output(role) {

@@ -102,7 +102,7 @@ pub(crate) fn check_start(
     }
 
     let limits = Limits::discharging(profile, 0.0, 0.0);
-    let cell_c = readings.cell_c.ok_or_else(|| sensor_fault(ChannelRole::CellTemperature))?;
+    let cell_c = cell_celsius(readings)?;
     check_temperature("cell", cell_c, limits.min_c, limits.max_c)?;
     for (role, celsius) in [
         (ChannelRole::BoardTemperature, readings.board_c),
@@ -118,6 +118,11 @@ pub(crate) fn check_start(
         }
     }
     Ok(cells.into_iter().fold(f64::INFINITY, f64::min))
+}
+
+/// The cell's temperature, without which nothing may go on.
+pub(crate) fn cell_celsius(readings: &Readings) -> Result<f64, Problem> {
+    readings.cell_c.ok_or_else(|| sensor_fault(ChannelRole::CellTemperature))
 }
 
 /// The voltage of the cell on the terminals, or of each of a pair.
@@ -243,7 +248,7 @@ pub(crate) fn check_charging_temperature(
     profile: &Profile,
     readings: &Readings,
 ) -> Result<(), Problem> {
-    let cell_c = readings.cell_c.ok_or_else(|| sensor_fault(ChannelRole::CellTemperature))?;
+    let cell_c = cell_celsius(readings)?;
     check_temperature("cell", cell_c, COLD_C[0], profile.charge_isolate_c)
 }
 

@@ -52,7 +52,6 @@ pub(crate) fn drains(setup: &Setup, sensor: &str) -> Result<String> {
 /// Every output reaches the pin that the wiring page gives it, at a selector position that allows it.
 pub(crate) fn pins(setup: &Setup) -> Result<String> {
     let mut rig = Rig::connect(setup, &scenario("")?)?;
-    rig.send(Command::Limit(Default::default()));
     for output in 0..=FAN {
         let mut expected = Pins::OFF;
         match output {

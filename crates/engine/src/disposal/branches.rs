@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use cellbench_protocol::{Duty, Fixed, OutputRole};
 
+use super::OPEN_V;
 use crate::quantity::amps;
 use crate::regulator::Block;
 use crate::stage::Settled;
@@ -106,7 +107,7 @@ impl Branches {
         };
         let block = Block { amps: -mean.current_a, volts: mean.voltage_v };
         // The bank needs 55 mV for this current, so the voltage cannot be true.
-        if block.amps > 0.05 && block.volts < 0.02 {
+        if block.amps > 0.05 && block.volts < OPEN_V {
             return Err(supervisor::collapsed(block.volts.max(0.0)));
         }
         // Current over voltage is the bank's own, whatever the battery does meanwhile.

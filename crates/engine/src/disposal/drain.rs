@@ -4,7 +4,7 @@ use cellbench_protocol::{ChannelRole, Holder, OutputRole};
 
 use super::branches::Branches;
 use super::governor::Governor;
-use super::{Dispose, MOST_A, SOAK_S};
+use super::{Dispose, MOST_A, OPEN_V, SOAK_S};
 use crate::procedure::{Flow, Ledger, Procedure, Status};
 use crate::program::Cursor;
 use crate::quantity::span;
@@ -30,8 +30,6 @@ const STIFF: f64 = 0.7;
 const PAIR_BRANCHES: usize = 3;
 /// No cell of a pair is higher than this at rest.
 const FRESH_V: f64 = 1.7;
-/// Under this, nothing is on the terminals.
-const OPEN_V: f64 = 0.02;
 /// How long a power bank is given to come back on.
 const RESTART_S: f64 = 6.0;
 const RECYCLE: &str = "Tape its ends and take it to battery recycling.";
@@ -368,9 +366,7 @@ impl Drain {
 
 impl Procedure for Drain {
     fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
-        let battery_c = readings
-            .cell_c
-            .ok_or_else(|| supervisor::sensor_fault(ChannelRole::CellTemperature))?;
+        let battery_c = supervisor::cell_celsius(readings)?;
         let span_s =
             readings.at.seconds() - std::mem::replace(&mut self.now_s, readings.at.seconds());
         self.governor.observe(battery_c, readings, self.branches.count(), self.branches.working());
@@ -381,8 +377,7 @@ impl Procedure for Drain {
             );
             return Ok(self.conclude(DisposalVerdict::NotDrained, text, 0.0, ledger));
         }
-        let (position, off) =
-            (self.position(), !self.slot.with(readings.levels, OutputRole::Fan, false).any_on());
+        let (position, off) = (self.position(), !self.slot.powers(readings.levels));
         if off && readings.input == position {
             self.since_s.get_or_insert(self.now_s + SELECTING_S);
         }

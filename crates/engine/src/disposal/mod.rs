@@ -13,6 +13,8 @@ use crate::{Chemistry, Problem, Profile};
 
 /// The most current that the bank draws.
 const MOST_A: f64 = 3.0;
+/// Under this, nothing is on the terminals.
+const OPEN_V: f64 = 0.02;
 /// How long a cell is left on its load once its voltage has gone, times the number of the pass.
 const SOAK_S: f64 = 600.0;
 

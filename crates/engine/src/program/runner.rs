@@ -346,8 +346,8 @@ impl Runner {
         ledger: &mut Ledger,
     ) -> Result<Option<End>, Problem> {
         let (celsius, verdict) = (plant.thermal.cell_c(), plant.thermal.verdict());
-        // The board watches only while a path is on. A charge after a hot discharge starts above
-        // its limit, and waits.
+        // The board watches for this too. A charge after a hot discharge starts above its limit,
+        // and waits.
         let hot = celsius >= self.limits.max_c;
         if (hot && self.was_cool) || celsius >= plant.profile.discharge_isolate_c {
             return Err(supervisor::overheated(celsius, self.limits.max_c));
@@ -366,8 +366,7 @@ impl Runner {
             (Verdict::Go(_), Verdict::TooHot)
                 if self.rule.on_off
                     && cursor.active_s > 0.0
-                    && ledger.soc() > 0.75
-                    && celsius > self.rule.hold_c - 3.0 =>
+                    && NickelWatch::is_hot_and_full(ledger.soc(), celsius, self.rule.hold_c) =>
             {
                 return Ok(Some(End::Full(ChargeEnd::Temperature)));
             }

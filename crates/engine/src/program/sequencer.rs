@@ -1,6 +1,6 @@
 //! Walks a program: from step to step, round its loops, and to its verdict.
 
-use cellbench_protocol::{ChannelRole, Duty, OutputRole};
+use cellbench_protocol::{Duty, OutputRole};
 
 use super::runner::{End, Plant, Progress, Runner, Tick};
 use super::{Cursor, Drive, Op, Program, Role, Step, Way, seconds_left, verdicts};
@@ -305,9 +305,7 @@ impl Sequencer {
 
 impl Procedure for Sequencer {
     fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
-        let cell_c = readings
-            .cell_c
-            .ok_or_else(|| supervisor::sensor_fault(ChannelRole::CellTemperature))?;
+        let cell_c = supervisor::cell_celsius(readings)?;
         let now_s = readings.at.seconds();
         let span_s = now_s - self.last_s.replace(now_s).unwrap_or(now_s);
         let mut tick =
