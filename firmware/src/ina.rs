@@ -1,7 +1,7 @@
 //! Finds and reads an INA228 or INA226. The registers are in [`cellbench_device::ina`].
 
 use cellbench_device::ina::{INA226, INA228, Part};
-use cellbench_protocol::Micro;
+use cellbench_protocol::{Micro, Millis};
 use embassy_rp::i2c::Instance;
 
 use crate::i2c::{Link, Wire};
@@ -12,6 +12,8 @@ static PARTS: [&Part; 2] = [&INA228, &INA226];
 pub struct Ina {
     address: u8,
     shunt_milliohms: i32,
+    /// The time in which it must have a new conversion.
+    period: Millis,
     parts: &'static [&'static Part],
     part: Option<&'static Part>,
     /// Rises by two with each miss and falls by one with each reading.
@@ -21,7 +23,13 @@ pub struct Ina {
 impl Ina {
     /// Whatever answers at this address, on such a shunt.
     pub fn at(address: u8, shunt_milliohms: i32) -> Self {
-        Self { address, shunt_milliohms, parts: &PARTS, part: None, doubt: 0 }
+        Self { address, shunt_milliohms, period: Millis(1), parts: &PARTS, part: None, doubt: 0 }
+    }
+
+    /// The same, read only once in `period`, which leaves it time for quieter conversions.
+    #[must_use]
+    pub fn every(self, period: Millis) -> Self {
+        Self { period, ..self }
     }
 
     /// The same, where an INA226 would not be exact enough and counts as no sensor.
@@ -68,7 +76,7 @@ impl Ina {
     async fn find<T: Instance>(&self, wire: &mut Wire<'_, T>) -> Option<&'static Part> {
         for &part in self.parts {
             if wire.word(self.address, part.id.0).await.is_some_and(|id| id & 0xFFF0 == part.id.1) {
-                for &(register, value) in part.setup {
+                for &(register, value) in part.setup_within(self.period) {
                     wire.set_word(self.address, register, value).await?;
                 }
                 return Some(part);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use cellbench_bench::{Connection, Intent, RunRequest, Speed, Unfinished, cell_follows_profile};
 use cellbench_engine::{Levels, Profile};
 use cellbench_protocol::ChannelRole;
-use eframe::egui::{self, Context, Key, Panel, ScrollArea, Ui, ViewportCommand};
+use eframe::egui::{self, Context, Panel, ScrollArea, Ui, ViewportCommand};
 
 use crate::banner::Banner;
 use crate::boards::{Board, Boards, Place};
@@ -17,7 +17,9 @@ use crate::saving::Saving;
 use crate::settings::{Settings, TestKind};
 use crate::setup::Setup;
 use crate::theme::{self, palette};
-use crate::{Launch, cells, forms, lamps, overview, readouts, result, top_bar, welcome, widgets};
+use crate::{
+    Launch, cells, forms, lamps, overview, readouts, result, stop, top_bar, welcome, widgets,
+};
 
 const LIVE_INTERVAL: Duration = Duration::from_millis(33);
 /// How often the boards are looked at while the library hides them.
@@ -44,6 +46,8 @@ pub(crate) enum Action {
     /// Every slot of every board.
     Stop,
     Reset(Place),
+    /// A reset that also clears a runaway.
+    BatteryGone(Place),
     CellChanged,
     Care(Errand),
     Quit,
@@ -124,6 +128,14 @@ impl App {
         }
     }
 
+    /// Sees a slot's fault off, in the window and by `intent` on its board.
+    fn clear(&mut self, place: Place, intent: Intent) {
+        if let Some(desk) = self.boards.desk_mut(place) {
+            desk.dismissed = desk.view.last.clone();
+        }
+        self.boards.list.get(place.board).map(|board| board.bench.send(intent));
+    }
+
     fn apply(&mut self, ctx: &Context, action: Action) {
         let chosen = self.boards.chosen;
         match action {
@@ -171,16 +183,8 @@ impl App {
                 .into_iter()
                 .for_each(|board| board.bench.stop_slot(chosen.number())),
             Action::Stop => self.boards.stop(),
-            Action::Reset(place) => {
-                self.boards
-                    .desk_mut(place)
-                    .into_iter()
-                    .for_each(|desk| desk.dismissed = desk.view.last.clone());
-                self.boards
-                    .list
-                    .get(place.board)
-                    .map(|board| board.bench.send(Intent::Reset(place.number())));
-            }
+            Action::Reset(place) => self.clear(place, Intent::Reset(place.number())),
+            Action::BatteryGone(place) => self.clear(place, Intent::BatteryGone(place.number())),
             Action::CellChanged => {
                 let follows =
                     |board: &&Board| !board.is_busy() && cell_follows_profile(&board.port);
@@ -306,9 +310,10 @@ impl eframe::App for App {
 
     fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
         let (ctx, mut actions) = (ui.ctx().clone(), Vec::new());
-        // Before any widget, so that nothing can swallow the key.
-        if ui.input(|input| input.key_pressed(Key::Escape)) {
-            actions.push(Action::Stop);
+        // At once, so that nothing slow in this frame comes before it.
+        let stopped = stop::is_pressed(&ctx);
+        if stopped {
+            self.boards.stop();
         }
         let side = theme::panel(palette(ui).panel);
 
@@ -346,6 +351,10 @@ impl eframe::App for App {
         self.saving.show(&ctx, &mut self.settings);
         if self.asking_to_close {
             self.confirm_close(&ctx, &mut actions);
+        }
+        // Last, so that it also cancels what was started in this frame.
+        if stop::show(&ctx) || stopped {
+            actions.push(Action::Stop);
         }
         for action in actions {
             self.apply(&ctx, action);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use cellbench_bench::Connection;
 use cellbench_engine::{Outcome, Problem};
+use cellbench_protocol::Heat;
 use eframe::egui::{
     self, Color32, Context, Panel, RichText, Ui, UserAttentionType, ViewportCommand,
 };
@@ -11,7 +12,7 @@ use eframe::egui::{
 use crate::app::Action;
 use crate::boards::{Boards, Desk, Place};
 use crate::settings::Degrees;
-use crate::theme;
+use crate::{theme, widgets};
 
 const ALARM: &str = "DANGER";
 
@@ -21,6 +22,8 @@ struct Alarm {
     heading: &'static str,
     problem: Problem,
     resettable: bool,
+    /// Whether the battery is too hot for a reset, or its probe cannot say.
+    held: bool,
 }
 
 impl Alarm {
@@ -36,6 +39,7 @@ impl Alarm {
         let (heading, problem, resettable) = match &view.connection {
             // It stays up if the link goes, which a fire may well see to.
             _ if view.runaway => (ALARM, view.fault.clone()?, true),
+            Connection::Failed(problem) if view.slot.is_some() => ("Fault", problem.clone(), false),
             Connection::Failed(problem) => ("Cannot connect", problem.clone(), false),
             Connection::Lost(problem) if view.waiting => (
                 "Link lost",
@@ -45,7 +49,7 @@ impl Alarm {
             Connection::Lost(problem) => ("Link lost", problem.clone(), false),
             _ => ("Fault", fault?, true),
         };
-        Some(Self { heading, problem, resettable })
+        Some(Self { heading, problem, resettable, held: view.holds_latch })
     }
 }
 
@@ -53,6 +57,8 @@ impl Alarm {
 pub(crate) struct Banner {
     /// Each alarm with the slots of one board that have it, the most urgent first.
     alarms: Vec<(Alarm, Vec<Place>)>,
+    /// The slots of which the user is being asked whether their battery is gone.
+    asking: Vec<Place>,
 }
 
 impl Banner {
@@ -92,13 +98,15 @@ impl Banner {
     }
 
     pub(crate) fn show(
-        &self,
+        &mut self,
         ui: &mut Ui,
         boards: &Boards,
         degrees: Degrees,
         actions: &mut Vec<Action>,
     ) {
-        let Some((Alarm { heading, problem, resettable }, places)) = self.alarms.first() else {
+        self.ask(ui.ctx(), boards, actions);
+        let Some((Alarm { heading, problem, resettable, held }, places)) = self.alarms.first()
+        else {
             return;
         };
         let place = Some(boards.name(places)).filter(|name| !name.is_empty());
@@ -106,6 +114,13 @@ impl Banner {
         let more = match self.alarms.len() - 1 {
             0 => String::new(),
             more => format!(" And {more} more elsewhere."),
+        };
+        let until = match held {
+            true => format!(
+                " The alarm stays until its probe reads under {:.1} °C.",
+                Heat::COOLED.units()
+            ),
+            false => String::new(),
         };
         Panel::top("banner").frame(theme::panel(theme::ALARM)).show_separator_line(false).show(
             ui,
@@ -120,27 +135,55 @@ impl Banner {
                             .color(Color32::WHITE),
                         );
                         ui.label(
-                            RichText::new(degrees.rewrite(&problem.cure) + &more)
-                                .color(Color32::WHITE),
+                            RichText::new(
+                                degrees.rewrite(&format!("{}{until}", problem.cure)) + &more,
+                            )
+                            .color(Color32::WHITE),
                         );
                     });
                 };
-                let reset = |ui: &mut Ui| {
+                let label = if *held { "Battery is gone…" } else { "Reset" };
+                let button = |ui: &mut Ui| {
                     let button =
-                        egui::Button::new(RichText::new("Reset").size(16.0).color(Color32::BLACK))
+                        egui::Button::new(RichText::new(label).size(16.0).color(Color32::BLACK))
                             .fill(Color32::WHITE);
                     *resettable && ui.add_sized([132.0, theme::BIG_BUTTON], button).clicked()
                 };
-                if egui::Sides::new()
-                    .height(theme::BIG_BUTTON)
-                    .shrink_left()
-                    .wrap()
-                    .show(ui, text, reset)
-                    .1
-                {
-                    actions.extend(places.iter().copied().map(Action::Reset));
+                let sides = egui::Sides::new().height(theme::BIG_BUTTON).shrink_left().wrap();
+                match (sides.show(ui, text, button).1, *held) {
+                    (true, true) => self.asking.clone_from(places),
+                    (true, false) => actions.extend(places.iter().copied().map(Action::Reset)),
+                    (false, _) => {}
                 }
             },
         );
+    }
+
+    fn ask(&mut self, ctx: &Context, boards: &Boards, actions: &mut Vec<Action>) {
+        if self.asking.is_empty() {
+            return;
+        }
+        let place = Some(boards.name(&self.asking)).filter(|name| !name.is_empty());
+        let place = place.map(|name| format!(" from {name}")).unwrap_or_default();
+        let answer = widgets::dialog(ctx, "Is the battery gone?", 460.0, |ui| {
+            ui.label(format!(
+                "No probe shows it cool, so it may still be burning. Clear the alarm only if it has been taken away{place}."
+            ));
+            ui.add_space(theme::GAP);
+            let buttons = |ui: &mut Ui| {
+                (
+                    ui.button("Keep the alarm").clicked(),
+                    ui.button("It has been taken away").clicked(),
+                )
+            };
+            ui.horizontal(buttons).inner
+        });
+        let (keep, gone) = answer.inner;
+        if gone {
+            actions.extend(self.asking.iter().copied().map(Action::BatteryGone));
+        }
+        if keep || gone || answer.should_close() {
+            self.asking.clear();
+        }
     }
 }

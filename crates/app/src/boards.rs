@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use cellbench_bench::{Bench, Intent, Options, RunRequest, Summary, Unfinished, View};
+use cellbench_bench::{Bench, Connection, Intent, Options, RunRequest, Summary, Unfinished, View};
 use cellbench_engine::{Profile, Test};
 use eframe::egui::Context;
 
@@ -114,7 +114,9 @@ impl Boards {
         // A real port can be opened only once, and a simulator as often as one likes.
         let open =
             self.list.iter().position(|board| board.port == port && !port.starts_with("sim:"));
-        if let Some(board) = open.filter(|&board| self.list[board].view().slot.is_some()) {
+        let is_served =
+            |view: &View| view.slot.is_some() && !matches!(view.connection, Connection::Failed(_));
+        if let Some(board) = open.filter(|&board| is_served(self.list[board].view())) {
             self.chosen = Place { board, slot: 0 };
             return;
         }

@@ -14,6 +14,7 @@ const PADDING: f32 = 6.0;
 /// What the slot is doing, in a word or two.
 fn state(view: &View, palette: &Palette) -> (&'static str, Color32) {
     let outcome = view.last.as_ref().filter(|_| !view.swapped).map(|last| last.ending.outcome);
+    let is_doubted = view.last.as_ref().is_some_and(|last| !last.warnings.is_empty());
     match (&view.connection, view.progress, outcome) {
         _ if view.runaway => ("DANGER", palette.danger),
         (Connection::Connecting, ..) => ("Connecting…", palette.faint),
@@ -27,6 +28,7 @@ fn state(view: &View, palette: &Palette) -> (&'static str, Color32) {
         },
         _ if view.busy => ("Waiting", palette.faint),
         _ if view.empty => ("Empty", palette.faint),
+        (.., Some(Outcome::Completed)) if is_doubted => ("Warning", palette.warning),
         (.., Some(Outcome::Completed)) => ("Finished", palette.good),
         (.., Some(Outcome::Stopped)) => ("Stopped", palette.text),
         (.., Some(Outcome::Refused)) => ("Not started", palette.warning),

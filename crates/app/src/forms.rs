@@ -283,38 +283,53 @@ fn cycle(form: &mut Form<'_>, profile: &Profile, cutoff: &str) -> Cycle {
 }
 
 fn resistance(ui: &mut Ui, form: &mut ResistanceForm) {
-    ui.horizontal(|ui| {
+    ui.horizontal_wrapped(|ui| {
         for (name, preset) in [
             ("Dual pulse", resistance::Settings::dual_pulse()),
             ("Lithium", resistance::Settings::lithium()),
+            ("Largest pulse", resistance::Settings::largest_pulse()),
         ] {
             let preset = ResistanceForm::from(&preset);
+            let pulse =
+                if preset.largest { "the most that cell and board allow" } else { &preset.pulse };
             let about = format!(
-                "{} for {}, then {} for {}",
-                preset.base, preset.settle, preset.pulse, preset.length
+                "{} for {}, then {pulse} for {}",
+                preset.base, preset.settle, preset.length
             );
             if ui.radio(*form == preset, name).on_hover_text(about).clicked() {
                 *form = preset;
             }
         }
     });
-    widgets::field(ui, "Pulse current", &mut form.pulse, "", str::parse::<Current>).ok();
+    if form.largest {
+        widgets::hint(
+            ui,
+            "The most current that cell and board allow, for cells of a few milliohms and less.",
+        );
+    } else {
+        widgets::field(ui, "Pulse current", &mut form.pulse, "", str::parse::<Current>).ok();
+    }
     widgets::field(ui, "Pulse length", &mut form.length, "", parse_seconds).ok();
     ui.collapsing("Advanced", |ui| {
         widgets::field(ui, "Base current", &mut form.base, "", str::parse::<Current>).ok();
         widgets::field(ui, "Base time", &mut form.settle, "", parse_seconds).ok();
-        widgets::field(ui, "Most pulses", &mut form.most_pulses, "", count).ok();
+        widgets::field(ui, "Most pulses", &mut form.most_pulses, "for 60 s", most_pulses).ok();
         widgets::hint(ui, "The pulse is repeated only while the result is too noisy.");
     });
+}
+
+fn most_pulses(text: &str) -> Result<Option<u32>, Problem> {
+    (!text.trim().is_empty()).then(|| count(text)).transpose()
 }
 
 /// What the resistance test's fields add up to.
 pub(crate) fn resistance_test(form: &ResistanceForm) -> Result<Test, Problem> {
     let mut test = resistance::Settings::dual_pulse();
+    test.largest = form.largest;
     test.pulse = form.pulse.parse().map_err(|problem: Problem| problem.within("Pulse current"))?;
     test.pulse_s = parse_seconds(&form.length).map_err(|problem| problem.within("Pulse length"))?;
     test.base = form.base.parse().map_err(|problem: Problem| problem.within("Base current"))?;
     test.settle_s = parse_seconds(&form.settle).map_err(|problem| problem.within("Base time"))?;
-    test.most_pulses = count(&form.most_pulses).map_err(|problem| problem.within("Most pulses"))?;
-    Ok(Test::Resistance(test))
+    let most = most_pulses(&form.most_pulses).map_err(|problem| problem.within("Most pulses"))?;
+    Ok(Test::Resistance(most.into_iter().fold(test, resistance::Settings::with_most_pulses)))
 }

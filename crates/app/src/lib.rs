@@ -26,6 +26,7 @@ mod saving;
 mod settings;
 mod setup;
 mod source;
+mod stop;
 #[cfg(test)]
 mod tests;
 mod theme;

@@ -29,7 +29,7 @@ pub(crate) fn show(
         (Some((progress, view)), _) => {
             let step = if progress.step.1 == "Off" { "Switching off" } else { progress.step.1 };
             ui.heading(progress.pause.unwrap_or(step));
-            let share = progress.elapsed_s / (progress.elapsed_s + progress.left_s).max(0.001);
+            let share = progress.running_s / (progress.running_s + progress.left_s).max(0.001);
             let bar = ui.add(
                 egui::ProgressBar::new(share as f32).desired_height(6.0).fill(palette(ui).accent),
             );
@@ -39,10 +39,20 @@ pub(crate) fn show(
             if matches!(progress.test, "cycle" | "plan") {
                 widgets::hint(ui, format!("Cycle {}, step {}", progress.cycle, progress.step.0));
             }
+            if let Some(interim) = progress.interim {
+                widgets::headline(ui, &ohms(interim.resistance_ohm), &interim.margin());
+                let pulses = if interim.pulses == 1 { "pulse" } else { "pulses" };
+                widgets::hint(
+                    ui,
+                    format!("So far, from {} {pulses}. More are narrowing it.", interim.pulses),
+                );
+            }
+            widgets::warnings(ui, &view.warnings);
             findings::details(ui, &view.results);
             &view.events
         }
         (None, Some(summary)) => {
+            widgets::warnings(ui, &summary.warnings);
             finished(ui, summary, degrees);
             &summary.events
         }
@@ -70,6 +80,9 @@ fn finished(ui: &mut Ui, summary: &Summary, degrees: Degrees) {
     let (palette, ending) = (palette(ui), &summary.ending);
     let measured = summary.results.iter().any(|result| result.resistance.is_some());
     let (heading, colour) = match ending.outcome {
+        Outcome::Completed if !summary.warnings.is_empty() => {
+            ("Finished, with a warning", palette.warning)
+        }
         Outcome::Completed => ("Finished", palette.good),
         Outcome::Stopped => ("Stopped", palette.text),
         Outcome::Refused => ("Not started", palette.warning),

@@ -1,4 +1,4 @@
-//! The offer to take up a run that was cut off.
+//! The offer to take up a run that was cut off or stopped.
 
 use std::path::PathBuf;
 
@@ -45,11 +45,11 @@ impl Offer {
             self.search.as_ref()?.finished()?.filter(|run| !settings.has_dismissed(&run.log));
         // After a run of this window's own, the session has already tried.
         let unasked = settings.auto_resume && view.last.is_none();
-        self.run.clone().filter(|_| unasked)
+        self.run.clone().filter(|run| unasked && !run.needs_asking())
     }
 
     pub(crate) fn is_open(&self, view: &View) -> bool {
-        self.run.is_some() && view.connection == Connection::Connected
+        self.run.is_some() && view.connection == Connection::Connected && !view.holds_latch
     }
 
     /// `place` names the slot, or is empty.
@@ -65,9 +65,10 @@ impl Offer {
         let frame = theme::panel(palette(ui).control);
         let (resume, dismiss) = Panel::top("resume").frame(frame).show(ui, |ui| {
             let text = format!(
-                "A {} run on \"{}\"{place} was cut off at {}. If the same cell is in the holder, it can go on with its totals kept.",
+                "A {} run on \"{}\"{place} was {} at {}. If the same cell is in the holder, it can go on with its totals kept.",
                 run.test.name(),
                 run.profile.name,
+                if run.was_stopped() { "stopped" } else { "cut off" },
                 clock(run.elapsed_s())
             );
             let buttons = |ui: &mut Ui| {

@@ -10,6 +10,7 @@ use eframe::egui::ThemePreference;
 use serde::{Deserialize, Serialize};
 
 const KEY: &str = "settings";
+const REVISION: u32 = 1;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum TestKind {
@@ -75,7 +76,9 @@ pub(crate) struct ResistanceForm {
     pub(crate) settle: String,
     pub(crate) pulse: String,
     pub(crate) length: String,
+    /// Empty for as many as the noise needs.
     pub(crate) most_pulses: String,
+    pub(crate) largest: bool,
 }
 
 impl From<&resistance::Settings> for ResistanceForm {
@@ -85,7 +88,8 @@ impl From<&resistance::Settings> for ResistanceForm {
             settle: span(preset.settle_s),
             pulse: preset.pulse.to_string(),
             length: span(preset.pulse_s),
-            most_pulses: preset.most_pulses.to_string(),
+            most_pulses: String::new(),
+            largest: preset.largest,
         }
     }
 }
@@ -99,6 +103,9 @@ impl Default for ResistanceForm {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Settings {
+    /// Which migrations it has had. The first release stored none.
+    #[serde(default)]
+    pub(crate) revision: u32,
     pub(crate) theme: ThemePreference,
     pub(crate) degrees: Degrees,
     pub(crate) port: String,
@@ -132,6 +139,7 @@ pub(crate) struct Recipe {
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            revision: REVISION,
             theme: ThemePreference::System,
             degrees: Degrees::default(),
             port: String::new(),
@@ -152,7 +160,20 @@ impl Default for Settings {
 
 impl Settings {
     pub(crate) fn load(storage: Option<&dyn eframe::Storage>) -> Self {
-        storage.and_then(|storage| eframe::get_value(storage, KEY)).unwrap_or_default()
+        let stored = storage.and_then(|storage| eframe::get_value::<Self>(storage, KEY));
+        stored.map_or_else(Self::default, Self::migrated)
+    }
+
+    /// The first release stored each preset's count of pulses as if the user had chosen it, which
+    /// would keep a noisy test from repeating.
+    fn migrated(mut self) -> Self {
+        let form = &mut self.resistance;
+        let is_lithium = form.base == ResistanceForm::from(&resistance::Settings::lithium()).base;
+        if self.revision == 0 && form.most_pulses == if is_lithium { "1" } else { "3" } {
+            form.most_pulses.clear();
+        }
+        self.revision = self.revision.max(REVISION);
+        self
     }
 
     pub(crate) fn save(&self, storage: &mut dyn eframe::Storage) {

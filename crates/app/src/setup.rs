@@ -15,7 +15,8 @@ use crate::manual::ManualPanel;
 use crate::plan_editor::{PlanEditor, Subject};
 use crate::settings::{Settings, TestKind};
 use crate::source::SourcePicker;
-use crate::{forms, theme, widgets};
+use crate::theme::{self, palette};
+use crate::{forms, widgets};
 
 /// Each test, its name in the list, and what its button says.
 const KINDS: [(TestKind, &str, &str); 9] = [
@@ -192,15 +193,10 @@ impl Setup {
     ) {
         let Some(ready) = &self.ready else { return };
         let view = boards.desk().map(|desk| &desk.view);
-        if view.is_some_and(|view| view.busy) && boards.desks().nth(1).is_some() {
-            let stop = egui::Button::new(RichText::new("Stop this slot").size(16.0));
-            if ui.add_sized([ui.available_width(), theme::BIG_BUTTON], stop).clicked() {
-                actions.push(Action::StopSlot);
-            }
-            return;
+        if let Some(view) = view.filter(|view| view.busy) {
+            return run_buttons(ui, view, boards.chosen.number(), actions);
         }
         let blocked = match view {
-            Some(view) if view.busy => Some("A run is going on. STOP ends it."),
             Some(view) if view.connection == Connection::Connected => {
                 view.fault.is_some().then_some("Reset the fault first.")
             }
@@ -215,7 +211,14 @@ impl Setup {
                 } else {
                     clock((seconds / 60.0).round() * 60.0)
                 };
-                widgets::hint(ui, format!("Takes about {time}."));
+                let most_s = match ready {
+                    Ok((Test::Resistance(test), _)) => {
+                        test.most_s.filter(|most_s| most_s > seconds)
+                    }
+                    _ => None,
+                };
+                let noisy = most_s.map(|most_s| format!(", and up to {} if noisy", span(most_s)));
+                widgets::hint(ui, format!("Takes about {time}{}.", noisy.unwrap_or_default()));
             }
         }
         let waiting = boards.board().map(Board::waiting_slots).unwrap_or_default();
@@ -246,6 +249,41 @@ impl Setup {
     }
 }
 
+/// Pause and End, for the run of one slot.
+fn run_buttons(ui: &mut Ui, view: &View, slot: u8, actions: &mut Vec<Action>) {
+    let paused = view.progress.is_some_and(|progress| progress.paused);
+    match view.rejected.as_ref().filter(|_| paused) {
+        Some(problem) => widgets::problem(ui, problem),
+        None if paused => drop(widgets::hint(ui, "Paused, with everything off.")),
+        None => drop(widgets::hint(ui, "A run is going on.")),
+    }
+    let size = [(ui.available_width() - ui.spacing().item_spacing.x) / 2.0, theme::BIG_BUTTON];
+    let plain = |text: &str| egui::Button::new(RichText::new(text).size(16.0));
+    let (button, intent, hint) = match paused {
+        true => (
+            widgets::filled("Continue", palette(ui).accent),
+            Intent::Continue(slot),
+            "Checks the cell, and goes on",
+        ),
+        false => (
+            plain("Pause"),
+            Intent::Pause(slot),
+            "Turns this slot off, and holds its run where it is",
+        ),
+    };
+    ui.horizontal(|ui| {
+        let pause =
+            ui.add_enabled_ui(view.progress.is_some(), |ui| ui.add_sized(size, button)).inner;
+        if pause.on_hover_text(hint).clicked() {
+            actions.push(Action::Tell(intent));
+        }
+        let end = ui.add_sized(size, plain("End"));
+        if end.on_hover_text("Finishes this run now, and keeps what it has found").clicked() {
+            actions.push(Action::Tell(Intent::End(slot)));
+        }
+    });
+}
+
 fn suits(kind: TestKind, slot: &Slot) -> bool {
     match kind {
         TestKind::Balance => slot.takes_packs(),
@@ -265,7 +303,9 @@ fn rates(ui: &mut Ui, view: &View, actions: &mut Vec<Action>) {
     if let Some(wanted) = forms::rate_buttons(ui, rate, most) {
         actions.push(Action::Tell(Intent::SetCurrent(Current::C(wanted))));
     }
-    view.rejected.iter().for_each(|problem| widgets::problem(ui, problem));
+    if view.progress.is_some_and(|progress| !progress.paused) {
+        view.rejected.iter().for_each(|problem| widgets::problem(ui, problem));
+    }
 }
 
 fn kind(settings: &Settings) -> (TestKind, &'static str, &'static str) {

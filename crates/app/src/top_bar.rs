@@ -10,7 +10,7 @@ use crate::care::Errand;
 use crate::ports::Ports;
 use crate::settings::{Degrees, Settings};
 use crate::theme::{self, palette};
-use crate::widgets;
+use crate::{stop, widgets};
 
 /// `board` is the one that is chosen.
 pub(crate) fn show(
@@ -38,13 +38,7 @@ pub(crate) fn show(
                 speeds(ui, board.speed, actions);
             }
             ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-                let stop = ui.add_sized(
-                    [132.0, theme::BIG_BUTTON],
-                    widgets::filled("STOP  (Esc)", theme::ALARM),
-                );
-                if stop.on_hover_text("Turns off every output of every board").clicked() {
-                    actions.push(Action::Stop);
-                }
+                stop::reserve(ui);
                 let config =
                     MenuConfig::new().close_behavior(egui::PopupCloseBehavior::CloseOnClickOutside);
                 MenuButton::new("Options").config(config.clone()).ui(ui, |ui| {
@@ -170,7 +164,7 @@ fn state(ui: &mut Ui, view: Option<&View>) {
     if losses != Default::default() {
         ui.colored_label(palette.warning, format!("{} lost", losses.lost_batches)).on_hover_text(
             format!(
-                "{} batches of samples were lost and {} frames damaged. No total spans a gap.",
+                "{} batches of samples were lost and {} frames damaged. The totals are reckoned across the gaps.",
                 losses.lost_batches, losses.corrupt_frames
             ),
         );

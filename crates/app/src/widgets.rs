@@ -25,6 +25,27 @@ pub(crate) fn problem(ui: &mut Ui, problem: &Problem) {
     );
 }
 
+/// The reasons to doubt a result, each in a box of its own.
+pub(crate) fn warnings(ui: &mut Ui, warnings: &[String]) {
+    let colour = palette(ui).warning;
+    let frame = egui::Frame::new()
+        .fill(colour.gamma_multiply(0.12))
+        .stroke((1.0, colour))
+        .corner_radius(theme::RADIUS)
+        .inner_margin(8.0);
+    for warning in warnings {
+        frame.show(ui, |ui| {
+            ui.set_width(ui.available_width());
+            ui.add(
+                egui::Label::new(
+                    RichText::new(format!("Warning: {warning}")).color(palette(ui).text),
+                )
+                .wrap(),
+            );
+        });
+    }
+}
+
 pub(crate) fn badge(ui: &mut Ui, text: &str, colour: Color32) -> Response {
     ui.add_space(4.0);
     let label = ui.label(RichText::new(text).small().color(colour));

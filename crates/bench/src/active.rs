@@ -1,77 +1,27 @@
 //! A run together with its log.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cellbench_engine::{
-    Demand, Ending, Limits, Problem, Profile, Readings, Run, Sample, Slot, Test, Totals,
-};
-use cellbench_protocol::Holder;
+use cellbench_engine::{Demand, Ending, Outcome, Problem, Readings, Run, Sample, Slot, Test};
 use cellbench_record::{Log, Picker, Row, own_values};
 use serde_json::{Map, Value, json};
 
 use crate::awake::Awake;
-use crate::opening::{Break, Opened};
+use crate::opening::{Break, Opened, check_same_instruments};
 use crate::recorder::{Entry, Recorder};
 use crate::source::Source;
 use crate::summary::merged;
-use crate::{Losses, SlotResult, Summary, runs_folder};
-
-/// What to run.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct RunRequest {
-    /// The test and its settings.
-    pub test: Test,
-    /// What the cell is.
-    pub profile: Profile,
-    /// The user's name for this very cell, or nothing.
-    pub name: String,
-    /// The slot, from 1.
-    pub slot: u8,
-    /// The holder, on a board with several. If not given, the battery is looked for.
-    pub input: Option<Holder>,
-    /// The folder that gets the run's own folder.
-    pub out: PathBuf,
-}
-
-impl RunRequest {
-    /// This test in slot 1, logged in the user's data directory.
-    pub fn new(test: Test, profile: Profile) -> Self {
-        Self { test, profile, name: String::new(), slot: 1, input: None, out: runs_folder() }
-    }
-}
-
-/// A run at a glance.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// The test's name.
-    pub test: &'static str,
-    /// The step's number and name.
-    pub step: (u32, &'static str),
-    /// What it is waiting out, if it is paused within that step.
-    pub pause: Option<&'static str>,
-    /// The charge current as a multiple of the capacity, and the most that the profile allows, if it
-    /// can be changed on the way.
-    pub rate: Option<[f64; 2]>,
-    /// The test time.
-    pub elapsed_s: f64,
-    /// An estimate of the time left.
-    pub left_s: f64,
-    /// An estimate of the state of charge, from 0 to 1, if there can be one.
-    pub soc: Option<f64>,
-    /// The cycle, from 1.
-    pub cycle: u32,
-    /// Charge and energy so far.
-    pub totals: Totals,
-    /// What the board is enforcing.
-    pub limits: Option<Limits>,
-}
+use crate::{Losses, Progress, SlotResult, Summary};
 
 /// How often the checkpoint is rewritten when nothing else has changed. After a crash the log's
 /// rows make up the rest.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(10);
+/// The same after a change, by when the new step has shown the cell's resistance.
+const FIRST_CHECKPOINT: Duration = Duration::from_millis(1500);
+/// How long the last metadata is tried for.
+const LAST_TRIES: Duration = Duration::from_secs(2);
 
 pub(crate) struct Active {
     pub(crate) run: Run,
@@ -89,8 +39,9 @@ pub(crate) struct Active {
     awake: Option<Awake>,
     /// The events and the step that the metadata has, and when it was last sent.
     recorded: ((usize, u32), Instant),
+    /// How long it may go without being sent again.
+    interval: Duration,
     resistances_recorded: usize,
-    lost_log: bool,
 }
 
 /// Where a run is taking place.
@@ -111,23 +62,20 @@ impl Active {
         let Some(Break { checkpoint, events, gap_s, last_v }) = from else {
             let ocv_v = readings.mean().map_or(0.0, |mean| mean.voltage_v);
             return match Run::start(&test, &profile, slot, readings) {
-                Ok(run) => Self::new(run, &test, ocv_v, about, log, setting),
+                Ok(run) => Self::new(run, &test, ocv_v, about, (log, None), setting),
                 Err(problem) => {
                     std::thread::spawn(|| log.discard());
                     Err(problem)
                 }
             };
         };
+        check_same_instruments(&about, setting)?;
         let run = Run::resume(&test, &profile, slot, readings, (checkpoint, events), gap_s)?;
         let ocv_v = about["results"][0]["ocv_v"].as_f64().unwrap_or(last_v);
         about["resumable"] = false.into();
-        if about["calibration"] != json!(setting.calibration) {
-            return Err(Problem::new(
-                "The board's calibration has changed since that run began.",
-                "Start a new run.",
-            ));
-        }
-        Self::new(run, &test, ocv_v, about, log, setting)
+        let mut first = extras(&about, unfinished(&run, &[]));
+        first.insert("results".into(), about["results"].clone());
+        Self::new(run, &test, ocv_v, about, (log, Some(first)), setting)
     }
 
     fn new(
@@ -135,7 +83,7 @@ impl Active {
         test: &Test,
         ocv_v: f64,
         about: Value,
-        log: Log,
+        (log, first): (Log, Option<Map<String, Value>>),
         setting: &Setting<'_>,
     ) -> Result<Self, Problem> {
         Ok(Self {
@@ -146,14 +94,14 @@ impl Active {
             losses_before: setting.losses,
             about,
             log: log.path().to_owned(),
-            recorder: Recorder::spawn(log, setting.virtual_time)?,
+            recorder: Recorder::spawn(log, first, setting.virtual_time)?,
             picker: Picker::coarse(if setting.slot.converts() { 20.0 } else { 1.0 }),
             rows: Vec::new(),
             awake: (!setting.virtual_time && (run.left_s() > 30.0 || setting.slot.takes_packs()))
                 .then(Awake::request),
             recorded: ((0, 0), Instant::now()),
             resistances_recorded: run.results().resistances.len(),
-            lost_log: false,
+            interval: FIRST_CHECKPOINT,
             run,
         })
     }
@@ -180,18 +128,16 @@ impl Active {
             }
             self.picker.offer(row.clone(), dense, &mut self.rows);
         }
-        match self.record() {
-            Ok(()) => demand,
-            Err(problem) => {
-                self.lost_log = true;
-                self.run.lose(problem);
-                None
-            }
+        self.record();
+        if let Some(problem) = self.recorder.failures.rows.get() {
+            self.run.lose(problem.clone());
+            return None;
         }
+        demand
     }
 
     pub(crate) fn lost_log(&self) -> bool {
-        self.lost_log
+        self.recorder.failures.rows.get().is_some()
     }
 
     fn new_resistance(&mut self) -> Option<f64> {
@@ -203,30 +149,27 @@ impl Active {
         newest.filter(|_| std::mem::replace(&mut self.resistances_recorded, count) != count)
     }
 
-    fn record(&mut self) -> Result<(), Problem> {
+    fn record(&mut self) {
         if self.rows.is_empty() {
-            return Ok(());
+            return;
         }
-        self.recorder.send(Entry::Rows(std::mem::take(&mut self.rows)))?;
+        self.recorder.send(Entry::Rows(std::mem::take(&mut self.rows)));
         if let Some(warning) = self.awake.as_ref().and_then(Awake::warning) {
             self.run.note(warning);
+        }
+        if let Some(problem) = self.recorder.failures.extras.get() {
+            self.run.warn(unsaved_for_a_time(problem));
         }
         let (state, waited) =
             ((self.run.events().len(), self.run.current_step().0), self.recorded.1.elapsed());
         // A simulator at full speed changes step faster than the metadata is worth rewriting.
-        if (state != self.recorded.0 && waited.as_millis() >= 100) || waited >= CHECKPOINT_INTERVAL
-        {
+        let has_changed = state != self.recorded.0 && waited.as_millis() >= 100;
+        if has_changed || waited >= self.interval {
             self.recorded = (state, Instant::now());
-            self.recorder.send(self.extras(unfinished(&self.run, &[self.result()])))?;
+            self.interval = if has_changed { FIRST_CHECKPOINT } else { CHECKPOINT_INTERVAL };
+            let state = unfinished(&self.run, &[self.result()]);
+            self.recorder.send(Entry::Extras(extras(&self.about, state)));
         }
-        Ok(())
-    }
-
-    fn extras(&self, state: Value) -> Entry {
-        let mut extras: Map<String, Value> = merged([self.about.clone(), state]);
-        // The folder may be moved, so it does not name itself.
-        extras.shift_remove("logs");
-        Entry::Extras(extras)
     }
 
     fn result(&self) -> SlotResult {
@@ -256,35 +199,87 @@ impl Active {
             cycle: run.cycle(),
             totals: run.totals(),
             limits: run.limits(),
+            running_s: run.running_s(),
+            paused: run.is_paused(),
+            interim: run.interim(),
         }
     }
 
-    /// Closes the log of a run that has ended.
-    pub(crate) fn finish(mut self, ending: Ending, losses: Losses) -> Summary {
-        let checkpoint = self.run.checkpoint();
-        let mut summary = Summary {
+    /// How a run that has ended came out, before its log is closed.
+    pub(crate) fn summary(&self, ending: Ending, losses: Losses) -> Summary {
+        Summary {
             ending,
             simulated: self.simulated,
-            resumable: checkpoint.is_some(),
+            resumable: self.run.checkpoint().is_some(),
             logs: vec![self.log.clone()],
             results: vec![self.result()],
+            warnings: self.run.warnings(),
             events: self.run.events().to_vec(),
             losses: losses.since(self.losses_before),
             parts: Vec::new(),
-        };
+        }
+    }
+
+    /// Closes the log, and adds to the `summary` whatever has gone wrong with it.
+    pub(crate) fn finish(mut self, mut summary: Summary) -> Summary {
         self.picker.finish(&mut self.rows);
-        let extras = self.extras(Value::Object(merged([
-            summary.to_json(),
-            json!({ "checkpoint": checkpoint }),
-        ])));
-        if let Err(problem) = self.recorder.finish([Entry::Rows(self.rows), extras]) {
-            summary.ending = summary.ending.and_fault(problem);
+        let failures = Arc::clone(&self.recorder.failures);
+        let log = self.recorder.finish(self.rows);
+        if let Some(problem) = failures.rows.get().or(log.as_ref().err()) {
+            summary.ending = with_lost_rows(summary.ending, problem);
+        }
+        let warning = failures.extras.get().map(unsaved_for_a_time);
+        summary.warnings.extend(warning.filter(|new| !summary.warnings.contains(new)));
+        let Ok(log) = log else { return summary };
+
+        let state = merged([summary.to_json(), json!({ "checkpoint": self.run.checkpoint() })]);
+        let (last, began) = (extras(&self.about, Value::Object(state)), Instant::now());
+        while let Err(problem) = log.write_extras(last.clone()) {
+            if began.elapsed() >= LAST_TRIES {
+                summary.warnings.push(format!(
+                    "The run's ending and result could not be saved, so the library will show it as interrupted. {}",
+                    problem.cause
+                ));
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(100));
         }
         summary
     }
 }
 
+/// A run with half a log is no success. An earlier fault keeps its own cure, which may be urgent.
+pub(crate) fn with_lost_rows(mut ending: Ending, problem: &Problem) -> Ending {
+    if ending.outcome != Outcome::Fault {
+        let cause = format!("{} The log is incomplete. {}", ending.cause, problem.cause);
+        return Ending::fault(Problem::new(cause, &problem.cure));
+    }
+    if !ending.cause.contains(&problem.cause) {
+        ending.cause = format!("{} {}", ending.cause, problem.cause);
+    }
+    ending
+}
+
+fn unsaved_for_a_time(problem: &Problem) -> String {
+    format!("For a time the run's metadata could not be saved; its rows were. {}", problem.cause)
+}
+
+/// The whole metadata, from what does not change and what does.
+fn extras(about: &Value, state: Value) -> Map<String, Value> {
+    let mut extras = merged([about.clone(), state]);
+    // The folder may be moved, so it does not name itself.
+    extras.shift_remove("logs");
+    extras
+}
+
 pub(crate) fn unfinished(run: &Run, results: &[SlotResult]) -> Value {
     let results: Vec<Value> = results.iter().map(SlotResult::to_json).collect();
-    json!({ "outcome": "running", "reason": "", "results": results, "events": run.events(), "checkpoint": run.checkpoint() })
+    json!({
+        "outcome": "running",
+        "reason": "",
+        "results": results,
+        "warnings": run.warnings(),
+        "events": run.events(),
+        "checkpoint": run.checkpoint(),
+    })
 }

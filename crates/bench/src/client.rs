@@ -70,6 +70,8 @@ pub(crate) struct Client {
     last_id: u16,
     pub(crate) greeted_at: Option<Duration>,
     other_version: Option<u8>,
+    /// Since when commands have been going out with no answer to any.
+    pub(crate) unanswered_since: Option<Duration>,
 }
 
 impl Client {
@@ -84,6 +86,7 @@ impl Client {
             last_id: 0,
             greeted_at: None,
             other_version: None,
+            unanswered_since: None,
         }
     }
 
@@ -199,6 +202,7 @@ impl Client {
                 }
             }
             if let Some((request, _)) = &lane.in_flight {
+                self.unanswered_since.get_or_insert(now);
                 self.link.send(self.encoder.encode(request));
             }
         }
@@ -220,6 +224,7 @@ impl Client {
                     hear(Heard::Batch(batch));
                 }
                 Ok(Message::Ack { id, refused }) => {
+                    self.unanswered_since = None;
                     let mut lanes = self.lanes.iter_mut();
                     let asked = lanes
                         .find_map(|lane| lane.in_flight.take_if(|(request, _)| request.id == *id));

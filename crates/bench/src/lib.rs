@@ -7,6 +7,7 @@ mod active;
 mod awake;
 mod client;
 mod commander;
+mod errand;
 mod files;
 mod flash;
 mod link;
@@ -16,16 +17,17 @@ mod port;
 mod pty;
 mod recorder;
 mod remote;
+mod request;
 mod serial;
 mod session;
 mod source;
 mod station;
+mod stop;
 mod stream;
 mod summary;
 mod unfinished;
 mod view;
 
-pub use active::{Progress, RunRequest};
 pub use client::Losses;
 pub use files::{
     load_plan, load_profile, load_scenario, profiles_folder, runs_folder, save_profile,
@@ -39,9 +41,11 @@ pub use port::{
 #[cfg(unix)]
 pub use pty::{Pty, serve};
 pub use remote::{Bench, Intent};
+pub use request::{Progress, RunRequest};
 pub use session::Session;
 pub use source::{CanSetup, Maq20Cell, Maq20Setup, Parity, SourceInput, SourceSetup, SourceView};
 pub use station::Station;
+pub use stop::StopButton;
 pub use summary::{SlotResult, Summary};
 pub use unfinished::Unfinished;
 pub use view::{Connection, View};

@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 use cellbench_engine::{Problem, Profile};
 use cellbench_sim::{Board, Scenario, TRUTH_HEADER};
 
-use crate::load_scenario;
 use crate::port::SIMULATOR_PREFIX;
 use crate::serial::{self, Serial};
+use crate::{StopButton, load_scenario};
 
 /// How long the simulator goes on after a session, for the truth to show what was left on.
 const AFTERMATH: Duration = Duration::from_secs(60);
@@ -40,7 +40,7 @@ impl FromStr for Speed {
     }
 }
 
-/// What only a simulator has.
+/// How a session is opened. The first four are for simulators only.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
@@ -54,6 +54,8 @@ pub struct Options {
     pub sibling: u64,
     /// Leave the board's stored calibration unread, as for deleting a damaged one.
     pub uncalibrated: bool,
+    /// Stops the session's runs from another thread.
+    pub stop: StopButton,
 }
 
 /// The scenario's board, writing its true state to `truth`.
@@ -143,6 +145,10 @@ impl Link {
     }
 
     pub(crate) fn board(&self) -> Option<&Board> {
+        if let Self::Simulator(board, _) = self { Some(board) } else { None }
+    }
+
+    pub(crate) fn board_mut(&mut self) -> Option<&mut Board> {
         if let Self::Simulator(board, _) = self { Some(board) } else { None }
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use cellbench_engine::{Checkpoint, Event, Problem, Profile, Run, Slot, Test};
 use cellbench_protocol::Holder;
 use cellbench_record::{Log, own_columns};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::active::{Setting, unfinished};
 use crate::summary::merged;
@@ -88,4 +88,38 @@ pub(crate) fn old_log(
     let gap_s = (now_s - log.unix_origin_s() - checkpoint.time_s()).max(least_gap.as_secs_f64());
     let from = Some(Break { checkpoint, events, gap_s, last_v: last.sample.voltage_v });
     Ok(Opened { test, profile, input, about, log, from })
+}
+
+/// Totals and limits mean the same only through the same instruments.
+pub(crate) fn check_same_instruments(about: &Value, setting: &Setting<'_>) -> Result<(), Problem> {
+    if about["calibration"] != json!(setting.calibration) {
+        return Err(Problem::new(
+            "The board's calibration has changed since that run began.",
+            "Start a new run.",
+        ));
+    }
+    // An adapter may come back under another name.
+    let mapping = |mut setup: Value| {
+        let kinds = setup.as_object_mut().into_iter().flat_map(Map::values_mut);
+        kinds.filter_map(Value::as_object_mut).for_each(|keys| drop(keys.remove("port")));
+        setup
+    };
+    let then = mapping(about["measured_by"].clone());
+    let now = mapping(json!(setting.source.map(|source| source.view().setup)));
+    let name = |setup: &Value| match setup {
+        _ if setup.get("maq20").is_some() => "a MAQ20",
+        _ if setup.get("can").is_some() => "a BMS",
+        _ => "the board's own taps",
+    };
+    if then == now {
+        return Ok(());
+    }
+    let with = if name(&then) == name(&now) { "another mapping" } else { name(&now) };
+    Err(Problem::new(
+        format!(
+            "That run was measured with {}, and would now be measured with {with}.",
+            name(&then)
+        ),
+        "Set the instrument up as it was (--maq20 or --can), or start a new run.",
+    ))
 }

@@ -1,5 +1,6 @@
 //! The thread that owns a run's log, so that control never waits on the disk.
 
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -10,87 +11,108 @@ use serde_json::{Map, Value};
 
 /// Forty seconds of a stalled disk, even when every sample is written.
 const BACKLOG: usize = 4096;
+/// A simulator waits for the disk instead, and so never runs far past a row that was lost.
+const SIMULATOR_BACKLOG: usize = 256;
 const SYNC_INTERVAL: Duration = Duration::from_millis(400);
+/// How long metadata that could not be saved waits for its next try.
+const RETRY_INTERVAL: Duration = Duration::from_secs(2);
 
 pub(crate) enum Entry {
     Rows(Vec<Row>),
     Extras(Map<String, Value>),
 }
 
+/// The first failure of each kind. Neither is ever forgotten.
+#[derive(Default)]
+pub(crate) struct Failures {
+    /// Rows have been lost, which ends the run.
+    pub(crate) rows: OnceLock<Problem>,
+    /// The metadata could not be replaced. It is tried again, and the run goes on.
+    pub(crate) extras: OnceLock<Problem>,
+}
+
 pub(crate) struct Recorder {
     entries: Sender<Entry>,
-    /// The first failure. The thread goes on after one, since the disk may recover in time for
-    /// the reason to be written.
-    failure: Receiver<Problem>,
-    thread: JoinHandle<()>,
+    pub(crate) failures: Arc<Failures>,
+    thread: JoinHandle<Log>,
     /// A simulator's time stands still while it waits, so there waiting is harmless.
     may_wait: bool,
 }
 
 impl Recorder {
-    pub(crate) fn spawn(log: Log, may_wait: bool) -> Result<Self, Problem> {
-        let (entries, inbox) = crossbeam_channel::bounded(BACKLOG);
-        let (report, failure) = crossbeam_channel::bounded(1);
+    /// `first` is metadata to be saved before any row. A resumed run's rows must not be read with
+    /// its old checkpoint, which knows nothing of the time that it was off.
+    pub(crate) fn spawn(log: Log, first: Option<Map<String, Value>>, may_wait: bool) -> Result<Self, Problem> {
+        let (entries, inbox) =
+            crossbeam_channel::bounded(if may_wait { SIMULATOR_BACKLOG } else { BACKLOG });
+        let failures = Arc::new(Failures::default());
+        let theirs = Arc::clone(&failures);
         let thread = thread::Builder::new()
             .name("recorder".into())
-            .spawn(move || record(log, &inbox, &report));
+            .spawn(move || record(log, first, &inbox, &theirs));
         let thread = thread.map_err(|error| {
             Problem::new(format!("Cannot start the recorder: {error}."), "Close other programs.")
         })?;
-        Ok(Self { entries, failure, thread, may_wait })
+        Ok(Self { entries, failures, thread, may_wait })
     }
 
-    pub(crate) fn send(&self, entry: Entry) -> Result<(), Problem> {
+    pub(crate) fn send(&self, entry: Entry) {
         let sent = match self.entries.try_send(entry) {
             Err(TrySendError::Full(entry)) if self.may_wait => self.entries.send(entry).is_ok(),
             result => result.is_ok(),
         };
-        match self.failure.try_recv() {
-            Ok(problem) => Err(problem),
-            Err(_) if sent => Ok(()),
-            Err(_) => Err(Problem::new(
-                "The disk is not keeping up with the log.",
-                "Log to a local disk.",
-            )),
+        if !sent {
+            self.failures.rows.get_or_init(|| {
+                Problem::new("The disk is not keeping up with the log.", "Log to a local disk.")
+            });
         }
     }
 
-    /// Waits until everything is on the disk. Call it only with everything off.
-    pub(crate) fn finish(self, last: impl IntoIterator<Item = Entry>) -> Result<(), Problem> {
-        last.into_iter().try_for_each(|entry| self.entries.send(entry)).ok();
+    /// Waits until every row is on the disk, and hands the log back for its last metadata. Call
+    /// it only with everything off.
+    pub(crate) fn finish(self, last_rows: Vec<Row>) -> Result<Log, Problem> {
+        self.entries.send(Entry::Rows(last_rows)).ok();
         drop(self.entries);
-        self.thread.join().ok();
-        self.failure.try_recv().map_or(Ok(()), Err)
+        self.thread.join().map_err(|_| {
+            Problem::new("Cellbench failed while it wrote the log.", "Please report this.")
+        })
     }
 }
 
-fn record(mut log: Log, inbox: &Receiver<Entry>, report: &Sender<Problem>) {
-    let check =
-        |result: Result<(), Problem>| result.map_err(|problem| report.try_send(problem)).is_ok();
-    let (mut extras, mut unsynced, mut rows_whole) = (None, false, check(log.mend()));
-    let mut sync_at = Instant::now() + SYNC_INTERVAL;
+fn record(mut log: Log, first: Option<Map<String, Value>>, inbox: &Receiver<Entry>, failures: &Failures) -> Log {
+    let check = |result: Result<(), Problem>, failure: &OnceLock<Problem>| {
+        result.map_err(|problem| failure.set(problem)).is_ok()
+    };
+    let mut rows_whole = check(log.mend(), &failures.rows);
+    let mut extras = first.filter(|first| !check(log.write_extras(first.clone()), &failures.extras));
+    let mut unsynced = false;
+    let (mut sync_at, mut extras_at) = (Instant::now() + SYNC_INTERVAL, Instant::now());
     loop {
         let entry = inbox.recv_deadline(sync_at);
         let last = matches!(entry, Err(RecvTimeoutError::Disconnected));
         match entry {
             // After a failed write the last row may be torn, and must stay the last.
             Ok(Entry::Rows(rows)) if rows_whole => {
-                (rows_whole, unsynced) = (check(log.append(&rows)), true)
+                rows_whole = check(log.append(&rows), &failures.rows);
+                unsynced = true;
             }
             Ok(Entry::Extras(newest)) => extras = Some(newest),
             _ => {}
         }
-        if last || Instant::now() >= sync_at {
-            if std::mem::take(&mut unsynced) {
-                check(log.sync());
-            }
-            if let Some(extras) = extras.take() {
-                check(log.write_extras(extras));
-            }
-            sync_at = Instant::now() + SYNC_INTERVAL;
+        if !last && Instant::now() < sync_at {
+            continue;
+        }
+        if std::mem::take(&mut unsynced) {
+            check(log.sync(), &failures.rows);
         }
         if last {
-            return;
+            return log;
         }
+        if let Some(newest) = extras.take_if(|_| Instant::now() >= extras_at)
+            && !check(log.write_extras(Map::clone(&newest)), &failures.extras)
+        {
+            (extras, extras_at) = (Some(newest), Instant::now() + RETRY_INTERVAL);
+        }
+        sync_at = Instant::now() + SYNC_INTERVAL;
     }
 }

@@ -1,25 +1,22 @@
-//! One board, driven from the caller's thread: the control loop, and the start of each run.
+//! One board, driven from the caller's thread: the control loop, and what steers it.
 
 use std::time::Duration;
 
 use cellbench_engine::quantity::Current;
-use cellbench_engine::{Ending, LONGEST_GAP_S, Levels, Problem, Profile, Slot, Test};
-use cellbench_protocol::{Command, Holder, MAX_SLOTS, StartCause, Tune};
+use cellbench_engine::{Ending, Levels, Outcome, Problem, Profile, Slot};
+use cellbench_protocol::{Command, MAX_SLOTS, StartCause};
 use cellbench_sim::Board;
 
-use crate::active::{Active, Setting};
 use crate::link::Link;
-use crate::opening::{self, Opened};
 use crate::source::Source;
-use crate::station::{Phase, errand};
+use crate::station::Phase;
 use crate::stream::{LOST, QUIET, Stream, WARM_UP_BATCHES, restarted};
-use crate::{Losses, Options, RunRequest, Speed, Station, Summary, Unfinished};
+use crate::{Losses, Options, Speed, Station, StopButton, Summary, cell_follows_profile};
 
 mod calibrations;
+mod faults;
 mod sources;
-
-/// How long an interrupted run waits for its board, when it is to resume by itself.
-const LONGEST_WAIT: Duration = Duration::from_secs(3600);
+mod starting;
 
 /// A connection to one board. Dropping it turns the board off.
 pub struct Session {
@@ -28,6 +25,7 @@ pub struct Session {
     stations: Vec<Station>,
     source: Option<Source>,
     auto_resume: bool,
+    button: StopButton,
 }
 
 impl Session {
@@ -35,6 +33,10 @@ impl Session {
     /// cell like `profile`. Its stored calibration is put in force.
     pub fn connect(port: &str, profile: &Profile, options: &Options) -> Result<Self, Problem> {
         let mut session = Self::open(Link::open(port, profile, options)?, port)?;
+        session.button = options.stop.clone();
+        for station in &mut session.stations {
+            station.has_stand_in = cell_follows_profile(port);
+        }
         if !options.uncalibrated {
             session.load_calibrations()?;
         }
@@ -53,7 +55,13 @@ impl Session {
         let stations = (1..=board.slots.clamp(1, MAX_SLOTS as u8))
             .map(station)
             .collect::<Result<_, Problem>>()?;
-        let mut session = Self { stream, stations, source: None, auto_resume: false };
+        let mut session = Self {
+            stream,
+            stations,
+            source: None,
+            auto_resume: false,
+            button: StopButton::default(),
+        };
         // An earlier host may have died with a lease still running, and left its calibration.
         session.stop();
         session.stations.iter().for_each(|station| station.send_trims(&mut session.stream.client));
@@ -88,17 +96,17 @@ impl Session {
     /// A run lives only as long as this is called.
     pub fn poll(&mut self) {
         let restart = self.stream.poll(&mut self.stations);
+        self.heed_button();
         if let Some(source) = &mut self.source {
             let outside = source.poll(&mut self.stream.client.link, &self.stations[0]);
             self.stations[0].feed.overlay(&outside);
         }
-        let gone = self.lost().filter(|_| self.stream.silence().as_secs_f64() >= LONGEST_GAP_S);
-        let interruption = restart.as_ref().or(gone).cloned();
         for station in &mut self.stations {
             station.restart = restart.clone().or(station.restart.take());
             if restart.is_some() {
                 station.send_trims(&mut self.stream.client);
             }
+            let interruption = restart.clone().or_else(|| self.stream.failure(&station.feed));
             station.control(&mut self.stream.client, interruption.as_ref());
         }
         self.stream.client.pump();
@@ -109,6 +117,16 @@ impl Session {
             if let Err(problem) = self.begin_when_open(index) {
                 let refusal = Summary::unstarted(Ending::refused(problem), self.simulated());
                 self.stations[index].finish(refusal);
+            }
+        }
+    }
+
+    /// Stops each slot whose button has been pressed since the last look.
+    pub(crate) fn heed_button(&mut self) {
+        for station in &mut self.stations {
+            let presses = self.button.presses(station.slot().number());
+            if std::mem::replace(&mut station.presses, presses) != presses {
+                station.stop(&mut self.stream.client, self.button.ending());
             }
         }
     }
@@ -144,44 +162,6 @@ impl Session {
         });
     }
 
-    /// Leaves the selector at the first place that has a battery, or else at the first place.
-    fn find_battery(
-        &mut self,
-        index: usize,
-        test: &Test,
-        profile: &Profile,
-        holder: Option<Holder>,
-    ) -> Result<(), Problem> {
-        let slot = self.setting(index)?.slot;
-        test.check(profile, Some(slot), 0.5)?;
-        let places = slot.places_for(test, profile, holder)?;
-        for &place in places.iter().chain(places.first()) {
-            self.select(place);
-            if self.first().latest().input != place {
-                return Err(Problem::new(
-                    "The board did not move its input selector.",
-                    "Check the USB cable.",
-                ));
-            } else if self.first().latest().finds_battery() {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    fn setting(&self, index: usize) -> Result<Setting<'_>, Problem> {
-        let station = &self.stations[index];
-        let setting = Setting {
-            slot: station.slot(),
-            readings: station.latest(),
-            virtual_time: self.simulator().is_some(),
-            losses: self.losses(),
-            source: self.source.as_ref(),
-            calibration: station.calibration,
-        };
-        self.lost().cloned().map_or(Ok(setting), Err)
-    }
-
     fn index(&self, slot: u8) -> Result<usize, Problem> {
         let found = self.stations.iter().position(|station| station.slot().number() == slot);
         found.ok_or_else(|| Slot::missing(self.first().slot().board(), slot))
@@ -193,126 +173,45 @@ impl Session {
         if self.stations[index].is_busy() {
             return Err(Problem::new("A run is already going on.", "Stop it first."));
         }
-        self.setting(index).map(|_| index)
+        self.lost().cloned().map_or(Ok(index), Err)
     }
 
-    /// Starts a run, or says why not. Nothing is energised until the next poll. While other slots
-    /// run, the log is made in the background, and a failure there comes as a finished run.
-    pub fn start(&mut self, request: &RunRequest) -> Result<(), Problem> {
-        let index = self.free(request.slot)?;
-        self.find_battery(index, &request.test, &request.profile, request.input)?;
-        let work = opening::new_log(request, &self.setting(index)?);
-        let (slot, latest) = (self.stations[index].slot(), self.stations[index].latest());
-        if work.is_err() && slot.takes_packs() && !latest.finds_nothing() {
-            self.stream.client.send(0, Command::Sound(Tune::Fault));
-        }
-        let work = work?;
-        if self.stations.len() == 1 {
-            self.stream.client.send(0, Command::Sound(Tune::Silence));
-        }
-        self.stations[index].resumes = 0;
-        self.open_log(index, None, work)
-    }
-
-    /// Takes up a run that was cut off, in its own slot and log and with its totals, or says why not.
-    pub fn resume(&mut self, run: Unfinished) -> Result<(), Problem> {
-        let index = self.free(run.slot)?;
-        if self.stations[index].latest().lease_expired() {
-            self.reset_slot(run.slot);
-        }
-        let slot = self.stations[index].slot().clone();
-        self.open_log(index, None, move || opening::old_log(run, &slot, Duration::from_secs(1)))
-    }
-
-    fn resume_when_back(&mut self, index: usize) {
-        let (now, station) = (self.stream.now(), &self.stations[index]);
-        let Phase::Waiting(summary, since) = &station.phase else { return };
-        if now > *since + LONGEST_WAIT || (self.is_ready() && !station.latest().lease_expired()) {
-            let (slot, log, gap) = (station.slot().clone(), summary.logs[0].clone(), now - *since);
-            let (earlier, work) = (Some(summary.clone()), move || {
-                opening::old_log(Unfinished::open(&log)?, &slot, gap)
-            });
-            self.stations[index].resumes += 1;
-            self.open_log(index, earlier, work).ok();
-        }
-    }
-
-    fn open_log(
-        &mut self,
-        index: usize,
-        earlier: Option<Summary>,
-        work: impl FnOnce() -> Result<Opened, Problem> + Send + 'static,
-    ) -> Result<(), Problem> {
-        let (log, station) = (errand(self.may_wait(index), work), &mut self.stations[index]);
-        (station.phase, station.finished) = (Phase::Opening { log, earlier, stopped: false }, None);
-        self.begin_when_open(index)
-    }
-
-    /// A run that was to resume by itself and cannot is finished here, and is no error.
-    fn begin_when_open(&mut self, index: usize) -> Result<(), Problem> {
-        let Phase::Opening { log, earlier, stopped } = &mut self.stations[index].phase else {
-            return Ok(());
-        };
-        let Ok(opened) = log.try_recv() else { return Ok(()) };
-        let (earlier, stopped) = (earlier.take(), *stopped);
-        self.stations[index].phase = Phase::Idle;
-        if stopped {
-            let unused = opened.ok().filter(|opened| opened.from.is_none());
-            errand(self.may_wait(index), move || unused.map(|opened| opened.log.discard()));
-            let summary =
-                earlier.unwrap_or_else(|| Summary::unstarted(Ending::stopped(), self.simulated()));
-            self.stations[index].finish(summary);
-            return Ok(());
-        }
-        match (opened.and_then(|opened| self.begin(index, opened)), earlier) {
-            (Err(problem), Some(mut summary)) => {
-                summary.ending = summary.ending.and_fault(problem);
-                self.stations[index].finish(summary);
-                Ok(())
-            }
-            (result, _) => result,
-        }
-    }
-
-    fn begin(&mut self, index: usize, opened: Opened) -> Result<(), Problem> {
-        let is_new = opened.from.is_none();
-        if !is_new {
-            self.find_battery(index, &opened.test, &opened.profile, opened.input)?;
-        }
-        let active = Active::begin(opened, &self.setting(index)?)?;
-        self.stations[index].begin(active, is_new);
-        Ok(())
-    }
-
-    /// Turns everything off now, and ends every run.
+    /// Turns everything off now, and ends every run. They can be resumed.
     pub fn stop(&mut self) {
-        self.stations.iter_mut().for_each(|station| station.stop(&mut self.stream.client));
+        for station in &mut self.stations {
+            station.stop(&mut self.stream.client, Ending::stopped());
+        }
     }
 
     /// The same for one slot.
     pub fn stop_slot(&mut self, slot: u8) {
+        self.stop_as(slot, Ending::stopped());
+    }
+
+    /// The same, as the ordinary way to finish a run early.
+    pub fn end_slot(&mut self, slot: u8) {
+        self.stop_as(slot, Ending::new(Outcome::Stopped, "Ended by the user."));
+    }
+
+    fn stop_as(&mut self, slot: u8, ending: Ending) {
         if let Ok(index) = self.index(slot) {
-            self.stations[index].stop(&mut self.stream.client);
+            self.stations[index].stop(&mut self.stream.client, ending);
         }
     }
 
-    /// Clears every trip that the board has reported, and waits a moment for them to be gone.
-    pub fn reset(&mut self) {
-        (1..=self.stations.len() as u8).for_each(|slot| self.reset_slot(slot));
-    }
-
-    /// The same for one slot's trip, in every slot that it stopped.
-    pub fn reset_slot(&mut self, slot: u8) {
-        let Ok(index) = self.index(slot) else { return };
-        self.stations.iter_mut().for_each(|station| station.restart = None);
-        self.stream.client.send(0, Command::Sound(Tune::Silence));
-        let Some(trip) = self.stations[index].latest().trip else { return };
-        let has_it =
-            |station: &&Station| station.latest().trip == Some(trip) && station.run().is_none();
-        for station in self.stations.iter().filter(has_it) {
-            self.stream.client.send(station.slot().number(), Command::Reset { trip_at: trip.at });
+    /// Turns a slot off and holds its run where it is, or lets it go on. A run whose cell fails
+    /// the checks stays paused.
+    pub fn set_paused(&mut self, slot: u8, paused: bool) -> Result<(), Problem> {
+        let index = self.index(slot)?;
+        let Station { phase: Phase::Running(active), feed, .. } = &mut self.stations[index] else {
+            return Err(Problem::new("No run is going on.", "Start one first."));
+        };
+        if paused {
+            active.run.hold();
+            return Ok(());
         }
-        self.poll_while(LOST, |session| session.stations.iter().any(|station| has_it(&station)));
+        self.stream.lost.clone().map_or(Ok(()), Err)?;
+        active.run.carry_on(&feed.latest)
     }
 
     /// Sets the outputs of a slot's manual run.

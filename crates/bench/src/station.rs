@@ -4,45 +4,37 @@ use std::time::Duration;
 
 use cellbench_engine::{Calibration, Ending, Outcome, Problem, Readings, Run, Slot};
 use cellbench_protocol::{Command, Trims, Tune};
-use crossbeam_channel::Receiver;
 
-use crate::active::Active;
+use crate::active::{Active, with_lost_rows};
 use crate::client::Client;
 use crate::commander::Commander;
+use crate::errand::Errand;
 use crate::opening::Opened;
 use crate::stream::{Feed, Stream};
 use crate::{Progress, Summary};
 
 const MOST_RESUMES: u32 = 20;
 
-/// Does some work on the disk: at once if control `may_wait`, or else on a thread of its own.
-pub(crate) fn errand<T: Send + 'static>(
-    may_wait: bool,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Receiver<T> {
-    let (done, result) = crossbeam_channel::bounded(1);
-    let work = move || drop(done.send(work()));
-    if may_wait {
-        work();
-    } else {
-        std::thread::spawn(work);
-    }
-    result
-}
-
 #[derive(Default)]
 pub(crate) enum Phase {
     #[default]
     Idle,
     Opening {
-        log: Receiver<Result<Opened, Problem>>,
+        log: Errand<Result<Opened, Problem>>,
         /// The interrupted run that this is to take up by itself.
         earlier: Option<Summary>,
-        stopped: bool,
+        /// How it is to end, if it has been stopped meanwhile.
+        stopped: Option<Ending>,
     },
     Running(Box<Active>),
-    /// Its log is being closed. If it may resume by itself, since when it has been off.
-    Closing(Receiver<Summary>, Option<Duration>),
+    /// Its log is being closed.
+    Closing {
+        closed: Errand<Summary>,
+        /// Its summary, should the disk never answer.
+        unclosed: Summary,
+        /// Since when it has been off, if it may resume by itself.
+        off_since: Option<Duration>,
+    },
     /// It was interrupted at this time, and is to resume by itself.
     Waiting(Summary, Duration),
 }
@@ -57,6 +49,11 @@ pub struct Station {
     pub(crate) finished: Option<Summary>,
     pub(crate) resumes: u32,
     pub(crate) calibration: Option<Calibration>,
+    /// How often it has been stopped, and how many presses of the button it has heeded.
+    pub(crate) stops: u32,
+    pub(crate) presses: u32,
+    /// Whether its cell is a simulator's stand-in, which no run has yet made its own.
+    pub(crate) has_stand_in: bool,
 }
 
 impl AsMut<Feed> for Station {
@@ -75,6 +72,9 @@ impl Station {
             finished: None,
             resumes: 0,
             calibration: None,
+            stops: 0,
+            presses: 0,
+            has_stand_in: false,
         }
     }
 
@@ -98,6 +98,7 @@ impl Station {
         }
         (self.phase, self.commander) = (Phase::Running(Box::new(active)), Commander::default());
         self.commander.trims = self.trims();
+        self.has_stand_in = false;
     }
 
     /// Runs a control step on each batch of the last poll.
@@ -121,7 +122,8 @@ impl Station {
         }
         // A lease that ran out says nothing against the cell. Any other trip is the user's to reset.
         let (number, latest) = (self.slot().number(), self.latest());
-        if (self.run().is_some_and(Run::is_suspended) || self.is_waiting())
+        if (self.run().is_some_and(|run| run.is_suspended() || run.is_paused())
+            || self.is_waiting())
             && let Some(trip) =
                 latest.trip.filter(|_| latest.lease_expired() && client.acknowledged(number))
         {
@@ -135,22 +137,33 @@ impl Station {
             && let Phase::Running(active) = std::mem::take(&mut self.phase)
         {
             stream.client.stop(self.slot().number());
+            let was_interrupted =
+                active.run.checkpoint().is_some_and(|checkpoint| !checkpoint.needs_asking());
             match ending.outcome {
                 Outcome::Completed => stream.client.send(0, Command::Sound(Tune::Done)),
                 // An interruption is over by the time that the board could hear of it.
-                Outcome::Fault if active.run.checkpoint().is_none() => {
+                Outcome::Fault if !was_interrupted => {
                     stream.client.send(0, Command::Sound(Tune::Fault))
                 }
                 _ => {}
             }
-            let resumes = auto_resume && !active.lost_log() && self.resumes < MOST_RESUMES;
-            let (off_since, losses) = (stream.now() - stream.silence(), stream.client.losses);
-            let summary = errand(may_wait, move || active.finish(ending, losses));
-            self.phase = Phase::Closing(summary, resumes.then_some(off_since));
+            let resumes =
+                auto_resume && was_interrupted && !active.lost_log() && self.resumes < MOST_RESUMES;
+            let unclosed = active.summary(ending, stream.client.losses);
+            let summary = unclosed.clone();
+            self.phase = Phase::Closing {
+                closed: Errand::start(move || active.finish(summary)),
+                unclosed,
+                off_since: resumes.then_some(stream.now() - stream.silence()),
+            };
         }
-        if let Phase::Closing(summary, off_since) = &self.phase
-            && let Ok(summary) = summary.try_recv()
+        if let Phase::Closing { closed, unclosed, off_since } = &self.phase
+            && let Some(closed) = closed.outcome(may_wait)
         {
+            let summary = closed.unwrap_or_else(|problem| Summary {
+                ending: with_lost_rows(unclosed.ending.clone(), &problem),
+                ..unclosed.clone()
+            });
             match off_since.filter(|_| summary.resumable) {
                 Some(since) => self.phase = Phase::Waiting(summary, since),
                 None => self.finish(summary),
@@ -162,13 +175,14 @@ impl Station {
         (self.phase, self.finished) = (Phase::Idle, Some(summary));
     }
 
-    pub(crate) fn stop(&mut self, client: &mut Client) {
+    pub(crate) fn stop(&mut self, client: &mut Client, ending: Ending) {
         client.stop(self.slot().number());
+        self.stops = self.stops.wrapping_add(1);
         match &mut self.phase {
             Phase::Idle => {}
-            Phase::Opening { stopped, .. } => *stopped = true,
-            Phase::Running(active) => active.run.end(Ending::stopped()),
-            Phase::Closing(_, off_since) => *off_since = None,
+            Phase::Opening { stopped, .. } => *stopped = Some(ending),
+            Phase::Running(active) => active.run.end(ending),
+            Phase::Closing { off_since, .. } => *off_since = None,
             Phase::Waiting(summary, _) => {
                 let summary = summary.clone();
                 self.finish(summary);

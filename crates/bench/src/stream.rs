@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use cellbench_engine::{Outside, Problem, Readings, Slot};
-use cellbench_protocol::{Batch, Description, Refusal, StartCause};
+use cellbench_engine::{LONGEST_GAP_S, Outside, Problem, Readings, Slot};
+use cellbench_protocol::{Batch, Description, Heat, Refusal, StartCause};
 
 use crate::client::{Client, Heard};
 use crate::link::Link;
@@ -27,6 +27,11 @@ pub(crate) struct Feed {
     /// A refusal in the last poll that the next control step would not mend.
     pub(crate) refusal: Option<Refusal>,
     since_start: usize,
+    /// When its last batch came.
+    heard_at: Duration,
+    /// The host's own latch on a runaway. A board forgets one when it restarts, which a fire may
+    /// well make it do.
+    runaway: bool,
 }
 
 impl Feed {
@@ -38,6 +43,14 @@ impl Feed {
             latest: Readings::default(),
             refusal: None,
             since_start: 0,
+            heard_at: Duration::ZERO,
+            runaway: false,
+        }
+    }
+
+    pub(crate) fn clear_runaway(&mut self) {
+        if std::mem::take(&mut self.runaway) {
+            self.latest.heat = Heat::Normal;
         }
     }
 
@@ -61,7 +74,12 @@ impl Feed {
         if self.fresh == self.batches.len() {
             self.batches.push(Readings::default());
         }
-        self.slot.read(batch, &mut self.batches[self.fresh]);
+        let readings = &mut self.batches[self.fresh];
+        self.slot.read(batch, readings);
+        self.runaway |= readings.heat == Heat::Runaway;
+        if self.runaway {
+            readings.heat = Heat::Runaway;
+        }
         self.fresh += 1;
     }
 }
@@ -74,6 +92,8 @@ pub(crate) struct Stream {
     pub(crate) lost: Option<Problem>,
     serial: u64,
     heard_at: Duration,
+    /// Since when batches have been coming with no long silence.
+    flowing_since: Duration,
     reopen_at: Duration,
     /// Whether it has described itself since its last batch.
     regreeted: bool,
@@ -85,6 +105,7 @@ impl Stream {
         let description = client.handshake(port)?;
         let stream = Self {
             heard_at: client.link.now(),
+            flowing_since: client.link.now(),
             client,
             clock_offset_s: 0.0,
             lost: None,
@@ -103,6 +124,28 @@ impl Stream {
         self.now() - self.heard_at
     }
 
+    /// How long the board has been sending samples and answering no command.
+    fn deafness(&self) -> Duration {
+        let since = self.client.unanswered_since.map(|since| since.max(self.flowing_since));
+        since.map_or(Duration::ZERO, |since| self.heard_at.saturating_sub(since))
+    }
+
+    /// Why a run in this feed's slot cannot go on, once the link has failed it for too long in
+    /// either direction.
+    pub(crate) fn failure(&self, feed: &Feed) -> Option<Problem> {
+        let is_long = |span: Duration| span.as_secs_f64() >= LONGEST_GAP_S;
+        if is_long(self.silence()) || is_long(self.deafness()) {
+            return self.lost.clone();
+        }
+        let slot_silence = self.heard_at.saturating_sub(feed.heard_at.max(self.flowing_since));
+        is_long(slot_silence).then(|| {
+            Problem::new(
+                "The board has stopped sending this slot's samples. It turns the slot off by itself within half a second.",
+                "Check the USB cable.",
+            )
+        })
+    }
+
     /// Waits a few milliseconds for the board, and fills each slot's feed. Returns why the board
     /// restarted, if it has.
     pub(crate) fn poll(&mut self, slots: &mut [impl AsMut<Feed>]) -> Option<Problem> {
@@ -119,6 +162,9 @@ impl Stream {
                 self.client.restart_count(losses);
                 restart = Some(restarted(feed.slot.board()));
             }
+            if self.silence() > QUIET {
+                self.flowing_since = self.now();
+            }
             (self.heard_at, self.lost, self.regreeted) = (self.now(), None, false);
         }
         for feed in slots.iter_mut().map(AsMut::as_mut) {
@@ -127,6 +173,7 @@ impl Stream {
             }
             if let Some(newest) = feed.batches[..feed.fresh].last() {
                 feed.latest.clone_from(newest);
+                feed.heard_at = self.heard_at;
             }
             feed.since_start = feed.since_start.saturating_add(feed.fresh);
         }
@@ -168,6 +215,11 @@ impl Stream {
                 format!(
                     "The board {what}. It turns its outputs off by itself within half a second."
                 ),
+                "Check the USB cable.",
+            ));
+        } else if self.lost.is_none() && self.deafness() > LOST {
+            self.lost = Some(Problem::new(
+                "The board sends samples, but no command reaches it. It turns its outputs off by itself within half a second.",
                 "Check the USB cable.",
             ));
         }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use cellbench_engine::resistance::Report;
 use cellbench_engine::{Ending, Event, Outcome, Results, Totals};
+use cellbench_record::Standing;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -67,6 +68,8 @@ pub struct Summary {
     pub logs: Vec<PathBuf>,
     /// What was found in each slot.
     pub results: Vec<SlotResult>,
+    /// The reasons to doubt the result, each a sentence or two.
+    pub warnings: Vec<String>,
     /// What happened on the way.
     pub events: Vec<Event>,
     /// What the link lost.
@@ -84,6 +87,7 @@ impl Summary {
             resumable: false,
             logs: Vec::new(),
             results: Vec::new(),
+            warnings: Vec::new(),
             events: Vec::new(),
             losses: Losses::default(),
             parts: Vec::new(),
@@ -122,6 +126,7 @@ impl Summary {
             all.resumable |= part.resumable;
             all.logs.extend_from_slice(&part.logs);
             all.results.extend_from_slice(&part.results);
+            all.warnings.extend(part.warnings.iter().map(|text| format!("Slot {slot}: {text}")));
             all.events.extend(part.events.iter().cloned().map(|mut event| {
                 event.text = format!("Slot {slot}: {}", event.text);
                 event
@@ -136,20 +141,24 @@ impl Summary {
     /// What a log's metadata says of its run. One that never ended counts as a fault.
     pub fn of_log(log: PathBuf) -> Option<Self> {
         let extras = cellbench_record::read_extras(&log)?;
+        let standing = Standing::of(&log, &extras);
         let ending = match Outcome::deserialize(&extras["outcome"]) {
             Ok(outcome) => Ending::new(outcome, extras["reason"].as_str()?),
-            Err(_) => Ending::new(Outcome::Fault, "The run was cut short, or is still going on."),
+            Err(_) => {
+                Ending::new(Outcome::Fault, standing.reason().unwrap_or("The run has no ending."))
+            }
         };
         Some(Self {
             ending,
             simulated: extras["simulated"].as_bool()?,
-            resumable: !extras["checkpoint"].is_null(),
+            resumable: !extras["checkpoint"].is_null() && standing != Standing::Live,
             logs: vec![log],
             results: extras["results"]
                 .as_array()?
                 .iter()
                 .filter_map(SlotResult::from_json)
                 .collect(),
+            warnings: Vec::deserialize(&extras["warnings"]).unwrap_or_default(),
             events: Vec::deserialize(&extras["events"]).unwrap_or_default(),
             losses: Losses::deserialize(&extras["link"]).unwrap_or_default(),
             parts: Vec::new(),
@@ -161,6 +170,7 @@ impl Summary {
         let mut all = json!({
             "outcome": self.ending.outcome,
             "reason": self.ending.reason(),
+            "warnings": self.warnings,
             "simulated": self.simulated,
             "logs": self.logs.iter().map(|log| log.to_string_lossy()).collect::<Vec<_>>(),
             "results": self.results.iter().map(SlotResult::to_json).collect::<Vec<_>>(),
@@ -171,7 +181,7 @@ impl Summary {
         if !self.parts.is_empty() {
             let part = |(slot, part): &(u8, Self)| {
                 let log = part.logs.first().map(|log| log.to_string_lossy());
-                json!({ "slot": slot, "outcome": part.ending.outcome, "reason": part.ending.reason(), "log": log })
+                json!({ "slot": slot, "outcome": part.ending.outcome, "reason": part.ending.reason(), "warnings": part.warnings, "log": log })
             };
             all["slots"] = self.parts.iter().map(part).collect();
         }

@@ -1,11 +1,11 @@
-//! Runs that were cut off and can be taken up again.
+//! Runs that were cut off or stopped, and can be taken up again.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use cellbench_engine::{Checkpoint, Event, Problem, Profile, Test};
 use cellbench_protocol::{Description, Holder};
-use cellbench_record::{FORMAT_VERSION, find_log, read_extras};
+use cellbench_record::{FORMAT_VERSION, find_log, is_live, read_extras, still_going_on};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -41,6 +41,8 @@ impl Unfinished {
             read_extras(log).ok_or_else(|| cannot("its metadata is missing or damaged"))?;
         if extras["format_version"].as_u64() > Some(FORMAT_VERSION.into()) {
             return Err(cannot("it is from a later release"));
+        } else if is_live(log) {
+            return Err(still_going_on());
         } else if extras["checkpoint"].is_null() {
             return Err(cannot("it has ended, or is a test that is simply run again"));
         }
@@ -86,6 +88,16 @@ impl Unfinished {
                 .1,
         )
         .ok()
+    }
+
+    /// Whether it was stopped on purpose, and not cut off.
+    pub fn was_stopped(&self) -> bool {
+        self.extras["outcome"] == "stopped"
+    }
+
+    /// Whether only the user may resume it: they stopped or paused it, or have something to mend.
+    pub fn needs_asking(&self) -> bool {
+        self.checkpoint.needs_asking()
     }
 
     /// The test time that it had reached.

@@ -27,7 +27,7 @@ pub enum Connection {
     Connected,
     /// The board is out of reach, and is being looked for.
     Lost(Problem),
-    /// It could not be opened.
+    /// It could not be opened, or its control thread has crashed.
     Failed(Problem),
 }
 
@@ -61,6 +61,8 @@ pub struct View {
     pub pair_v: [Option<f64>; 2],
     /// Whether the battery has gone on heating with every path open.
     pub runaway: bool,
+    /// Whether it overheated and no working probe has yet shown it cool, so that a reset does nothing.
+    pub holds_latch: bool,
     /// The outputs as the board reports them.
     pub levels: Levels,
     /// What the board has latched.
@@ -83,6 +85,8 @@ pub struct View {
     pub progress: Option<Progress>,
     /// What it has found so far.
     pub results: Arc<Results>,
+    /// Its reasons so far to doubt that.
+    pub warnings: Arc<Vec<String>>,
     /// Whether an interrupted run is waiting for its board, to resume by itself.
     pub waiting: bool,
     /// The last run, or the last refusal to start one.
@@ -100,6 +104,20 @@ impl View {
     pub fn board(&self) -> Option<&Description> {
         self.slot.as_deref().map(Slot::board)
     }
+
+    /// What is left when the control thread has crashed: no readings, and the `summary` of the run
+    /// that it ended.
+    pub(crate) fn wreck(&mut self, problem: Problem, summary: Option<Summary>) {
+        *self = Self {
+            connection: Connection::Failed(problem),
+            slot: self.slot.take(),
+            last: summary.map(Arc::new).or(self.last.take()),
+            runaway: self.runaway,
+            holds_latch: self.holds_latch,
+            fault: self.fault.take(),
+            ..Self::default()
+        };
+    }
 }
 
 /// Gathers a slot's view and samples between two publications.
@@ -110,6 +128,8 @@ pub(crate) struct Watcher {
     pending_cells: Vec<[f64; 3]>,
     /// The samples of the readout being gathered.
     recent: Vec<Sample>,
+    /// Those of the last readout, which the self-test measures the noise on.
+    read_out: Vec<Sample>,
     readout_s: f64,
     /// Whether a pack's readouts are due to be renewed.
     pack_due: bool,
@@ -124,6 +144,7 @@ impl Watcher {
             pending: Vec::new(),
             pending_cells: Vec::new(),
             recent: Vec::new(),
+            read_out: station.latest().samples.clone(),
             readout_s: READOUT_S,
             pack_due: true,
             step: 0,
@@ -137,6 +158,7 @@ impl Watcher {
     }
 
     pub(crate) fn finish(&mut self, summary: Summary) {
+        self.view.rejected = None;
         self.view.events = Arc::new(summary.events.clone());
         self.view.last = Some(Arc::new(summary));
     }
@@ -172,6 +194,7 @@ impl Watcher {
         if now_s >= self.readout_s {
             self.readout_s = now_s + READOUT_S;
             self.view.reading = Sample::mean(&self.recent);
+            std::mem::swap(&mut self.recent, &mut self.read_out);
             self.recent.clear();
             self.pack_due = true;
         }
@@ -215,8 +238,13 @@ impl Watcher {
         // With the upper place empty, the pair less the tap is no cell's voltage.
         view.pair_v[1].take_if(|volts| *volts < -0.05 && !latest.finds_battery());
         view.calibration = station.calibration();
+        view.holds_latch = latest.holds_latch();
         if self.pack_due && !station.is_busy() {
-            view.checks = Arc::new(station.slot().self_test(latest));
+            let mut longer = latest.clone();
+            if !longer.samples.is_empty() {
+                longer.samples.clone_from(&self.read_out);
+            }
+            view.checks = Arc::new(station.slot().self_test(&longer));
         }
         if std::mem::take(&mut self.pack_due) && station.slot().takes_packs() {
             (view.pack, view.source) =
@@ -234,6 +262,7 @@ impl Watcher {
         if view.events.len() != run.events().len() {
             view.events = Arc::new(run.events().to_vec());
         }
+        view.warnings = Arc::new(run.warnings());
         if *view.results != *run.results() {
             view.results = Arc::new(run.results().clone());
         }

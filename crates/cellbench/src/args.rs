@@ -33,7 +33,7 @@ pub(crate) enum Command {
         after_help = "Exit status: 0 completed, 2 refused, 3 fault, 130 interrupted, 1 other."
     )]
     Run(Box<RunArgs>),
-    /// Take up a run that was cut off, in its own log and with its totals
+    /// Take up a run that was cut off or stopped, in its own log and with its totals
     Resume(ResumeArgs),
     /// Serve a simulated board in real time; the first line printed is its port, and a second
     /// that of its MAQ20 or BMS
@@ -89,6 +89,8 @@ pub(crate) enum Method {
     DualPulse,
     /// 0.2C for 10 s, then 1C for 1 s
     Lithium,
+    /// The dual pulse at the most that cell and board allow, for cells of a few milliohms and less
+    Largest,
 }
 
 /// What `run` and `resume` share.
@@ -106,6 +108,13 @@ pub(crate) struct BoardArgs {
     /// Clear a latched fault first
     #[arg(long)]
     pub(crate) reset: bool,
+    /// Clear a thermal runaway first: you confirm that its battery has been taken away
+    #[arg(long)]
+    pub(crate) battery_gone: bool,
+    /// Take lines from standard input while it runs: pause, continue or end, each with a slot's
+    /// number if for one slot; or a new current for a pack's charge, such as 3C
+    #[arg(long)]
+    pub(crate) listen: bool,
     /// If the board is lost or resets, wait for it and resume without asking
     #[arg(long)]
     pub(crate) auto_resume: bool,
@@ -160,9 +169,6 @@ pub(crate) struct RunArgs {
     /// Test each cell as it is put in, until this many have been
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     pub(crate) cells: Option<u32>,
-    /// A pack's charge: take new currents, such as 3C, from standard input while it runs
-    #[arg(long)]
-    pub(crate) listen: bool,
     /// Last on the line: another test for other slots, such as --and ir --cell nimh-aa --slot 2
     #[arg(long, value_name = "TEST OPTIONS", num_args = 1.., allow_hyphen_values = true)]
     pub(crate) and: Vec<String>,
@@ -263,7 +269,7 @@ pub(crate) struct Settings {
     /// ir: how long that flows
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     pub(crate) settle: Option<f64>,
-    /// ir: the most pulses to average when one is too noisy
+    /// ir: the most pulses to average [default: as many as the noise needs, for up to 60 s]
     #[arg(long, value_name = "N")]
     pub(crate) pulses: Option<u32>,
     /// manual: an output, such as master=on or sink-level=15%

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use cellbench_bench::{Firmware, Flashing, Options, RunRequest, Session, load_profile};
+use cellbench_bench::{Firmware, Flashing, Options, RunRequest, Session, Station, load_profile};
 use cellbench_engine::quantity::parse_number;
-use cellbench_engine::{Guide, Problem, Profile, Sample, Slot};
+use cellbench_engine::{Guide, Problem, Profile, Readings, Sample, Slot};
+use cellbench_protocol::Millis;
 use clap::{Args, Subcommand};
 use crossbeam_channel::{Receiver, TryRecvError};
 use serde_json::json;
@@ -13,6 +14,8 @@ use crate::output::{Status, listen_to, say, tell};
 
 /// The board's reading is the mean of this many samples.
 const SAMPLES: usize = 400;
+/// The self-test measures the noise over this long.
+const NOISE_SPAN: Millis = Millis(1000);
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -28,7 +31,7 @@ pub(crate) enum Command {
         #[arg(long, value_name = "DIR")]
         drive: Option<PathBuf>,
     },
-    /// With no cell: check the sensors, the outputs and the probes
+    /// With no cell: check the sensors, their noise, the outputs and the probes
     Selftest {
         /// A serial port, sim:BOARD or sim:FILE.toml
         #[arg(long)]
@@ -80,11 +83,12 @@ pub(crate) fn run(command: &Command) -> Result<Status, Problem> {
 }
 
 fn self_test(port: &str, json: bool) -> Result<Status, Problem> {
-    let session = Session::connect(port, &Profile::built_in("nmc-18650")?, &Options::default())?;
-    let slots: Vec<_> = session
-        .stations()
+    let mut session =
+        Session::connect(port, &Profile::built_in("nmc-18650")?, &Options::default())?;
+    let slots: Vec<_> = gather(&mut session)?
         .iter()
-        .map(|station| station.slot().self_test(station.latest()))
+        .zip(session.stations())
+        .map(|(readings, station)| station.slot().self_test(readings))
         .collect();
     let passed = slots.iter().flatten().all(|check| check.passed);
     for (checks, slot) in slots.iter().zip(1..).filter(|_| !json) {
@@ -102,6 +106,27 @@ fn self_test(port: &str, json: bool) -> Result<Status, Problem> {
         say(json!({ "passed": passed, "simulated": session.simulated(), "slots": slots }));
     }
     Ok(if passed { Status::Completed } else { Status::Fault })
+}
+
+/// Each slot's newest readings, with a second's samples in them to measure the noise on.
+fn gather(session: &mut Session) -> Result<Vec<Readings>, Problem> {
+    let mut samples: Vec<Vec<Sample>> = vec![Vec::new(); session.stations().len()];
+    let from = session.first().latest().at;
+    while (from..from.plus(NOISE_SPAN)).contains(&session.first().latest().at) {
+        session.poll();
+        session.lost().cloned().map_or(Ok(()), Err)?;
+        for (station, own) in session.stations().iter().zip(&mut samples) {
+            own.extend(station.batches().iter().flat_map(|batch| &batch.samples));
+        }
+    }
+    let longer = |(station, samples): (&Station, Vec<Sample>)| {
+        let mut readings = station.latest().clone();
+        if !readings.samples.is_empty() {
+            readings.samples = samples;
+        }
+        readings
+    };
+    Ok(session.stations().iter().zip(samples).map(longer).collect())
 }
 
 fn calibrate(args: &Calibrate) -> Result<Status, Problem> {

@@ -8,11 +8,12 @@ mod progress;
 mod queue;
 mod request;
 mod run;
+mod signals;
 mod source;
 mod tools;
+mod typed;
 
 use std::process::ExitCode;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use cellbench_bench::Summary;
 use cellbench_engine::{Ending, Problem};
@@ -20,9 +21,6 @@ use clap::Parser;
 
 use crate::args::{Args, Command};
 use crate::output::{Status, say, tell};
-
-/// Set by Ctrl-C, a termination signal or a closed terminal.
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 fn main() -> ExitCode {
     let status = match Args::try_parse() {
@@ -39,15 +37,14 @@ fn dispatch(args: Args) -> anyhow::Result<Status> {
     let Some(command) = args.command else {
         return tools::window(args.port, args.files);
     };
-    if matches!(command, Command::Run(_) | Command::Resume(_) | Command::Sim(_)) {
-        ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed))?;
-    }
     match command {
         Command::Ports { json } => Ok(tools::ports(json)),
-        Command::Run(args) => Ok(run::run(&args, &INTERRUPTED)),
-        Command::Resume(args) => Ok(run::resume(&args, &INTERRUPTED)),
+        Command::Run(args) => Ok(run::run(&args, &signals::listen()?)),
+        Command::Resume(args) => Ok(run::resume(&args, &signals::listen()?)),
         Command::Source(args) => Ok(source::show(&args)?),
-        Command::Sim(args) => tools::sim(&args, &INTERRUPTED),
+        Command::Sim(args) => {
+            signals::listen().and_then(|_| tools::sim(&args, &signals::INTERRUPTED))
+        }
         Command::Care(command) => Ok(care::run(&command)?),
         Command::Completions { shell } => Ok(tools::completions(shell)),
         Command::Man => tools::man(),

@@ -67,6 +67,7 @@ pub(crate) fn describe(summary: &Summary) {
         return;
     }
     let line = |label: &str, text: &dyn Display| say(format_args!("{label:<13}{text}"));
+    summary.warnings.iter().for_each(|warning| line("WARNING", warning));
     for result in &summary.results {
         if let Some(report) = &result.resistance {
             line("Resistance", &report.headline());

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use cellbench_bench::{Session, Station};
-use cellbench_engine::quantity::{clock, fixed};
+use cellbench_engine::quantity::{clock, fixed, ohms};
 
 /// They start a second apart, and thin out to this as a run grows long.
 const LONGEST_INTERVAL: Duration = Duration::from_secs(60);
@@ -79,8 +79,12 @@ fn status(station: &Station) -> Option<String> {
             format!("  {low:.3} to {high:.3}")
         }
     };
+    let so_far = progress
+        .interim
+        .map(|interim| format!("  {} {}", ohms(interim.resistance_ohm), interim.margin()))
+        .unwrap_or_default();
     Some(format!(
-        "{}  {:.4} V  {:>7} A  {celsius}  {:>7} Ah  {:>3} %  {} left  {}{cells}",
+        "{}  {:.4} V  {:>7} A  {celsius}  {:>7} Ah  {:>3} %  {} left  {}{cells}{so_far}",
         clock(progress.elapsed_s),
         now.voltage_v,
         fixed(now.current_a, 4),

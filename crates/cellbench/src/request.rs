@@ -152,14 +152,20 @@ fn resistance(settings: &Settings) -> Result<resistance::Settings, Problem> {
     let mut test = match settings.method {
         None | Some(Method::DualPulse) => resistance::Settings::dual_pulse(),
         Some(Method::Lithium) => resistance::Settings::lithium(),
+        Some(Method::Largest) if settings.current.is_some() => {
+            return Err(Problem::new(
+                "--method largest chooses its own current.",
+                "Leave out --current.",
+            ));
+        }
+        Some(Method::Largest) => resistance::Settings::largest_pulse(),
     };
     test.base = settings.base_current.unwrap_or(test.base);
     test.settle_s = settings.settle.unwrap_or(test.settle_s);
     test.pulse = current(settings)?.unwrap_or(test.pulse);
     test.pulse_s = settings.duration.unwrap_or(test.pulse_s);
-    test.most_pulses = settings.pulses.unwrap_or(test.most_pulses);
     test.floor_v = settings.cutoff;
-    Ok(test)
+    Ok(settings.pulses.into_iter().fold(test, resistance::Settings::with_most_pulses))
 }
 
 fn charge(settings: &Settings, current: Option<Current>) -> engine::Charge {

@@ -1,9 +1,11 @@
 //! `cellbench run` and `cellbench resume`.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 
-use cellbench_bench::{Options, Session, Summary, Unfinished, runs_folder};
+use cellbench_bench::{Options, Session, StopButton, Summary, Unfinished, runs_folder};
 use cellbench_engine::{Ending, Outcome, Problem, Profile};
+use cellbench_record::Entry;
 use crossbeam_channel::{Receiver, Sender};
 
 use crate::args::{BoardArgs, ResumeArgs, RunArgs};
@@ -11,13 +13,13 @@ use crate::output::{Status, describe, listen_to, say, tell};
 use crate::progress::{Narrator, place};
 use crate::queue::Queue;
 use crate::request::jobs;
-use crate::source;
 use crate::tools::log_of;
+use crate::{source, typed};
 
 /// What the control thread works with.
 struct Terminal<'a> {
     args: &'a BoardArgs,
-    interrupted: &'a AtomicBool,
+    stop: &'a StopButton,
     lines: Sender<String>,
     /// What the user types, if that is listened to.
     typed: Receiver<String>,
@@ -26,8 +28,8 @@ struct Terminal<'a> {
 /// What is to run: runs to take up at once, and new ones.
 type Work = (Vec<Unfinished>, Queue);
 
-pub(crate) fn run(args: &RunArgs, interrupted: &AtomicBool) -> Status {
-    attend(&args.board, args.listen, interrupted, |terminal| {
+pub(crate) fn run(args: &RunArgs, stop: &StopButton) -> Status {
+    attend(&args.board, stop, |terminal| {
         let jobs = jobs(args)?;
         terminal.drive(&jobs[0].request.profile, |session| {
             Ok((Vec::new(), Queue::new(&jobs, args.cells, session)?))
@@ -35,17 +37,25 @@ pub(crate) fn run(args: &RunArgs, interrupted: &AtomicBool) -> Status {
     })
 }
 
-pub(crate) fn resume(args: &ResumeArgs, interrupted: &AtomicBool) -> Status {
-    attend(&args.board, false, interrupted, |terminal| {
+pub(crate) fn resume(args: &ResumeArgs, stop: &StopButton) -> Status {
+    attend(&args.board, stop, |terminal| {
         let named = args.run.as_deref().map(|run| Unfinished::open(&log_of(run)?)).transpose()?;
-        let profile = named
-            .as_ref()
-            .map_or_else(|| Profile::built_in("nmc-18650"), |run| Ok(run.profile.clone()))?;
+        let folder = args.board.out.clone().unwrap_or_else(runs_folder);
+        // A bare simulated board holds a cell of the run's kind.
+        let newest = || {
+            let runs = if args.board.port.starts_with("sim:") {
+                Entry::all_in(&folder)
+            } else {
+                Vec::new()
+            };
+            runs.iter().find_map(|entry| Unfinished::open(&entry.log).ok())
+        };
+        let profile = match named.clone().or_else(newest) {
+            Some(run) => run.profile,
+            None => Profile::built_in("nmc-18650")?,
+        };
         terminal.drive(&profile, |session| {
-            let (folder, board) = (
-                args.board.out.clone().unwrap_or_else(runs_folder),
-                session.first().slot().board(),
-            );
+            let board = session.first().slot().board();
             let latest = || {
                 (1..=board.slots)
                     .filter_map(|slot| Unfinished::latest(&folder, board, slot))
@@ -66,51 +76,60 @@ pub(crate) fn resume(args: &ResumeArgs, interrupted: &AtomicBool) -> Status {
 /// Runs `control` on a thread of its own, so that a terminal that stops reading cannot hold it up.
 fn attend(
     args: &BoardArgs,
-    listen: bool,
-    interrupted: &AtomicBool,
+    stop: &StopButton,
     control: impl FnOnce(&Terminal<'_>) -> Result<Summary, Problem> + Send,
 ) -> Status {
     let (lines, progress) = crossbeam_channel::bounded(256);
     let (keyboard, typed) = crossbeam_channel::bounded(4);
-    if listen {
+    if args.listen {
         listen_to(keyboard);
     }
     let summary = std::thread::scope(|scope| {
-        let control = scope.spawn(move || control(&Terminal { args, interrupted, lines, typed }));
+        let control = scope.spawn(move || control(&Terminal { args, stop, lines, typed }));
         progress.iter().for_each(tell);
         control.join()
     });
-    let Ok(summary) = summary else { return Status::Failed };
+    let Ok(summary) = summary else {
+        tell("Cellbench crashed before the run began. Please report this.");
+        return Status::Failed;
+    };
     let summary = summary.unwrap_or_else(|problem| {
         Summary::unstarted(Ending::refused(problem), args.port.starts_with("sim:"))
     });
     match summary.ending.outcome {
         Outcome::Refused => tell(format_args!("Refused: {}", summary.ending.reason())),
         Outcome::Fault => tell(format_args!("Fault: {}", summary.ending.reason())),
-        Outcome::Completed | Outcome::Stopped => {}
+        Outcome::Stopped => tell(summary.ending.reason()),
+        Outcome::Completed => {}
     }
-    if summary.resumable && !summary.parts.is_empty() {
-        let folder = args.out.as_ref().map(|out| format!(" --out \"{}\"", out.display()));
-        tell(format_args!(
-            "To go on from here: cellbench resume --port {}{}",
-            args.port,
-            folder.unwrap_or_default()
-        ));
-    } else if let Some(run) =
-        summary.logs.first().and_then(|log| log.parent()).filter(|_| summary.resumable)
-    {
-        tell(format_args!(
-            "To go on from here: cellbench resume \"{}\" --port {}",
-            run.display(),
-            args.port
-        ));
+    if summary.resumable {
+        tell(format_args!("To go on from here: {}", resume_line(args, &summary)));
     }
     if args.json {
+        summary.warnings.iter().for_each(|warning| tell(format_args!("Warning: {warning}")));
         say(summary.to_json());
     } else {
         describe(&summary);
     }
     summary.ending.outcome.into()
+}
+
+/// The command that takes up what `summary` left unfinished.
+fn resume_line(args: &BoardArgs, summary: &Summary) -> String {
+    let quoted = |path: &Path| format!(" \"{}\"", path.display());
+    let run =
+        summary.logs.first().and_then(|log| log.parent()).filter(|_| summary.parts.is_empty());
+    let mut line =
+        format!("cellbench resume{} --port {}", run.map(quoted).unwrap_or_default(), args.port);
+    if let Some(out) = args.out.as_deref().filter(|_| run.is_none()) {
+        line += &format!(" --out{}", quoted(out));
+    }
+    for (option, mapping) in [("maq20", &args.measured.maq20), ("can", &args.measured.can)] {
+        if let Some(file) = mapping {
+            line += &format!(" --{option}{}", file.as_deref().map(quoted).unwrap_or_default());
+        }
+    }
+    line
 }
 
 impl Terminal<'_> {
@@ -125,6 +144,7 @@ impl Terminal<'_> {
     ) -> Result<Summary, Problem> {
         let mut options = Options::default();
         (options.speed, options.truth) = (self.args.speed, self.args.truth.clone());
+        options.stop = self.stop.clone();
         let mut session = Session::connect(&self.args.port, profile, &options)?;
         session.set_auto_resume(self.args.auto_resume);
         if let Some(why) = cellbench_bench::outdated(session.first().slot().board()) {
@@ -136,53 +156,75 @@ impl Terminal<'_> {
                 ))
                 .ok();
         }
-        if self.args.reset {
-            for station in session.stations() {
-                let place = place(&session, station.slot().number());
-                station
-                    .fault()
-                    .into_iter()
-                    .for_each(|fault| self.tell(format!("{place}Clearing: {}", fault.cause)));
-            }
-            session.reset();
-        }
-        let mut summary =
-            match source::attach(&mut session, &self.args.measured).and_then(|_| plan(&session)) {
-                Ok(work) => self.follow(&mut session, work),
-                Err(problem) => Summary::unstarted(Ending::refused(problem), session.simulated()),
-            };
+        self.clear_faults(&mut session);
+        let mut parts = Vec::new();
+        let work = AssertUnwindSafe(|| {
+            source::attach(&mut session, &self.args.measured)?;
+            let work = plan(&session)?;
+            Ok(self.follow(&mut session, work, &mut parts))
+        });
+        let cut_short = match catch_unwind(work) {
+            Ok(followed) => followed.unwrap_or_else(|problem| Some(Ending::refused(problem))),
+            Err(panic) => Some(Ending::fault(session.wreck(&*panic))),
+        };
+        parts.extend(std::iter::from_fn(|| session.take_finished()));
+        let mut summary = match parts.len() {
+            1 => parts.remove(0).1,
+            _ => Summary::of_slots(parts, session.simulated()),
+        };
+        let all_well = summary.logs.is_empty() || summary.ending.outcome == Outcome::Completed;
+        summary.ending = cut_short.filter(|_| all_well).unwrap_or(summary.ending);
         if let Err(problem) = session.close() {
             summary.ending = summary.ending.and_fault(problem);
         }
         Ok(summary)
     }
 
-    fn follow(&self, session: &mut Session, (cut, mut queue): Work) -> Summary {
+    /// Does what `--reset` and `--battery-gone` ask for.
+    fn clear_faults(&self, session: &mut Session) {
+        for slot in 1..=session.stations().len() as u8 {
+            let station = &session.stations()[usize::from(slot) - 1];
+            let (fault, is_held) = (station.fault(), station.latest().holds_latch());
+            match (is_held, self.args.battery_gone, self.args.reset) {
+                (true, true, _) => session.confirm_battery_gone(slot),
+                (false, true, _) | (false, _, true) => session.reset_slot(slot),
+                _ => continue,
+            }
+            if let Some(fault) = fault {
+                self.tell(format!("{}Clearing: {}", place(session, slot), fault.cause));
+            }
+        }
+    }
+
+    /// Serves the runs to their ends, and adds each one's summary to `parts`. Returns what ended
+    /// the wait for more cells, if anything did.
+    fn follow(
+        &self,
+        session: &mut Session,
+        (cut, mut queue): Work,
+        parts: &mut Vec<(u8, Summary)>,
+    ) -> Option<Ending> {
         let (simulated, mut narrator) = (session.simulated(), Narrator::new(session));
         let refused = |slot: u8, result: Result<(), Problem>| {
             Some((slot, Summary::unstarted(Ending::refused(result.err()?), simulated)))
         };
-        let mut parts: Vec<_> =
-            cut.into_iter().filter_map(|run| refused(run.slot, session.resume(run))).collect();
-        // What ended the wait for more cells.
         let (mut cut_short, mut told) = (None, 0);
-        while session.is_busy() || !queue.is_done() {
-            let interrupted = self.interrupted.swap(false, Ordering::Relaxed);
-            if interrupted {
-                session.stop();
+        for run in cut {
+            cut_short = self.stop.pressed();
+            if cut_short.is_none() {
+                parts.extend(refused(run.slot, session.resume(run)));
             }
+        }
+        while session.is_busy() || !queue.is_done() {
             let lost = session.lost().filter(|_| !session.is_busy()).cloned().map(Ending::fault);
-            if let Some(ending) =
-                interrupted.then(Ending::stopped).or(lost).filter(|_| !queue.is_done())
-            {
+            if let Some(ending) = self.stop.pressed().or(lost).filter(|_| !queue.is_done()) {
                 (cut_short, queue) = (Some(ending), Queue::none());
             }
             for request in queue.due(session) {
                 parts.extend(refused(request.slot, session.start(&request)));
             }
             if let Ok(line) = self.typed.try_recv()
-                && let Err(problem) =
-                    line.trim().parse().and_then(|current| session.set_current(current))
+                && let Err(problem) = typed::obey(session, &line)
             {
                 self.tell(problem.to_string());
             }
@@ -195,12 +237,6 @@ impl Terminal<'_> {
                 narrator.narrate(session, |line| self.tell(line));
             }
         }
-        let mut summary = match parts.len() {
-            1 => parts.remove(0).1,
-            _ => Summary::of_slots(parts, simulated),
-        };
-        let all_well = summary.logs.is_empty() || summary.ending.outcome == Outcome::Completed;
-        summary.ending = cut_short.filter(|_| all_well).unwrap_or(summary.ending);
-        summary
+        cut_short
     }
 }

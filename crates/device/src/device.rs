@@ -198,7 +198,8 @@ impl Device {
                 interlock.check_latch()?;
                 interlock.outputs.start_sequence(now, basis, usize::from(output), steps)
             }
-            Command::Reset { trip_at } => {
+            Command::Reset { .. } if interlock.is_hot(now) => Err(Refusal::Tripped),
+            Command::Reset { trip_at } | Command::BatteryGone { trip_at } => {
                 interlock.reset(trip_at)?;
                 if self.trip().is_none() {
                     self.buzzer.play(now, Tune::Silence);

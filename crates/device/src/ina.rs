@@ -3,7 +3,7 @@
 //! Current is computed here from the shunt voltage, so the parts' calibration registers, which
 //! a brown-out clears, are not used.
 
-use cellbench_protocol::Micro;
+use cellbench_protocol::{Micro, Millis};
 
 /// The I2C address with A0 and A1 grounded.
 pub const ADDRESS: u8 = 0x40;
@@ -18,9 +18,11 @@ pub struct Part {
     pub name: &'static str,
     /// The device id's register, and its value without the four revision bits.
     pub id: (u8, u16),
-    /// Registers and values that start continuous conversion of bus and shunt, faster than the
-    /// sample rate so that each sample is a new conversion.
+    /// Registers and values that start continuous conversion of bus and shunt, within a tick of
+    /// 1 ms so that each sample is a new conversion.
     pub setup: &'static [(u8, u16)],
+    /// The same for a tick of 2 ms or more.
+    slower_setup: &'static [(u8, u16)],
     /// The register with the conversion-ready flag, which reading clears, and the bits that are
     /// all set in it when there is a new conversion.
     pub ready: (u8, u16),
@@ -37,13 +39,18 @@ pub struct Part {
     shunt_scale: i32,
 }
 
-/// 280 µs a conversion, in the wide shunt range, with the alert latch on: without it, reading
-/// does not clear the ready flag. A brown-out turns the latch off, so the flag counts only
-/// together with it. The bus pin loads with 1 MΩ.
+/// A longer conversion is a quieter one. Bus and shunt share one converter, and together take at
+/// most nine tenths of a tick, which leaves room for the tick's jitter. The bus gets the longer
+/// share, since its noise is what limits a resistance test.
+///
+/// In 1 ms that is 540 µs and 280 µs, and in 2 ms 1,052 µs and 540 µs. The shunt range is the wide
+/// one, and the alert latch is on: without it, reading does not clear the ready flag. A brown-out
+/// turns the latch off, so the flag counts only together with it. The bus pin loads with 1 MΩ.
 pub static INA228: Part = Part {
     name: "INA228",
     id: (0x3F, 0x2280),
-    setup: &[(0x00, 0x0000), (0x0B, 1 << 15), (0x01, 0xB << 12 | 3 << 9 | 3 << 6)],
+    setup: &[(0x00, 0x0000), (0x0B, 1 << 15), (0x01, 0xB << 12 | 4 << 9 | 3 << 6)],
+    slower_setup: &[(0x00, 0x0000), (0x0B, 1 << 15), (0x01, 0xB << 12 | 5 << 9 | 4 << 6)],
     ready: (0x0B, 1 << 15 | 1 << 1),
     bus: 0x05,
     shunt: 0x04,
@@ -53,11 +60,13 @@ pub static INA228: Part = Part {
     shunt_scale: 625,
 };
 
-/// 332 µs a conversion. The bus pin loads with 830 kΩ.
+/// By the same rule, with times that may run 10 % long: 332 µs each in 1 ms, and 1,100 µs and
+/// 332 µs in 2 ms. The bus pin loads with 830 kΩ.
 pub static INA226: Part = Part {
     name: "INA226",
     id: (0xFF, 0x2260),
     setup: &[(0x00, 0x4000 | 2 << 6 | 2 << 3 | 7)],
+    slower_setup: &[(0x00, 0x4000 | 4 << 6 | 2 << 3 | 7)],
     ready: (0x06, 1 << 3),
     bus: 0x02,
     shunt: 0x01,
@@ -68,6 +77,11 @@ pub static INA226: Part = Part {
 };
 
 impl Part {
+    /// The setup with the longest conversions that give a new result in every `period`.
+    pub fn setup_within(&self, period: Millis) -> &'static [(u8, u16)] {
+        if period >= Millis(2) { self.slower_setup } else { self.setup }
+    }
+
     /// Whether this value of the [`Self::ready`] register announces a new conversion.
     pub fn is_ready(&self, flags: u16) -> bool {
         flags & self.ready.1 == self.ready.1
@@ -105,6 +119,17 @@ mod tests {
     fn an_ina228_that_has_lost_its_setup_is_not_ready() {
         assert!(INA228.is_ready(0x8003) && INA226.is_ready(0x0008));
         assert!(!INA228.is_ready(0x0003) && !INA228.is_ready(0x8001));
+    }
+
+    #[test]
+    fn the_ina228_converts_for_as_long_as_fits_the_tick() {
+        const MICROS: [u16; 8] = [50, 84, 150, 280, 540, 1052, 2074, 4120];
+        for period_ms in [1, 2] {
+            let (_, timing) = INA228.setup_within(Millis(period_ms))[2];
+            let [bus, shunt] = [9, 6].map(|shift| usize::from(timing >> shift & 7));
+            let fits = |bus: usize, shunt: usize| MICROS[bus] + MICROS[shunt] <= 900 * period_ms;
+            assert!(fits(bus, shunt) && !fits(bus + 1, shunt) && !fits(bus, shunt + 1));
+        }
     }
 
     #[test]

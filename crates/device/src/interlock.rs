@@ -89,6 +89,15 @@ impl Interlock {
         self.limits = None;
     }
 
+    /// Whether the cell may still be a danger. A probe that is off its scale is no comfort.
+    pub(crate) fn is_hot(&self, now: Micros) -> bool {
+        let is_cool = |cell: usize| {
+            let reading = self.sensors.read(now, self.cell_probe, cell).good();
+            reading.is_some_and(|reading| reading < Heat::COOLED)
+        };
+        self.heat.state().holds_latch() && !(0..self.balancers.count.max(1)).all(is_cool)
+    }
+
     pub(crate) fn reset(&mut self, trip_at: Micros) -> Result<(), Refusal> {
         if self.trip.take_if(|trip| trip.at == trip_at).is_some() {
             self.heat = HeatWatch::default();

@@ -246,6 +246,7 @@ impl Gated {
 
     fn done(why: ChargeEnd, ledger: &mut Ledger) -> Flow {
         ledger.results.charge_end = Some(why);
+        why.doubt().into_iter().for_each(|doubt| ledger.warn(doubt));
         Flow::Done(format!(
             "The charge ended on {} after {:.4} Ah.",
             why.words(),
@@ -283,11 +284,8 @@ impl Procedure for Gated {
             && NickelWatch::is_hot_and_full(ledger.soc(), celsius, self.profile.charge_hold_c)
         {
             return Ok(Self::done(ChargeEnd::Temperature, ledger));
-        } else if ledger.time_s >= self.charger.time_limit_s {
-            ledger.notes.push(format!(
-                "The time limit of {} was reached.",
-                span(self.charger.time_limit_s)
-            ));
+        } else if ledger.running_s() >= self.charger.time_limit_s {
+            ledger.warn_cut_short(&format!("time limit of {}", span(self.charger.time_limit_s)));
             return Ok(Self::done(ChargeEnd::Time, ledger));
         }
         ledger.notes.extend(verdict.news(before, celsius));
@@ -305,7 +303,8 @@ impl Procedure for Gated {
             return Err(Problem::new(
                 "The current from the outlet stopped all at once.",
                 "The power bank was unplugged or has cut out, and may not be full.",
-            ));
+            )
+            .mendable());
         }
         if self.on_s > 0.2 {
             let cells = supervisor::cell_volts(&self.slot, readings)?;
@@ -359,8 +358,15 @@ impl Procedure for Gated {
                 &self.profile,
                 if self.profile.chemistry == Chemistry::Usb { guess } else { ledger.soc() },
             )
-            .min(self.charger.time_limit_s - ledger.time_s)
+            .min(self.charger.time_limit_s - ledger.running_s())
             .max(0.0)
+    }
+
+    fn interrupted(&mut self, now_s: f64) {
+        (self.now_s, self.on_s, self.idle_s, self.recent_a) = (now_s, 0.0, 0.0, 0.0);
+        if let Some((_, blocks)) = &mut self.screen {
+            *blocks = 0;
+        }
     }
 
     fn cursor(&self) -> Option<Cursor> {

@@ -20,6 +20,13 @@ impl Chemistry {
         };
         csv.lines().filter_map(point).collect()
     }
+
+    /// Where a typical cell at `volts` is after gaining this share of its capacity, or losing it.
+    pub(crate) fn shifted_v(self, volts: f64, share: f64) -> f64 {
+        let curve = self.typical_ocv();
+        let soc = soc_on(&curve, volts);
+        volts + volts_on(&curve, soc + share) - volts_on(&curve, soc)
+    }
 }
 
 /// The charge at which a curve reaches `volts`.
@@ -29,6 +36,15 @@ pub(crate) fn soc_on(curve: &[[f64; 2]], volts: f64) -> f64 {
             (soc0 + (soc1 - soc0) * (volts - v0) / (v1 - v0).max(1e-9)).max(0.0)
         }
         _ => 1.0,
+    }
+}
+
+/// A curve's voltage at `soc`, or at its nearer end.
+fn volts_on(curve: &[[f64; 2]], soc: f64) -> f64 {
+    let soc = soc.clamp(0.0, 1.0);
+    match curve.windows(2).find(|pair| soc <= pair[1][0]) {
+        Some(&[[soc0, v0], [soc1, v1]]) => v0 + (v1 - v0) * (soc - soc0) / (soc1 - soc0),
+        _ => curve.last().map_or(0.0, |[_, volts]| *volts),
     }
 }
 

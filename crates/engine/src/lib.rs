@@ -52,6 +52,6 @@ pub use results::{
 };
 pub use run::{Checkpoint, LONGEST_GAP_S, Run};
 pub use selector::holder_name;
-pub use self_test::Check;
+pub use self_test::{Check, Noise};
 pub use slot::{Levels, Readings, Sample, Slot};
 pub use test::Test;

@@ -64,7 +64,6 @@ pub(crate) struct ByHand {
     slot: Slot,
     profile: Profile,
     duration_s: f64,
-    started_s: f64,
     now_s: f64,
     wanted: Levels,
     /// When the current last agreed with the duty.
@@ -89,7 +88,6 @@ impl ByHand {
             slot: slot.clone(),
             profile: profile.clone(),
             duration_s: settings.duration_s,
-            started_s: readings.at.seconds() + slot.period_s(),
             now_s: readings.at.seconds(),
             wanted: Levels::default(),
             reported: Levels::default(),
@@ -152,9 +150,9 @@ impl ByHand {
 }
 
 impl Procedure for ByHand {
-    fn step(&mut self, readings: &Readings, _: &mut Ledger) -> Result<Flow, Problem> {
+    fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
         self.now_s = readings.at.seconds();
-        if self.now_s - self.started_s >= self.duration_s {
+        if ledger.running_s() >= self.duration_s {
             return Ok(Flow::Done(format!("The set time of {} is over.", span(self.duration_s))));
         }
         if std::mem::replace(&mut self.reported, readings.levels) != readings.levels {
@@ -189,8 +187,12 @@ impl Procedure for ByHand {
         Status { step: ("Manual", 0), dense: false }
     }
 
-    fn left_s(&self, _: &Ledger) -> f64 {
-        (self.started_s + self.duration_s - self.now_s).max(0.0)
+    fn left_s(&self, ledger: &Ledger) -> f64 {
+        (self.duration_s - ledger.running_s()).max(0.0)
+    }
+
+    fn interrupted(&mut self, now_s: f64) {
+        (self.agreed_s, self.changed_s) = (now_s, now_s);
     }
 
     fn set_levels(&mut self, levels: Levels, readings: &Readings) -> Result<(), Problem> {

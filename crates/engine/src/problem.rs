@@ -9,12 +9,23 @@ pub struct Problem {
     pub cause: String,
     /// What to do.
     pub cure: String,
+    mendable: bool,
 }
 
 impl Problem {
     /// A problem from its two sentences.
     pub fn new(cause: impl Into<String>, cure: impl Into<String>) -> Self {
-        Self { cause: cause.into(), cure: cure.into() }
+        Self { cause: cause.into(), cure: cure.into(), mendable: false }
+    }
+
+    /// The same, where the likely cause is a contact, a wire or a sensor and not the cell.
+    pub(crate) fn mendable(self) -> Self {
+        Self { mendable: true, ..self }
+    }
+
+    /// Whether the user can put it right and then resume the run that it ended.
+    pub fn is_mendable(&self) -> bool {
+        self.mendable
     }
 
     /// The same problem, found in `place`: a file's name, say.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::gauge::Gauge;
 use crate::program::Cursor;
 use crate::quantity::Current;
-use crate::resistance::Report;
+use crate::resistance::{Interim, Report};
 use crate::{Levels, Problem, Profile, Readings, ResistancePoint, Results, Totals};
 
 /// What the board itself must enforce.
@@ -132,13 +132,23 @@ pub(crate) enum Flow {
 /// can be resumed from it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Ledger {
+    /// The test time, which goes on while the run is off. Limits go by [`Self::running_s`].
     pub(crate) time_s: f64,
+    /// How much of that it spent cut off, stopped or paused by the user.
+    #[serde(default)]
+    pub(crate) off_s: f64,
     pub(crate) cycle: u32,
     pub(crate) totals: Totals,
     pub(crate) gauge: Gauge,
     /// Charge put in since the cell was last emptier; see the supervisor.
     pub(crate) filled_ah: f64,
     pub(crate) results: Results,
+    /// The charge, either way, that flowed while samples were lost.
+    #[serde(default)]
+    pub(crate) bridged_ah: f64,
+    /// Reasons to doubt the result.
+    #[serde(default)]
+    pub(crate) warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) resistance: Option<Report>,
     /// Sentences on their way to the event list.
@@ -146,7 +156,44 @@ pub(crate) struct Ledger {
     pub(crate) notes: Vec<String>,
 }
 
+/// More would be read by nobody, and a long plan could give one for every step.
+const MOST_WARNINGS: usize = 20;
+
 impl Ledger {
+    pub(crate) fn new(gauge: Gauge) -> Self {
+        Self {
+            time_s: 0.0,
+            off_s: 0.0,
+            cycle: 1,
+            totals: Totals::default(),
+            gauge,
+            filled_ah: 0.0,
+            results: Results::default(),
+            bridged_ah: 0.0,
+            warnings: Vec::new(),
+            resistance: None,
+            notes: Vec::new(),
+        }
+    }
+
+    /// The time that the run has spent running.
+    pub(crate) fn running_s(&self) -> f64 {
+        self.time_s - self.off_s
+    }
+
+    /// Adds a reason to doubt the result, unless it is there already.
+    pub(crate) fn warn(&mut self, text: impl Into<String>) {
+        let text = text.into();
+        if self.warnings.len() < MOST_WARNINGS && !self.warnings.contains(&text) {
+            self.warnings.push(text);
+        }
+    }
+
+    /// For a run that a limit ends early. `limit` is such as "time limit of 2 h".
+    pub(crate) fn warn_cut_short(&mut self, limit: &str) {
+        self.warn(format!("The run ended on its {limit}, with its work unfinished."));
+    }
+
     pub(crate) fn soc(&self) -> f64 {
         self.gauge.soc(&self.totals)
     }
@@ -192,6 +239,14 @@ pub(crate) trait Procedure: Send {
 
     /// Everything has been off for a moment, and the next step starts from there.
     fn interrupted(&mut self, _now_s: f64) {}
+
+    /// The user is ending the run. What has been found so far can go into the ledger.
+    fn stopped(&mut self, _ledger: &mut Ledger) {}
+
+    /// The result so far of a resistance test that is still repeating its pulse.
+    fn interim(&self) -> Option<Interim> {
+        None
+    }
 
     /// Where it has got to, if it can be taken up again from there.
     fn cursor(&self) -> Option<Cursor> {

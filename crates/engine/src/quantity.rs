@@ -178,6 +178,9 @@ fn scaled(text: &str, what: &str, units: &[(&str, f64)], examples: &str) -> Resu
     if factor == 1e-3 {
         check_grouping(digits)?;
     }
+    if number * factor > 1e12 {
+        return Err(Problem::new(format!("\"{text}\" is too large for {what}."), cure()));
+    }
     Ok(number * factor)
 }
 
@@ -195,12 +198,15 @@ pub(crate) fn check_grouping(digits: &str) -> Result<(), Problem> {
 }
 
 pub(crate) fn trimmed(value: f64, decimals: usize) -> String {
-    let text = format!("{value:.decimals$}");
+    let text = fixed(value, decimals);
     text.trim_end_matches('0').trim_end_matches('.').to_owned()
 }
 
-/// A number with this many decimals, and no minus sign on a zero.
+/// A number with this many decimals, and no minus sign on a zero. What is no number is a dash.
 pub fn fixed(value: f64, decimals: usize) -> String {
+    if !value.is_finite() {
+        return "–".into();
+    }
     let text = format!("{value:.decimals$}");
     if text.bytes().any(|digit| matches!(digit, b'1'..=b'9')) {
         text
@@ -221,9 +227,10 @@ pub fn amps(value: f64) -> String {
 /// A resistance to about four figures.
 pub fn ohms(value: f64) -> String {
     match value.abs() {
+        size if size < 0.000_999_5 => format!("{} mΩ", fixed(value * 1e3, 3)),
         size if size < 0.099_995 => format!("{:.2} mΩ", value * 1e3),
         size if size < 0.999_95 => format!("{:.1} mΩ", value * 1e3),
-        _ => format!("{value:.3} Ω"),
+        _ => format!("{} Ω", fixed(value, 3)),
     }
 }
 
@@ -239,6 +246,9 @@ pub fn span(seconds: f64) -> String {
 
 /// `h:mm:ss`, with hours that go past 24.
 pub fn clock(seconds: f64) -> String {
+    if !seconds.is_finite() {
+        return "–".into();
+    }
     let whole = seconds as u64;
     format!("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60)
 }
@@ -280,6 +290,15 @@ mod tests {
         );
         assert_eq!([ohms(0.015), ohms(0.214), ohms(1.2)], ["15.00 mΩ", "214.0 mΩ", "1.200 Ω"]);
         assert_eq!([span(0.1), span(10.0), span(600.0)], ["100 ms", "10 s", "10 min"]);
+    }
+
+    #[test]
+    fn what_is_no_number_is_written_as_a_dash() {
+        for value in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY] {
+            for text in [fixed(value, 2), amps(value), ohms(value), span(value), clock(value)] {
+                assert!(text.starts_with('–'), "{text}");
+            }
+        }
     }
 
     #[test]

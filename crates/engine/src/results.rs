@@ -154,6 +154,19 @@ pub enum ChargeEnd {
 }
 
 impl ChargeEnd {
+    /// Why a charge that ended so may not have filled its cell.
+    pub(crate) fn doubt(self) -> Option<&'static str> {
+        match self {
+            Self::Temperature => Some(
+                "A charge ended because the cell was hot, and not on a sign that it was full. It may hold less than it can.",
+            ),
+            Self::Capacity => Some(
+                "A charge ended on its capacity limit, with no sign that the cell was full. Check the profile's capacity.",
+            ),
+            _ => None,
+        }
+    }
+
     /// Completes "The charge ended on …".
     pub fn words(self) -> &'static str {
         match self {

@@ -1,24 +1,29 @@
 //! One test on one cell, from its start checks to the proof that everything is off again.
 
-use cellbench_protocol::{Heat, OutputRole};
-use serde::{Deserialize, Serialize};
+mod breaks;
+mod checkpoint;
+mod likeness;
+mod onset;
+
+use cellbench_protocol::OutputRole;
 
 use crate::gauge::Gauge;
 use crate::leaks::Leaks;
+use crate::meter::Meter;
 use crate::procedure::{Flow, Ledger, Procedure};
-use crate::program::Cursor;
-use crate::quantity::Current;
-use crate::resistance::Report;
+use crate::quantity::{Current, span};
+use crate::resistance::{Interim, Report};
 use crate::supervisor::{self, Expect};
 use crate::{
-    Demand, Ending, Event, Levels, Limits, Outcome, Problem, Profile, Readings, Results, Sample,
-    Slot, Test, Totals,
+    Demand, Ending, Event, Levels, Limits, Outcome, Problem, Profile, Readings, Results, Slot,
+    Test, Totals,
 };
 
-/// A link that is back within this time lets a run go on by itself.
-pub const LONGEST_GAP_S: f64 = 5.0;
-/// How long the board has to show that it is off before that is a fault of its own.
-const SWITCH_OFF_S: f64 = 2.0;
+pub use breaks::LONGEST_GAP_S;
+use breaks::{Resumption, State};
+pub use checkpoint::Checkpoint;
+use likeness::Recognition;
+
 /// A current that is counted even with every switch off. Anything less is the sensor's offset,
 /// which a night's rest would add up.
 const SURELY_FLOWING_A: f64 = 0.005;
@@ -26,45 +31,8 @@ const SURELY_FLOWING_A: f64 = 0.005;
 const VEHICLE_FLOWING_A: f64 = 0.05;
 /// Later notes are dropped, but never the ending.
 const MOST_EVENTS: usize = 5000;
-
-/// All that is needed to take a run up again. It is stored in the log's metadata.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Checkpoint {
-    ledger: Ledger,
-    cursor: Cursor,
-    step: u32,
-    last_v: f64,
-}
-
-impl Checkpoint {
-    /// Brings it up to the log's last row, which is newer after a crash.
-    pub fn catch_up(&mut self, last: &Sample, totals: &Totals, step: u32) {
-        if last.time_s > self.ledger.time_s {
-            self.cursor.active_s += last.time_s - self.ledger.time_s;
-            self.cursor.worked_s += last.time_s - self.ledger.time_s;
-            self.ledger.filled_ah += totals.since(&self.ledger.totals).charge_ah;
-            (self.ledger.time_s, self.ledger.totals, self.last_v) =
-                (last.time_s, *totals, last.voltage_v);
-        }
-        self.step = self.step.max(step);
-    }
-
-    /// The test time that it was taken at.
-    pub fn time_s(&self) -> f64 {
-        self.ledger.time_s
-    }
-}
-
-enum State {
-    Active,
-    /// A lease ran out at about this time, and the latch is waiting to be reset.
-    Suspended(f64),
-    /// The other instrument has not been fit to go by since this time, and everything is off.
-    Blind(f64),
-    /// Waiting, since this time, for the board to be off and the current to be zero.
-    SwitchingOff(Ending, f64),
-    Over(Ending),
-}
+/// Totals get a warning when more than this share of them was reckoned across lost samples.
+const MOST_BRIDGED: f64 = 0.01;
 
 /// A test in progress.
 pub struct Run {
@@ -74,15 +42,18 @@ pub struct Run {
     expect: Expect,
     procedure: Box<dyn Procedure>,
     leaks: Leaks,
+    meter: Meter,
+    recognition: Recognition,
     ledger: Ledger,
     events: Vec<Event>,
     state: State,
     limits: Option<Limits>,
     energised: bool,
-    /// Whether its ending was none of the cell's doing.
-    resumable: bool,
+    /// Whether it can be taken up again after its ending.
+    resumption: Resumption,
+    /// How many short breaks have come hard on each other, and the running time at the last.
+    breaks: (u32, f64),
     origin_s: f64,
-    last_v: f64,
     /// The step's number, and the procedure's name and count for it.
     step: (u32, (&'static str, u32)),
 }
@@ -106,28 +77,14 @@ impl Run {
         )?;
         let origin_s = readings.at.plus(slot.board().sample_period).seconds();
         let procedure = test.procedure(profile, slot, readings, volts, None)?;
-        let ledger = Ledger {
-            time_s: 0.0,
-            cycle: 1,
-            totals: Totals::default(),
-            gauge: Gauge::new(profile, volts),
-            filled_ah: 0.0,
-            results: Results::default(),
-            resistance: None,
-            notes: Vec::new(),
-        };
-        Ok(Self::new(
-            procedure,
-            ledger,
-            test.expects(profile, slot, readings, true),
-            profile,
-            slot,
-            origin_s,
-            volts,
-        ))
+        let expect = test.expects(profile, slot, readings, true);
+        let recognition = Recognition::first(profile, slot, expect, readings);
+        let ledger = Ledger::new(Gauge::new(profile, volts));
+        Ok(Self::new(procedure, ledger, expect, profile, slot, origin_s, recognition))
     }
 
-    /// Takes a run up again `gap_s` after its checkpoint, once the start checks pass.
+    /// Takes a run up again `gap_s` after its checkpoint, once the start checks pass and the cell
+    /// is like the one that it had.
     pub fn resume(
         test: &Test,
         profile: &Profile,
@@ -136,23 +93,20 @@ impl Run {
         (checkpoint, events): (Checkpoint, Vec<Event>),
         gap_s: f64,
     ) -> Result<Self, Problem> {
-        let Checkpoint { mut ledger, cursor, step, last_v } = checkpoint;
+        let likeness = checkpoint.likeness(profile);
+        let Checkpoint { mut ledger, cursor, step, .. } = checkpoint;
         test.check(profile, Some(slot), 0.5)?;
         let expect = test.expects(profile, slot, readings, true);
         let volts = supervisor::check_start(profile, slot, readings, expect)?;
-        if expect != Expect::Nothing {
-            supervisor::check_same_cell(
-                profile,
-                last_v,
-                readings.mean().map_or(volts, |mean| mean.voltage_v),
-            )?;
-        }
-        ledger.time_s += gap_s;
-        let origin_s = readings.at.seconds() - ledger.time_s;
         let procedure = test.procedure(profile, slot, readings, volts, Some(cursor))?;
-        let mut run = Self::new(procedure, ledger, expect, profile, slot, origin_s, volts);
+        let mut recognition = Recognition::of(likeness, profile, slot, expect, readings);
+        recognition.meet_again(readings, gap_s, &mut ledger)?;
+        ledger.time_s += gap_s;
+        ledger.off_s += gap_s;
+        let origin_s = readings.at.seconds() - ledger.time_s;
+        let mut run = Self::new(procedure, ledger, expect, profile, slot, origin_s, recognition);
         (run.events, run.step.0, run.energised) = (events, step + 1, true);
-        run.note(format!("Resumed after {}, at {volts:.3} V.", crate::quantity::span(gap_s)));
+        run.note(format!("Resumed after {}, at {volts:.3} V.", span(gap_s)));
         Ok(run)
     }
 
@@ -163,7 +117,7 @@ impl Run {
         profile: &Profile,
         slot: &Slot,
         origin_s: f64,
-        last_v: f64,
+        recognition: Recognition,
     ) -> Self {
         Self {
             slot: slot.clone(),
@@ -172,14 +126,16 @@ impl Run {
             step: (1, procedure.status().step),
             procedure,
             leaks: Leaks::default(),
+            meter: Meter::new(slot),
+            recognition,
             ledger,
             events: Vec::new(),
             state: State::Active,
             limits: None,
             energised: false,
-            resumable: false,
+            resumption: Resumption::Never,
+            breaks: (0, 0.0),
             origin_s,
-            last_v,
         }
     }
 
@@ -190,57 +146,19 @@ impl Run {
         }
         let time_s = (readings.at.seconds() - self.origin_s).max(0.0);
         let gap_s = time_s - std::mem::replace(&mut self.ledger.time_s, time_s);
-        self.last_v = readings.samples.last().map_or(self.last_v, |sample| sample.voltage_v);
         let checked = self.account(readings);
 
-        let expired = readings.trip.filter(|_| readings.lease_expired());
-        let demand = match (&self.state, expired) {
-            (State::Active | State::Blind(_), Some(trip)) => {
-                // The last renewal was at least this long before the lease ran out.
-                self.state = State::Suspended(trip.at.seconds() - 0.3);
-                None
-            }
-            (State::Active, None)
-                if readings.trip.is_none()
-                    && let Some(lapse) = readings.lapse() =>
-            {
-                self.note(format!("Everything is off: {}", lapse.cause));
-                self.state = State::Blind(time_s);
-                None
-            }
-            (&State::Blind(since_s), None) => {
-                match readings.lapse().filter(|_| readings.trip.is_none()) {
-                    Some(lapse) if time_s >= since_s + LONGEST_GAP_S => self.lose(lapse.clone()),
-                    Some(_) => {}
-                    None if time_s >= since_s + 0.3 => {
-                        self.go_on(0.0, "The readings are back", readings)
-                    }
-                    None => {}
-                }
-                None
-            }
-            (State::Active, None) => {
-                if gap_s > 0.25 {
-                    self.note(format!("No samples came for {gap_s:.1} s."));
-                }
-                self.control(readings, checked)
-            }
-            (&State::Suspended(since_s), None) => {
-                let gap_s = readings.at.seconds() - since_s;
-                if gap_s < LONGEST_GAP_S && readings.lapse().is_some() {
-                    self.state = State::Blind(time_s);
-                } else {
-                    self.go_on(gap_s, &format!("The link was gone for {gap_s:.1} s"), readings);
-                }
-                None
-            }
-            (State::SwitchingOff(ending, since_s), _) => {
-                self.confirm_off(ending.clone(), *since_s, readings, checked);
-                None
-            }
-            (State::Suspended(_), Some(_)) | (State::Over(_), _) => None,
+        let demand = if self.is_in_control(readings, gap_s) {
+            self.control(readings, checked)
+        } else {
+            self.wait(readings, gap_s, checked);
+            None
         };
-        let step = if demand.is_some() { self.procedure.status().step } else { ("Off", 0) };
+        let step = match demand {
+            Some(_) => self.procedure.status().step,
+            None if self.is_paused() => ("Paused", 0),
+            None => ("Off", 0),
+        };
         if step != self.step.1 {
             // The first batch belongs to the first step, whose name comes with it.
             self.step = (self.step.0 + u32::from(self.limits.is_some()), step);
@@ -254,20 +172,18 @@ impl Run {
     fn account(&mut self, readings: &Readings) -> Result<(), Problem> {
         let master_on = self.slot.is_on(&readings.levels, OutputRole::Master);
         if self.slot.converts() {
-            if readings.mean().is_some_and(|mean| mean.current_a.abs() > VEHICLE_FLOWING_A) {
-                self.ledger.totals.add(&readings.samples, self.slot.period_s());
-            }
+            let flows =
+                readings.mean().is_some_and(|mean| mean.current_a.abs() > VEHICLE_FLOWING_A);
+            self.meter.add(readings, flows, &mut self.ledger);
             return self.leaks.check_converters(master_on, readings);
         }
         let connected = self.slot.connects(&readings.levels);
         let before = self.ledger.totals;
         // Noise the other way, before a path's current has come up, is not charge.
         let inward = readings.mean().is_some_and(|mean| mean.current_a > 0.0);
-        if (connected && inward == self.slot.charges(&readings.levels))
-            || readings.samples.iter().any(|sample| sample.current_a.abs() > SURELY_FLOWING_A)
-        {
-            self.ledger.totals.add(&readings.samples, self.slot.period_s());
-        }
+        let flows = (connected && inward == self.slot.charges(&readings.levels))
+            || readings.samples.iter().any(|sample| sample.current_a.abs() > SURELY_FLOWING_A);
+        self.meter.add(readings, flows, &mut self.ledger);
         self.leaks.check(connected, master_on, readings).and(supervisor::check_charge(
             &self.profile,
             &before,
@@ -279,7 +195,9 @@ impl Run {
         let checked = checked.and_then(|()| supervisor::check_board_sensors(&self.slot, readings));
         let checked = self.slot.explain(readings).map_or(checked, Err);
         let healthy = checked.is_ok();
-        let flow = checked.and_then(|()| self.procedure.step(readings, &mut self.ledger));
+        let flow = checked
+            .and_then(|()| self.recognition.follow(&self.slot, readings, &self.ledger))
+            .and_then(|()| self.procedure.step(readings, &mut self.ledger));
         for note in std::mem::take(&mut self.ledger.notes) {
             self.note(note);
         }
@@ -289,96 +207,9 @@ impl Run {
             Err(problem) if healthy && !self.energised && self.ledger.time_s < 1.0 => {
                 self.end(Ending::refused(problem))
             }
-            Err(problem) => self.end(Ending::fault(problem)),
+            Err(problem) => self.fail(problem),
         }
         None
-    }
-
-    fn go_on(&mut self, gap_s: f64, what: &str, readings: &Readings) {
-        if gap_s >= LONGEST_GAP_S {
-            let cause = format!(
-                "The board got no control step for {}, and turned everything off.",
-                crate::quantity::span(gap_s)
-            );
-            return self.interrupt(Problem::new(
-                cause,
-                "Check the USB cable, and that the computer does not sleep.",
-            ));
-        }
-        self.state = State::Active;
-        match supervisor::check_start(&self.profile, &self.slot, readings, self.expect) {
-            Ok(_) => {
-                self.procedure.interrupted(readings.at.seconds());
-                self.note(format!("{what}. The checks pass, and the run goes on."));
-            }
-            Err(problem) => self.end(Ending::fault(problem)),
-        }
-    }
-
-    fn confirm_off(
-        &mut self,
-        ending: Ending,
-        since_s: f64,
-        readings: &Readings,
-        checked: Result<(), Problem>,
-    ) {
-        let late = self.ledger.time_s - since_s > SWITCH_OFF_S;
-        // A board that has found its cell too hot runs the fan by itself, and has a verdict to give.
-        let own_fan = readings.heat != Heat::Normal;
-        let on = if own_fan { self.slot.powers(readings.levels) } else { readings.levels.any_on() };
-        if on {
-            self.leaks.doubt_off();
-            if late {
-                self.abandon(Problem::new(
-                    "The board did not turn its outputs off.",
-                    "Remove the cell now.",
-                ));
-            }
-        } else if let Err(problem) = checked {
-            self.abandon(problem);
-        } else if readings.heat == Heat::Runaway {
-            self.abandon(supervisor::runaway(readings.cell_c));
-        } else if readings.heat != Heat::Watching && (self.leaks.proven_off() || late) {
-            self.state = State::Over(ending);
-        }
-    }
-
-    /// Whether it is waiting for its caller to reset a lease that ran out.
-    pub fn is_suspended(&self) -> bool {
-        matches!(self.state, State::Suspended(_))
-    }
-
-    fn is_going(&self) -> bool {
-        matches!(self.state, State::Active | State::Suspended(_) | State::Blind(_))
-    }
-
-    /// Ends the run for a reason from outside it, and goes on to check that everything is off.
-    pub fn end(&mut self, ending: Ending) {
-        if self.is_going() {
-            self.record(ending.cause.clone());
-            self.leaks.doubt_off();
-            self.state = State::SwitchingOff(ending, self.ledger.time_s);
-        }
-    }
-
-    /// Ends the run at once because the board is out of reach or has restarted.
-    pub fn interrupt(&mut self, problem: Problem) {
-        self.resumable |= self.is_going();
-        self.abandon(problem);
-    }
-
-    /// Ends the run, with the usual checks, because its log or its other instrument is lost.
-    pub fn lose(&mut self, problem: Problem) {
-        self.resumable |= self.is_going();
-        self.end(Ending::fault(problem));
-    }
-
-    fn abandon(&mut self, problem: Problem) {
-        self.record(problem.cause.clone());
-        self.state = State::Over(match &self.state {
-            State::SwitchingOff(first, _) | State::Over(first) => first.clone().and_fault(problem),
-            State::Active | State::Suspended(_) | State::Blind(_) => Ending::fault(problem),
-        });
     }
 
     /// Sets the outputs of a manual run.
@@ -412,15 +243,24 @@ impl Run {
         self.events.push(Event { time_s: (self.ledger.time_s * 1e3).round() / 1e3, text });
     }
 
-    /// Where it could be taken up again, while it is going or if it was interrupted.
-    pub fn checkpoint(&self) -> Option<Checkpoint> {
-        let cursor = self.procedure.cursor().filter(|_| self.is_going() || self.resumable)?;
-        Some(Checkpoint {
-            ledger: self.ledger.clone(),
-            cursor,
-            step: self.step.0,
-            last_v: self.last_v,
-        })
+    /// Adds a reason to doubt the result, unless it is there already.
+    pub fn warn(&mut self, text: String) {
+        self.ledger.warn(text);
+    }
+
+    /// The reasons so far to doubt its result, each a sentence or two.
+    pub fn warnings(&self) -> Vec<String> {
+        let Ledger { totals, bridged_ah, warnings, resistance, .. } = &self.ledger;
+        let moved_ah = totals.charge_ah + totals.discharge_ah;
+        // A resistance is read only from samples that arrived.
+        let is_patchy = *bridged_ah > MOST_BRIDGED * moved_ah && resistance.is_none();
+        let patchy = is_patchy.then(|| {
+            format!(
+                "Samples were lost on the link, and {:.0} % of the totals is reckoned from those on both sides of each gap. Check the USB cable.",
+                100.0 * bridged_ah / moved_ah
+            )
+        });
+        warnings.iter().cloned().chain(patchy).collect()
     }
 
     /// How it ended, once it is over.
@@ -441,6 +281,11 @@ impl Run {
     /// The test time.
     pub fn elapsed_s(&self) -> f64 {
         self.ledger.time_s
+    }
+
+    /// The test time less what it spent cut off, stopped or paused. Time limits go by this.
+    pub fn running_s(&self) -> f64 {
+        self.ledger.running_s()
     }
 
     /// An estimate of the time left. It walks the rest of the program, so do not ask on every step.
@@ -465,13 +310,19 @@ impl Run {
 
     /// What it is waiting out, if it is paused within that step.
     pub fn pause(&self) -> Option<&'static str> {
+        if self.is_paused() {
+            return Some("Paused");
+        }
         self.procedure.pause().filter(|_| self.is_going())
     }
 
     /// Whether every sample belongs in the log just now.
     pub fn wants_every_sample(&self) -> bool {
-        matches!(self.state, State::SwitchingOff(_, since_s) if self.ledger.time_s < since_s + 0.5)
-            || self.procedure.status().dense
+        match self.state {
+            State::Active => self.procedure.status().dense,
+            State::SwitchingOff(_, since_s) => self.ledger.time_s < since_s + 0.5,
+            _ => false,
+        }
     }
 
     /// The limits last asked of the board.
@@ -487,6 +338,11 @@ impl Run {
     /// What else it has found so far.
     pub fn results(&self) -> &Results {
         &self.ledger.results
+    }
+
+    /// The result so far of a resistance test that is still repeating its pulse.
+    pub fn interim(&self) -> Option<Interim> {
+        self.procedure.interim()
     }
 
     /// A resistance test's result, once it has one.

@@ -3,11 +3,14 @@
 use cellbench_protocol::ChannelRole;
 use serde::Serialize;
 
-use crate::{Readings, Slot};
+use crate::{Readings, Sample, Slot};
 
 const ROOM_C: std::ops::RangeInclusive<f64> = -10.0..=45.0;
 /// Probes in one room agree this well, with the worst of their tolerances.
 const AGREE_K: f64 = 5.0;
+/// With more than this, a minute of pulses does not make a low resistance exact, and the
+/// regulators lose their margins.
+const MOST_NOISE: Noise = Noise { voltage_noise_v: 0.003, current_noise_a: 0.002 };
 
 /// One finding of a self-test.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -19,14 +22,62 @@ pub struct Check {
     pub passed: bool,
     /// What was seen, and if it is wrong what to do.
     pub detail: String,
+    /// What the check of the noise has measured.
+    #[serde(flatten)]
+    pub noise: Option<Noise>,
+}
+
+/// The noise on one sample, as a root mean square.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Noise {
+    /// Of the voltage.
+    pub voltage_noise_v: f64,
+    /// Of the current.
+    pub current_noise_a: f64,
 }
 
 fn check(name: &'static str, passed: bool, seen: String, cure: &str) -> Check {
-    Check { name, passed, detail: if passed { seen } else { format!("{seen} {cure}") } }
+    Check {
+        name,
+        passed,
+        detail: if passed { seen } else { format!("{seen} {cure}") },
+        noise: None,
+    }
+}
+
+/// The spread of some samples. It is taken from each to the next, so that a drift does not count.
+fn spread(samples: &[Sample], of: fn(&Sample) -> f64) -> f64 {
+    let squares = samples.windows(2).map(|pair| (of(&pair[1]) - of(&pair[0])).powi(2));
+    (squares.sum::<f64>() / (2.0 * (samples.len().max(2) - 1) as f64)).sqrt()
+}
+
+/// `times` is how much coarser than a single cell's the board's sensors are.
+fn check_noise(samples: &[Sample], times: f64) -> Check {
+    let noise = Noise {
+        voltage_noise_v: spread(samples, |sample| sample.voltage_v),
+        current_noise_a: spread(samples, |sample| sample.current_a),
+    };
+    // The sensor reads nothing below zero, which is where some empty holders are.
+    let is_clipped =
+        samples.iter().filter(|sample| sample.voltage_v <= 0.0).count() * 20 > samples.len();
+    let seen = format!(
+        "One sample has {}{:.2} mV and {:.2} mA of it, rms.{}",
+        if is_clipped { "at least " } else { "" },
+        noise.voltage_noise_v * 1e3,
+        noise.current_noise_a * 1e3,
+        if is_clipped { " With a cell in, the voltage's shows in full." } else { "" },
+    );
+    let passed = noise.voltage_noise_v <= MOST_NOISE.voltage_noise_v * times
+        && noise.current_noise_a <= MOST_NOISE.current_noise_a * times;
+    let cure =
+        "Twist the sense wires, keep them from the power wires, and check the sensor's supply.";
+    Check { noise: Some(noise), ..check("Noise", passed, seen, cure) }
 }
 
 impl Slot {
-    /// Judges readings that were taken with no cell and no run.
+    /// Judges readings that were taken with no cell and no run. The more samples they have, the
+    /// better the noise is measured.
     pub fn self_test(&self, readings: &Readings) -> Vec<Check> {
         let sensor = &self.board().sensor;
         let others = [
@@ -92,6 +143,7 @@ impl Slot {
                 format!("They read {}.", shown.join(", ")),
                 "Let the board cool, and check each probe's wires and its 10 kΩ.",
             ),
+            check_noise(&readings.samples, if self.converts() { 20.0 } else { 1.0 }),
         ]
     }
 }

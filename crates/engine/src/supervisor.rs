@@ -20,6 +20,12 @@ const REVERSED_V: f64 = 0.2;
 const NICKEL_RESTING_V: f64 = 1.5;
 
 impl Readings {
+    /// Whether the battery overheated, and no working probe has yet shown it cool. The latch then
+    /// stays, unless the user says that the battery is gone.
+    pub fn holds_latch(&self) -> bool {
+        self.heat.holds_latch() && self.cell_c.is_none_or(|celsius| celsius >= Heat::COOLED.units())
+    }
+
     /// Whether the holder is surely empty, and has not a reversed or dead cell or a faulty sensor.
     pub fn finds_nothing(&self) -> bool {
         self.mean().is_some_and(|mean| match self.cells.is_empty() {
@@ -43,6 +49,7 @@ pub(crate) fn probe_fault(cell: usize) -> Problem {
         format!("The temperature probe of cell {cell} is open, shorted or jumping."),
         "Check its plug and wires.",
     )
+    .mendable()
 }
 
 pub(crate) fn sensor_fault(role: ChannelRole) -> Problem {
@@ -75,6 +82,7 @@ pub(crate) fn sensor_fault(role: ChannelRole) -> Problem {
             "Check the board's wiring.",
         ),
     }
+    .mendable()
 }
 
 /// What a test needs to find on the terminals.
@@ -102,9 +110,13 @@ pub(crate) fn check_start(
     if let Some(trip) = slot.explain(readings) {
         let cause = format!("The board is latched off by an earlier fault. {}", trip.cause);
         let cure = if readings.heat == Heat::Runaway {
-            &trip.cure
+            format!(
+                "{} Once its probe reads under {:.0} °C, press Reset or run again with --reset. If it has been taken away, say so in the window or with --battery-gone.",
+                trip.cure,
+                Heat::COOLED.units()
+            )
         } else {
-            "Put that right, then press Reset or run again with --reset."
+            "Put that right, then press Reset or run again with --reset.".into()
         };
         return Err(Problem::new(cause, cure));
     }
@@ -348,19 +360,6 @@ pub(crate) fn check_first_step(
     }
 }
 
-/// A cell relaxes when its load goes, but not by this much.
-pub(crate) fn check_same_cell(profile: &Profile, then_v: f64, now_v: f64) -> Result<(), Problem> {
-    if (now_v - then_v).abs() <= 0.2 * profile.charge_v.max(then_v) {
-        return Ok(());
-    }
-    Err(Problem::new(
-        format!(
-            "The cell is at {now_v:.3} V, and the run was cut off at {then_v:.3} V, so it may be another cell."
-        ),
-        "Start a new run.",
-    ))
-}
-
 /// The board has no voltage limit while nothing is on, so a rest needs this.
 pub(crate) fn check_present(volts: f64) -> Result<(), Problem> {
     if volts < ABSENT_V { Err(collapsed(volts)) } else { Ok(()) }
@@ -373,6 +372,7 @@ pub(crate) fn collapsed(volts: f64) -> Problem {
         ),
         "Check the cell and all four contacts.",
     )
+    .mendable()
 }
 
 pub(crate) fn overheated(celsius: f64, limit_c: f64) -> Problem {
@@ -387,6 +387,7 @@ pub(crate) fn no_current(stage: &str) -> Problem {
         format!("No current flows with the {stage} on."),
         "Check the fuse, the charger's supply, and that the two current contacts touch the cell.",
     )
+    .mendable()
 }
 
 /// Counts the charge since `before`, and fails when more has gone in than the cell can hold.

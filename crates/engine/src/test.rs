@@ -173,7 +173,9 @@ impl Test {
                 if from.is_none() {
                     supervisor::check_first_step(&program, profile, readings, volts)?;
                 }
-                Box::new(Sequencer::new(program, from.unwrap_or_default(), profile, slot)?)
+                let is_resumed = from.is_some();
+                let sequencer = Sequencer::new(program, from.unwrap_or_default(), profile, slot)?;
+                Box::new(if is_resumed { sequencer.resumed(volts) } else { sequencer })
             }
         })
     }

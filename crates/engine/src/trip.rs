@@ -25,7 +25,12 @@ impl Slot {
             && matches!(trip.cause, TripCause::Above | TripCause::Below);
         let pack =
             self.explain_pack(readings).filter(|_| of_voltage).or_else(|| explain_cell(trip, role));
-        Some(pack.unwrap_or_else(|| self.explain_trip(trip, role, now_v)))
+        let problem = pack.unwrap_or_else(|| self.explain_trip(trip, role, now_v));
+        // A contact that opens sends the voltage past one limit or the other.
+        let of_board =
+            matches!(role, ChannelRole::BoardTemperature | ChannelRole::ChargerTemperature);
+        let mendable = of_voltage || of_board || trip.cause == TripCause::LeaseExpired;
+        Some(if mendable { problem.mendable() } else { problem })
     }
 
     /// What one of the board's own probes is on.

@@ -59,7 +59,8 @@ pub enum Command {
         /// The steps, in order.
         steps: Vec<Step, MAX_STEPS>,
     },
-    /// Clears the latch, if it holds the trip of that time and not a later one.
+    /// Clears the latch, if it holds the trip of that time and not a later one. While the board
+    /// watches a hot cell or has found a runaway, every probe must read under [`Heat::COOLED`].
     Reset {
         /// [`Trip::at`] of the trip that the user has seen.
         trip_at: Micros,
@@ -73,6 +74,11 @@ pub enum Command {
     /// Corrects the slot's readings, and with them its limits and ceilings, until the board
     /// restarts. A change is refused while any path is on.
     Calibrate(Trims),
+    /// A `Reset` that also clears a runaway, because the user says that the battery is gone.
+    BatteryGone {
+        /// As for `Reset`.
+        trip_at: Micros,
+    },
     /// A command that this release does not know.
     #[serde(other, skip_serializing)]
     Unknown,
@@ -245,6 +251,16 @@ pub enum Heat {
     /// A state that this release does not know.
     #[serde(other, skip_serializing)]
     Unknown,
+}
+
+impl Heat {
+    /// A battery whose probe reads under this is no longer a danger.
+    pub const COOLED: Micro = Micro::milli(40_000);
+
+    /// Whether a reset needs every probe to read under [`Self::COOLED`].
+    pub fn holds_latch(self) -> bool {
+        matches!(self, Self::Watching | Self::Runaway)
+    }
 }
 
 /// The first thing that went wrong.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use cellbench_engine::Problem;
 use serde_json::Value;
 
-use crate::{LOG_SUFFIX, metadata_path};
+use crate::{LOG_SUFFIX, is_live, metadata_path};
 
 /// The log that a path means: the file itself, or the only log in or just below a folder.
 pub fn find_log(run_or_file: &Path) -> Result<PathBuf, Problem> {
@@ -54,4 +54,48 @@ pub(crate) fn read_json(path: &Path) -> Option<Value> {
 /// The `extras` of a log's metadata, if it has any that can be read.
 pub fn read_extras(log: &Path) -> Option<Value> {
     read_json(&metadata_path(log))?.get_mut("extras").map(Value::take)
+}
+
+/// Where a run stands, which its metadata alone cannot say: a program that dies leaves `running` there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// Its metadata has its ending.
+    Ended,
+    /// A program is writing it.
+    Live,
+    /// Its program died.
+    Interrupted,
+}
+
+impl Standing {
+    /// Of the run with this log and these `extras`.
+    pub fn of(log: &Path, extras: &Value) -> Self {
+        if extras["outcome"] != "running" {
+            Self::Ended
+        } else if is_live(log) {
+            Self::Live
+        } else {
+            Self::Interrupted
+        }
+    }
+
+    /// What to say of a run that has no ending of its own.
+    pub fn reason(self) -> Option<&'static str> {
+        match self {
+            Self::Ended => None,
+            Self::Live => Some("The run is still going on."),
+            Self::Interrupted => Some("The run was cut off: its program or its computer stopped."),
+        }
+    }
+}
+
+/// The reasons to doubt a run's totals: its own warnings, and that it did not reach its end.
+pub(crate) fn warnings_of(log: &Path, extras: &Value) -> Vec<String> {
+    let unfinished = match extras["outcome"].as_str() {
+        Some("fault") => Some("The run ended in a fault, so its totals are of a part of it."),
+        Some("stopped") => Some("The run was stopped before its end."),
+        _ => Standing::of(log, extras).reason(),
+    };
+    let own = extras["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    unfinished.into_iter().chain(own).map(str::to_owned).collect()
 }

@@ -3,6 +3,7 @@
 
 mod analysis;
 mod chart;
+mod claim;
 mod columns;
 mod export;
 mod finding;
@@ -21,9 +22,10 @@ mod writer;
 
 pub use analysis::{Analysis, Cycle, Pulse, Step, StepKind};
 pub use chart::{Axis, Chart, Curve, Pane};
+pub use claim::is_live;
 pub use columns::{own_columns, own_values};
 pub use export::{Dialect, Exported, Selection, export};
-pub use finding::{find_log, read_extras};
+pub use finding::{Standing, find_log, read_extras};
 pub use history::{History, Point, Trace};
 pub use library::{Entry, TestedCell};
 pub use listing::{Listing, figures};
@@ -34,7 +36,7 @@ pub use row::Row;
 pub use series::{Difference, Series};
 pub use table::{Hints, Sign, Table, Watch};
 pub use ticks::Ticks;
-pub use writer::{Log, save_text, slug};
+pub use writer::{Log, save_text, slug, still_going_on};
 
 use std::io;
 use std::path::{Path, PathBuf};

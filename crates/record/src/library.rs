@@ -9,7 +9,7 @@ use cellbench_engine::{Problem, Profile};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{LOG_SUFFIX, Listing, figures, read_extras, read_json, save_text};
+use crate::{LOG_SUFFIX, Listing, Standing, figures, read_extras, read_json, save_text};
 
 /// Runs are looked for this many folders down.
 const DEPTH: usize = 4;
@@ -31,7 +31,7 @@ pub struct Entry {
     pub name: String,
     /// The kind of cell.
     pub profile: String,
-    /// How it ended.
+    /// How it ended; or `running`, or `interrupted` if its program died.
     pub outcome: String,
     /// Why.
     pub reason: String,
@@ -43,6 +43,8 @@ pub struct Entry {
     pub resistance_ohm: Option<f64>,
     /// The user's notes.
     pub notes: String,
+    /// Its reasons to doubt the result.
+    pub warnings: Vec<String>,
 }
 
 fn lossy<S: serde::Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
@@ -78,13 +80,19 @@ impl Entry {
             .and_then(|profile| profile.soc_at(result["ocv_v"].as_f64()?));
         let was_full = result["capacity"]["from_full"] == true || rested >= Some(FULL);
         let measured = result["capacity"]["ah"].as_f64().filter(|_| was_full);
+        let standing = Standing::of(log, &extras);
+        let outcome = match standing {
+            Standing::Interrupted => "interrupted".into(),
+            Standing::Ended | Standing::Live => text(&extras["outcome"]),
+        };
         Self {
             log: log.to_owned(),
             started: text(&extras["started"]),
             test: text(&extras["test"]),
             profile: text(&extras["profile"]["name"]),
-            outcome: text(&extras["outcome"]),
-            reason: text(&extras["reason"]),
+            outcome,
+            reason: standing.reason().map_or_else(|| text(&extras["reason"]), str::to_owned),
+            warnings: Vec::deserialize(&extras["warnings"]).unwrap_or_default(),
             simulated: extras["simulated"] == true,
             capacity_ah: measured.or(cycled).filter(|&ah| ah > 0.0),
             resistance_ohm: result["resistance_ohm"].as_f64().filter(|&ohms| ohms > 0.0),
@@ -134,12 +142,14 @@ impl Entry {
             .join(", ")
     }
 
-    /// Its figure, or how it ended.
+    /// Its figure, or how it ended, with a mark if it has warnings.
     pub fn result(&self) -> String {
+        let mark = if self.warnings.is_empty() { "" } else { " (!)" };
         self.capacity_ah
             .map(|ah| format!("{} Ah", figures(ah)))
             .or(self.resistance_ohm.map(ohms))
             .unwrap_or_else(|| self.outcome.clone())
+            + mark
     }
 
     /// Whether it has every word of `search` somewhere.

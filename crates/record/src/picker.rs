@@ -7,6 +7,11 @@ const INTERVAL_S: f64 = 0.9995;
 /// A change since the last row that is clear of the noise and worth a row of its own.
 const FAST_VOLTS: f64 = 0.01;
 const FAST_AMPS: f64 = 0.01;
+/// On a noisy sensor a change must also be this many times the usual step from sample to sample,
+/// which is about five of that step's standard deviations.
+const USUAL_STEPS: f64 = 6.5;
+/// The usual step is a mean over about this many samples.
+const STEPS_AVERAGED: f64 = 500.0;
 /// Samples further apart than this have a gap between them.
 const GAP_S: f64 = 0.05;
 
@@ -18,6 +23,8 @@ pub struct Picker {
     held: Option<Row>,
     /// What the changes that are worth a row are multiplied by, less one.
     coarser: f64,
+    /// The usual step in voltage from one sample to the next.
+    usual_step_v: f64,
 }
 
 impl Picker {
@@ -30,12 +37,16 @@ impl Picker {
     pub fn offer(&mut self, row: Row, every_sample: bool, rows: &mut Vec<Row>) {
         if let Some(written) = &self.written {
             let (now, then) = (&row.sample, &written.sample);
-            let previous_s = self.held.as_ref().unwrap_or(written).sample.time_s;
+            let previous = self.held.as_ref().unwrap_or(written).sample;
+            let previous_s = previous.time_s;
+            let fast_v = (FAST_VOLTS * (1.0 + self.coarser)).max(USUAL_STEPS * self.usual_step_v);
+            let step_v = (now.voltage_v - previous.voltage_v).abs().min(fast_v);
+            self.usual_step_v += (step_v - self.usual_step_v) / STEPS_AVERAGED;
             let edge = every_sample
                 || row.step != written.step
                 || row.resistance_ohm.is_some()
                 || now.time_s - previous_s > GAP_S
-                || (now.voltage_v - then.voltage_v).abs() > FAST_VOLTS * (1.0 + self.coarser)
+                || (now.voltage_v - then.voltage_v).abs() > fast_v
                 || (now.current_a - then.current_a).abs() > FAST_AMPS * (1.0 + self.coarser);
             if edge {
                 // Without the sample before an edge, a reader would draw and integrate a ramp.

@@ -15,7 +15,7 @@ const HEAD: &str = r#"<!doctype html><html lang="en"><meta charset="utf-8"><meta
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'"><title>Cellbench report</title>
 <style>body{font:14px/1.4 sans-serif;color:#111;max-width:900px;margin:2em auto;padding:0 1em}
 table{border-collapse:collapse;margin-bottom:1em}td,th{padding:2px 12px;border-bottom:1px solid #ddd;text-align:right}
-.facts td,.facts th{text-align:left;overflow-wrap:anywhere}.notes{white-space:pre-wrap}.simulated{border:2px solid #8a6100;padding:.5em 1em;font-weight:bold}
+.facts td,.facts th{text-align:left;overflow-wrap:anywhere}.notes{white-space:pre-wrap}.simulated,.warning{border:2px solid #8a6100;padding:.5em 1em;font-weight:bold}.warning{background:#fff4d6}
 svg,tr{break-inside:avoid}h2,h3{break-after:avoid}@media print{section+section{break-before:page}body{margin:0}}</style>
 <h1>Cellbench report</h1>
 "#;
@@ -72,15 +72,21 @@ fn plots(html: &mut String, logs: &[(&str, &Series)]) {
 }
 
 fn section(html: &mut String, entry: &Entry, (title, series): (&str, &Series)) -> fmt::Result {
-    let (analysis, extras) = (&series.analysis, read_extras(&entry.log).unwrap_or_default());
+    let (analysis, mut extras) = (&series.analysis, read_extras(&entry.log).unwrap_or_default());
+    if let Some(outcome) = extras.get_mut("outcome") {
+        *outcome = entry.outcome.clone().into();
+    }
     writeln!(html, "<section><h2>{}</h2>", escaped(title))?;
     if analysis.simulated {
         writeln!(html, r#"<p class="simulated">SIMULATED: no real cell was measured.</p>"#)?;
     }
+    for warning in &analysis.warnings {
+        writeln!(html, r#"<p class="warning">Warning: {}</p>"#, escaped(warning))?;
+    }
     for text in [&entry.reason, &entry.notes]
         .into_iter()
         .chain(&analysis.notes)
-        .filter(|text| !text.is_empty())
+        .filter(|text| !text.is_empty() && !analysis.warnings.contains(text))
     {
         writeln!(html, r#"<p class="notes">{}</p>"#, escaped(text))?;
     }

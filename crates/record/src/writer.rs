@@ -1,15 +1,20 @@
 //! Writes a run's folder so that a kill or a power cut leaves it readable.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use cellbench_engine::Problem;
 use serde_json::{Map, Value, json};
 
+use crate::claim::Claim;
 use crate::columns::decimals;
 use crate::row::HEADER;
 use crate::{FORMAT_VERSION, LOG_SUFFIX, Row, cannot_write, metadata_path};
+
+/// On Windows an antivirus or an indexer holds a new file for a moment, and a rename then fails.
+const RENAME_WAITS_MS: [u64; 4] = [10, 30, 60, 100];
 
 /// A run's open log.
 pub struct Log {
@@ -18,6 +23,7 @@ pub struct Log {
     unix_origin_s: f64,
     /// The decimals of each of the board's own columns.
     own: Vec<usize>,
+    claim: Claim,
 }
 
 impl Log {
@@ -48,11 +54,11 @@ impl Log {
     ) -> Result<Self, Problem> {
         let mut file =
             BufWriter::new(File::create_new(path).map_err(|error| cannot_write(path, &error))?);
-        claim(file.get_ref());
+        let claim = Claim::take(path).ok_or_else(still_going_on)?;
         let header: Vec<&str> = HEADER.into_iter().chain(own.iter().map(String::as_str)).collect();
         writeln!(file, "{}", header.join(",")).map_err(|error| cannot_write(path, &error))?;
         let own = own.iter().map(|name| decimals(name)).collect();
-        let mut log = Self { path: path.to_owned(), file, unix_origin_s, own };
+        let mut log = Self { path: path.to_owned(), file, unix_origin_s, own, claim };
         log.sync()?;
         log.write_extras(extras)?;
         Ok(log)
@@ -65,12 +71,7 @@ impl Log {
         const TAIL: u64 = 1 << 18;
         let failed = |error: io::Error| cannot_write(path, &error);
         let mut file = File::options().read(true).write(true).open(path).map_err(failed)?;
-        if !claim(&file) {
-            return Err(Problem::new(
-                "That run is still going on in another program.",
-                "Stop it there.",
-            ));
-        }
+        let claim = Claim::take(path).ok_or_else(still_going_on)?;
         let mut header = Vec::new();
         BufReader::new((&file).take(TAIL)).read_until(b'\n', &mut header).map_err(failed)?;
         let header = String::from_utf8_lossy(&header);
@@ -97,6 +98,7 @@ impl Log {
                 file: BufWriter::new(file),
                 unix_origin_s: unix_s - row.sample.time_s,
                 own,
+                claim,
             },
             row,
         ))
@@ -111,7 +113,7 @@ impl Log {
 
     /// Removes a new log in which nothing came to be recorded, with its folder.
     pub fn discard(self) {
-        drop(self.file);
+        drop((self.file, self.claim));
         fs::remove_file(metadata_path(&self.path)).and(fs::remove_file(&self.path)).ok();
         self.path.parent().map(fs::remove_dir);
     }
@@ -151,10 +153,9 @@ impl Log {
     }
 }
 
-/// Marks a log as being written. False if another program has done so. Windows is left out, since
-/// its locks would keep readers away too.
-fn claim(file: &File) -> bool {
-    !cfg!(unix) || !matches!(file.try_lock(), Err(TryLockError::WouldBlock))
+/// The problem with resuming a run that is live.
+pub fn still_going_on() -> Problem {
+    Problem::new("That run is still going on in another program.", "Stop it there.")
 }
 
 fn new_folder(parent: &Path, stem: &str) -> io::Result<(PathBuf, String)> {
@@ -202,11 +203,22 @@ pub(crate) fn replace<T>(
         drop(out);
         if result.is_ok() {
             temporary.as_file().sync_all()?;
-            temporary.persist(&path)?;
+            rename(temporary, &path)?;
             // Makes the new name durable. Windows cannot open a folder, and has no need to.
             File::open(folder).and_then(|folder| folder.sync_all()).ok();
         }
         Ok(result)
     };
     attempt().map_err(|error: io::Error| cannot_write(path, &error))?
+}
+
+fn rename(mut temporary: tempfile::NamedTempFile, to: &Path) -> io::Result<()> {
+    for wait_ms in RENAME_WAITS_MS {
+        match temporary.persist(to) {
+            Ok(_) => return Ok(()),
+            Err(error) => temporary = error.file,
+        }
+        std::thread::sleep(Duration::from_millis(wait_ms));
+    }
+    temporary.persist(to).map(drop).map_err(io::Error::from)
 }

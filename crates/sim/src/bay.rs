@@ -1,5 +1,6 @@
 //! One slot of a board: its cells, power path and sensors, and what has gone wrong with them.
 
+use cellbench_engine::Totals;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::cell::{Cell, CellSpec};
@@ -36,6 +37,7 @@ pub struct Bay {
     balancers: Vec<BalancerPins>,
     pub(crate) terminals: Terminals,
     extremes: Extremes,
+    through_leads: Totals,
 }
 
 /// What every slot meets in one step.
@@ -78,10 +80,11 @@ impl Bay {
             }
         };
         let (places, monitors) = match scenario.board {
-            BoardKind::Pack => (TAPS, vec![Monitor::new(0.01, 0.0005, random)]),
-            BoardKind::Flyback(modules) => {
-                (modules, (0..=modules).map(|_| Monitor::new(0.005, 0.005, random)).collect())
-            }
+            BoardKind::Pack => (TAPS, vec![Monitor::new(hardware, 0.01, 0.0005, random)]),
+            BoardKind::Flyback(modules) => (
+                modules,
+                (0..=modules).map(|_| Monitor::new(hardware, 0.005, 0.005, random)).collect(),
+            ),
             _ => (0, Vec::new()),
         };
         let start_c: Vec<f64> = touched(&cells, places, ambient_c, [ambient_c; 2]).collect();
@@ -97,6 +100,7 @@ impl Bay {
             pins: Pins::OFF,
             terminals: Terminals::default(),
             extremes: Extremes::default(),
+            through_leads: Totals::default(),
         }
     }
 
@@ -130,6 +134,8 @@ impl Bay {
         for cell in &self.cells {
             self.extremes.add(time_s, step_s, &state_of(cell));
         }
+        let ah = self.terminals.amps * (step_s / 3600.0);
+        self.through_leads.count(ah, ah * self.terminals.volts);
         self.extremes.max_board_c = self.extremes.max_board_c.max(parts_c[0]);
         if (Pins { fan: false, ..*pins }).any_on() || balancers.iter().any(|pins| pins.enabled) {
             self.extremes.last_energised_s = Some(time_s);
@@ -220,6 +226,16 @@ impl Bay {
     /// The worst and the sum of every step so far.
     pub fn extremes(&self) -> Extremes {
         self.extremes
+    }
+
+    /// The real charge and energy through its main leads, which is what a run's totals stand for.
+    pub fn through_leads(&self) -> Totals {
+        self.through_leads
+    }
+
+    /// What its sensor makes of one true volt and one true ampere, apart from its offset.
+    pub fn sensor_gains(&self) -> [f64; 2] {
+        self.sensors.gains()
     }
 
     /// Its first cell's real resistance `after_s` into a step of current, in closed form.

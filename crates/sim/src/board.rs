@@ -99,7 +99,10 @@ impl Board {
                 Mishap::Reset | Mishap::Unplug(_) => self.restart(time, StartCause::Power),
                 Mishap::Hang => self.core = Core::Hung(time + WATCHDOG),
                 Mishap::Crash => self.restart(time, StartCause::Panic),
-                Mishap::LinkDrop(_) | Mishap::LinkNoise(_) => {}
+                Mishap::LinkDrop(_)
+                | Mishap::LinkDropToBoard(_)
+                | Mishap::LinkDropToHost(_)
+                | Mishap::LinkNoise(_) => {}
             }
         }
         match self.core {

@@ -19,6 +19,13 @@ struct Lane {
     arrived: usize,
 }
 
+/// Until when each direction loses all its bytes.
+#[derive(Default)]
+struct Dropping {
+    to_board: Duration,
+    to_host: Duration,
+}
+
 impl Lane {
     fn arrived(&mut self, now: Duration) -> usize {
         while let Some((_, count)) = self.runs.pop_front_if(|(due, _)| *due <= now) {
@@ -41,7 +48,7 @@ pub struct Cable {
     to_board: Lane,
     to_host: Lane,
     delay: Duration,
-    dropping_until: Duration,
+    dropping_until: Dropping,
     unplugged_until: Duration,
     damage: f64,
     /// Its own stream, so that traffic does not change the sensors' noise.
@@ -55,7 +62,7 @@ impl Cable {
             to_board: Lane::default(),
             to_host: Lane::default(),
             delay: Duration::from_secs_f64(scenario.hardware.link_delay_ms.unwrap_or(2.0) / 1e3),
-            dropping_until: Duration::ZERO,
+            dropping_until: Dropping::default(),
             unplugged_until: Duration::ZERO,
             damage: 0.0,
             random: Xoshiro256PlusPlus::seed_from_u64(!scenario.seed),
@@ -68,7 +75,12 @@ impl Cable {
             now.saturating_add(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
         };
         match mishap {
-            Mishap::LinkDrop(seconds) => self.dropping_until = after(seconds),
+            Mishap::LinkDrop(seconds) => {
+                self.suffer(now, Mishap::LinkDropToBoard(seconds));
+                self.suffer(now, Mishap::LinkDropToHost(seconds));
+            }
+            Mishap::LinkDropToBoard(seconds) => self.dropping_until.to_board = after(seconds),
+            Mishap::LinkDropToHost(seconds) => self.dropping_until.to_host = after(seconds),
             Mishap::LinkNoise(share) => self.damage = share.clamp(0.0, 1.0),
             Mishap::Unplug(seconds) => {
                 self.unplugged_until = after(seconds.unwrap_or(f64::INFINITY));
@@ -84,7 +96,9 @@ impl Cable {
     }
 
     fn put(&mut self, now: Duration, to_host: bool, bytes: &[u8]) {
-        if now < self.dropping_until || !self.plugged(now) || bytes.is_empty() {
+        let dropping_until =
+            if to_host { self.dropping_until.to_host } else { self.dropping_until.to_board };
+        if now < dropping_until || !self.plugged(now) || bytes.is_empty() {
             return;
         }
         let lane = if to_host { &mut self.to_host } else { &mut self.to_board };

@@ -162,6 +162,10 @@ impl Cell {
         cell
     }
 
+    pub(crate) fn add_charge(&mut self, ah: f64) {
+        self.soc = (self.soc + ah / self.spec.capacity_ah).clamp(0.0, 1.0);
+    }
+
     /// 1 if its plus end is on the + contact, otherwise −1.
     pub(crate) fn polarity(&self) -> f64 {
         if self.spec.reversed { -1.0 } else { 1.0 }

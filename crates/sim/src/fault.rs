@@ -13,6 +13,8 @@ pub(crate) enum Kind {
     BoardHeating,
     BoardProbeOpen,
     LinkDrop,
+    LinkDropToBoard,
+    LinkDropToHost,
     LinkNoise,
     Unplug,
     DeviceReset,

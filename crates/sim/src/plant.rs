@@ -39,6 +39,10 @@ pub enum Mishap {
     Hang,
     /// The firmware hits a hard fault.
     Crash,
+    /// The host's bytes are lost for this many seconds, and the board's still arrive.
+    LinkDropToBoard(f64),
+    /// The board's bytes are lost for this many seconds, and the host's still arrive.
+    LinkDropToHost(f64),
 }
 
 /// A board's analogue side with its cells. What names no slot is of the first.
@@ -206,6 +210,7 @@ impl Plant {
 
     fn inject(&mut self, fault: &Fault) {
         let value = fault.value.unwrap_or_default();
+        let lasting_s = fault.value.unwrap_or(f64::INFINITY);
         match fault.kind {
             Kind::Ambient => self.ambient_c = value,
             Kind::Humidity => self.humidity_percent = value,
@@ -220,6 +225,8 @@ impl Plant {
                 self.side.iter_mut().for_each(|side| side.inject(fault));
             }
             Kind::LinkDrop => self.mishaps.push_back(Mishap::LinkDrop(value)),
+            Kind::LinkDropToBoard => self.mishaps.push_back(Mishap::LinkDropToBoard(lasting_s)),
+            Kind::LinkDropToHost => self.mishaps.push_back(Mishap::LinkDropToHost(lasting_s)),
             Kind::LinkNoise => self.mishaps.push_back(Mishap::LinkNoise(value)),
             Kind::Unplug => self.mishaps.push_back(Mishap::Unplug(fault.value)),
             Kind::DeviceReset => self.mishaps.push_back(Mishap::Reset),
@@ -264,6 +271,13 @@ impl Plant {
     /// Draws a current from a cell as heat, as a bleed would that no board here has.
     pub fn bleed(&mut self, cell: usize, amps: f64) {
         self.bays[0].cells.iter_mut().skip(cell).take(1).for_each(|cell| cell.bled_a = amps);
+    }
+
+    /// Puts charge into each cell of a slot in no time, as an earlier simulator had done. `ah`
+    /// gives it for each cell, from 0 at the bottom.
+    pub fn carry_over(&mut self, slot: usize, ah: impl Fn(usize) -> f64) {
+        let cells = self.bays.get_mut(slot).into_iter().flat_map(|bay| &mut bay.cells);
+        cells.enumerate().for_each(|(index, cell)| cell.add_charge(ah(index)));
     }
 
     /// The bus pin of the tap's sensor, with new noise.
@@ -339,7 +353,7 @@ impl Plant {
 
     /// What the sensor makes of one true volt and one true ampere, apart from its offset.
     pub fn sensor_gains(&self) -> [f64; 2] {
-        self.bays[0].sensors.gains()
+        self.bays[0].sensor_gains()
     }
 
     /// The worst and the sum of every step so far.

@@ -59,6 +59,7 @@ macro_rules! examples {
 /// Each file's first line is a comment that describes it.
 const EXAMPLES: &[(&str, &str)] = examples!(
     "spent-aa",
+    "noisy-sensor",
     "reversed-cell",
     "stuck-switch",
     "worn-nimh",

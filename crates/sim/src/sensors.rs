@@ -87,13 +87,18 @@ pub(crate) struct Monitor {
 
 impl Monitor {
     /// An INA228 whose shunt pins get `ohms` volts for each unit, to within `tolerance`.
-    pub(crate) fn new(ohms: f64, tolerance: f64, random: &mut Xoshiro256PlusPlus) -> Self {
+    pub(crate) fn new(
+        hardware: &Hardware,
+        ohms: f64,
+        tolerance: f64,
+        random: &mut Xoshiro256PlusPlus,
+    ) -> Self {
         let mut within = |limit: f64| random.random_range(-limit..limit);
         Self {
             bus: Error {
                 gain: (1.0 + within(0.0005)) * 1e6 / (1e6 + PROTECTION_OHM),
                 offset: within(2.5e-3),
-                noise: 0.25e-3,
+                noise: hardware.voltage_noise_v.unwrap_or(0.25e-3),
             },
             shunt: Error {
                 gain: (1.0 + within(0.0005)) * (1.0 + within(tolerance)) * ohms,
@@ -168,7 +173,7 @@ impl Sensors {
             tap: Error {
                 gain: (1.0 + within(gain)) * divider,
                 offset: within(bus_offset),
-                noise: bus_noise,
+                noise: hardware.voltage_noise_v.unwrap_or(bus_noise),
             },
             shunt_ohm,
             divider,

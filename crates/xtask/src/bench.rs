@@ -4,11 +4,9 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use cellbench_bench::{RunRequest, Session, Speed, Summary};
-use cellbench_engine::{Capacity, Outcome, Profile, Test, resistance};
+use cellbench_engine::{Capacity, Outcome, Profile, Test};
 use cellbench_sim::{Board, Scenario};
 use clap::ValueEnum;
-use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::reactions::REACTIONS;
 use crate::rig::scenario;
@@ -36,7 +34,7 @@ pub(crate) fn run(parts: &[Part]) -> Result<()> {
         match part {
             Part::Firmware => firmware()?,
             Part::Speed => speed()?,
-            Part::Resistance => resistance()?,
+            Part::Resistance => crate::pulses::measure()?,
             Part::Control => procedures::control()?,
             Part::Memory => procedures::memory()?,
             Part::Draining => draining::compare()?,
@@ -99,58 +97,5 @@ fn speed() -> Result<()> {
         "Simulator: {:.0} times real time (median of 5; {:.0} to {:.0})",
         ratios[2], ratios[0], ratios[4]
     );
-    Ok(())
-}
-
-fn resistance() -> Result<()> {
-    const TRIALS: u64 = 2000;
-    println!(
-        "| Sensor | Within 1 % or 0.5 mΩ | Worst error, as a share of that | Uncertainty covers the truth | Longest test |"
-    );
-    println!("|---|---|---|---|---|");
-    for (name, board, hardware) in [
-        ("INA228", "single", ""),
-        ("INA226", "single", "sensor = 'ina226'"),
-        ("INA228 with 8 times the noise", "single", "voltage_noise_v = 0.002"),
-        ("INA228 on `quad`", "quad", ""),
-    ] {
-        let (mut within, mut covered, mut worst, mut longest_s) = (0u32, 0u32, 0f64, 0f64);
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-        for seed in 0..TRIALS {
-            let mut log_uniform =
-                |low: f64, high: f64| random.random_range(low.ln()..high.ln()).exp();
-            let (total_ohm, tau_s) = (log_uniform(0.015, 2.0), log_uniform(0.005, 5.0));
-            let r_ohm = total_ohm * random.random_range(0.01..0.4);
-            let r0_ohm = total_ohm + r_ohm * (-0.1 / tau_s).exp_m1();
-            let cell = if total_ohm < 0.15 { "nmc-18650" } else { "alkaline-aa" };
-            let file = format!(
-                "board = '{board}'\nseed = {seed}\n[hardware]\n{hardware}\n[[cell]]\npreset = '{cell}'\nsoc = 0.9\n\
-                 r0_ohm = {r0_ohm}\nrc = [{{ r_ohm = {r_ohm}, c_farad = {} }}]",
-                tau_s / r_ohm
-            );
-            let (summary, session) = simulate(
-                &Scenario::parse(file.as_bytes())?,
-                Test::Resistance(resistance::Settings::dual_pulse()),
-                cell,
-            )?;
-            let report = summary.results[0]
-                .resistance
-                .as_ref()
-                .with_context(|| format!("{}\n{file}", summary.ending.reason()))?;
-            let plant = session.simulator().context("no simulator")?.plant();
-            let truth = plant.true_resistance(0.1).context("no cell")?;
-            let error = (report.resistance_ohm - truth).abs();
-            let share = error / (0.01 * truth).max(0.0005);
-            within += u32::from(share <= 1.0);
-            covered += u32::from(error <= report.uncertainty_ohm);
-            (worst, longest_s) = (worst.max(share), longest_s.max(plant.time().as_secs_f64()));
-        }
-        let percent = |count: u32| 100.0 * f64::from(count) / TRIALS as f64;
-        println!(
-            "| {name} | {:.2} % | {worst:.2} | {:.1} % | {longest_s:.2} s |",
-            percent(within),
-            percent(covered)
-        );
-    }
     Ok(())
 }

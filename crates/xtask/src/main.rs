@@ -15,6 +15,7 @@ mod many_boards;
 mod oracle;
 mod pins;
 mod procedures;
+mod pulses;
 mod reactions;
 mod reference;
 mod rig;

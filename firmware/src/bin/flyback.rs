@@ -42,11 +42,11 @@ async fn main(spawner: Spawner) {
     let probe = [adc::Channel::new_pin(p.PIN_26, Pull::None)];
     let mut core = Core::start(spawner, (&flyback::BOARD, "Cellbench flyback"), common!(p), probe);
     // On each bus two modules, and then the pack or the capacitor.
-    let exact = |address| Ina::exact(address, flyback::SHUNT_MILLIOHMS);
+    let exact = |address| Ina::exact(address, flyback::SHUNT_MILLIOHMS).every(flyback::BOARD.period);
     let mut lower = [
         exact(ina::ADDRESS),
         exact(ina::TAP_ADDRESS),
-        Ina::at(THIRD_ADDRESS, flyback::BOARD.shunt_milliohms),
+        Ina::at(THIRD_ADDRESS, flyback::BOARD.shunt_milliohms).every(flyback::BOARD.period),
     ];
     let mut upper = [ina::ADDRESS, ina::TAP_ADDRESS, THIRD_ADDRESS].map(exact);
     let mut buses: (Bus0, Bus1) = (Bus(p.I2C0, p.PIN_5, p.PIN_4), Bus(p.I2C1, p.PIN_3, p.PIN_2));

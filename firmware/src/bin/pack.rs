@@ -29,7 +29,7 @@ async fn main(spawner: Spawner) {
     let probes =
         [adc::Channel::new_pin(p.PIN_26, Pull::None), adc::Channel::new_pin(p.PIN_27, Pull::None)];
     let mut core = Core::start(spawner, (&pack::BOARD, "Cellbench pack"), common!(p), probes);
-    let mut main = Ina::at(ina::ADDRESS, pack::BOARD.shunt_milliohms);
+    let mut main = Ina::at(ina::ADDRESS, pack::BOARD.shunt_milliohms).every(pack::BOARD.period);
     let mut taps = Ina::exact(ina::TAP_ADDRESS, pack::DIVIDER_MILLIOHMS);
     let mut bus: Bus0 = Bus(p.I2C0, p.PIN_5, p.PIN_4);
     let mut link = bus.link();

@@ -48,7 +48,7 @@ async fn main(spawner: Spawner) {
     let mut buses: (Bus0, Bus1) = (Bus(p.I2C0, p.PIN_5, p.PIN_4), Bus(p.I2C1, p.PIN_3, p.PIN_2));
     let mut inas = [(); 2].map(|()| {
         [ina::ADDRESS, ina::TAP_ADDRESS]
-            .map(|address| Ina::at(address, quad::BOARD.shunt_milliohms))
+            .map(|address| Ina::at(address, quad::BOARD.shunt_milliohms).every(quad::BOARD.period))
     });
     let (mut first, mut second) = (buses.0.link(), buses.1.link());
     loop {

@@ -1,5 +1,7 @@
 //! The disposal board.
 
+use egui_kittest::kittest::Queryable;
+
 use super::Window;
 
 #[test]
@@ -11,7 +13,7 @@ fn a_pair_is_found_drained_and_reported() {
     let mut window = Window::on(&format!("sim:{}", path.display()), |settings| {
         settings.cell = "nimh-aaa".into()
     });
-    window.see("Cell 2: 1.");
+    window.see_near("Cell 2: ", 1.42, 0.02);
     window.choose("INPUT", "Lithium cell");
     window.see("does not go in the Lithium cell holder");
     window.choose("INPUT", "AAA pair");
@@ -32,4 +34,13 @@ fn a_runaway_raises_the_alarm_with_what_to_do() {
     window.see("DANGER: THERMAL RUNAWAY");
     window.see("call the fire service");
     window.see("Fan off");
+
+    window.until("the probe off its scale", |ui| ui.state().view().cell_c.is_none());
+    assert!(window.ui.query_by_label("Reset").is_none());
+    window.click("Battery is gone…");
+    window.click("Keep the alarm");
+    window.see("DANGER: THERMAL RUNAWAY");
+    window.click("Battery is gone…");
+    window.click("It has been taken away");
+    window.until("no alarm", |ui| ui.query_all_by_label_contains("DANGER").next().is_none());
 }

@@ -7,6 +7,7 @@ mod packs;
 mod procedures;
 mod quad;
 mod resistance;
+mod stopping;
 
 use std::time::Duration;
 
@@ -69,6 +70,18 @@ impl Window {
 
     fn see(&mut self, text: &str) {
         self.until(text, |ui| ui.query_all_by_label_contains(text).next().is_some());
+    }
+
+    /// Waits for `text` and then a number near `expected`. A run starts when it is clicked, so the
+    /// noise on what it shows is never the same twice.
+    fn see_near(&mut self, text: &str, expected: f64, tolerance: f64) {
+        self.until(&format!("{text}{expected} ± {tolerance}"), |ui| {
+            let mut shown = ui.query_all_by_label_contains(text).filter_map(|node| {
+                let label = node.accesskit_node().label().or(node.accesskit_node().value())?;
+                label.split_once(text)?.1.split(' ').next()?.parse::<f64>().ok()
+            });
+            shown.any(|number| (number - expected).abs() <= tolerance)
+        });
     }
 
     fn click(&mut self, label: &str) {

@@ -21,11 +21,10 @@ fn one_button_measures_every_slot_that_has_a_cell() {
     );
     let mut window = Window::on(&port, |settings| settings.cell = "nmc-18650".into());
     window.click("Measure all resistances");
-    for text in
-        ["slot 1: Finished, 15", "slot 2: Finished, 25", "slot 3: Finished, 35", "slot 4: Empty"]
-    {
-        window.see(text);
+    for (slot, milliohms) in [(1, 150.5), (2, 250.5), (3, 350.5)] {
+        window.see_near(&format!("slot {slot}: Finished, "), milliohms, 0.01 * milliohms);
     }
+    window.see("slot 4: Empty");
     assert_eq!(window.folder.path().join("runs").read_dir().unwrap().count(), 3);
 }
 
@@ -41,7 +40,7 @@ fn slots_run_their_own_tests_and_stop_one_by_one() {
     window.amps(|amps| amps > 3.7);
     window.click("slot 1: Discharge");
     assert_eq!(window.ui.state().settings.test, TestKind::Capacity);
-    window.click("Stop this slot");
+    window.click("End");
     window.see("slot 1: Stopped");
     window.click("slot 4: Constant current");
     window.amps(|amps| amps > 3.7);
@@ -65,7 +64,7 @@ fn a_lost_board_is_named_while_the_others_go_on_and_stop_ends_them_all() {
     window.see("Link lost (board 2)");
     window.see("board 1, slot 4: Discharge");
     window.see("board 3: Discharge");
-    window.click("STOP  (Esc)");
+    window.click(crate::stop::LABEL);
     window.until("all off", |ui| {
         ui.state().boards.desks().all(|(_, desk)| !desk.view.busy && !desk.view.levels.any_on())
     });

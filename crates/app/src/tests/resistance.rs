@@ -6,7 +6,7 @@ use egui_kittest::kittest::{NodeT, Queryable};
 use super::Window;
 use crate::Launch;
 use crate::job::Job;
-use crate::settings::{Degrees, TestKind};
+use crate::settings::{Degrees, Settings, TestKind};
 use crate::time_axis::TimeAxis;
 
 #[test]
@@ -78,7 +78,7 @@ fn bad_input_says_its_cause_and_cure() {
 }
 
 #[test]
-fn manual_outputs_draw_current_and_escape_stops_them() {
+fn manual_outputs_draw_current_and_the_key_stops_them() {
     let mut window = Window::on("sim:single", |settings| settings.test = TestKind::Manual);
     window.click("Start manual control");
     window.click("master");
@@ -87,7 +87,7 @@ fn manual_outputs_draw_current_and_escape_stops_them() {
     window.amps(|amps| amps < -0.5);
     window.click("charge");
     window.see("opposite path");
-    window.ui.key_press(Key::Escape);
+    window.ui.key_press(Key::F9);
     window.see("Stopped by the user.");
     window.amps(|amps| amps.abs() < 0.001);
     assert!(!window.ui.state().view().levels.any_on());
@@ -97,7 +97,7 @@ fn manual_outputs_draw_current_and_escape_stops_them() {
 fn closing_during_a_run_asks_first() {
     let mut window = Window::on("sim:single", |settings| settings.test = TestKind::Manual);
     window.click("Start manual control");
-    window.see("A run is going on. STOP ends it.");
+    window.see("A run is going on.");
     window
         .ui
         .input_mut()
@@ -145,4 +145,42 @@ fn messages_follow_the_choice_of_degrees() {
         Degrees::Fahrenheit.rewrite(text),
         "The cell is at 28.4 °F, outside the 32.0 to 105.1 °F allowed, at 3.7 V."
     );
+}
+
+#[test]
+fn a_noisy_result_is_shown_as_it_narrows_and_ending_early_keeps_it_with_a_warning() {
+    let mut window = Window::on("sim:noisy-sensor", |_| {});
+    window.click("Measure resistance");
+    window.see("So far, from");
+    window.click("End");
+    window.see("Takes about");
+    window.see("Warning: Noise leaves this result less exact");
+    let summary = window.ui.state().view().last.unwrap();
+    let report = summary.results[0].resistance.as_ref().unwrap();
+    assert!((report.resistance_ohm - 0.0378).abs() < 3.0 * report.uncertainty_ohm, "{report:?}");
+}
+
+/// What eframe keeps between two launches.
+struct Stored(&'static str);
+
+impl eframe::Storage for Stored {
+    fn get_string(&self, _: &str) -> Option<String> {
+        Some(self.0.into())
+    }
+    fn set_string(&mut self, _: &str, _: String) {}
+    fn remove_string(&mut self, _: &str) {}
+    fn flush(&mut self) {}
+}
+
+#[test]
+fn the_first_releases_count_of_pulses_is_dropped_unless_the_user_chose_it() {
+    for (stored, pulses) in [
+        (r#"(cell:"nimh-aa",resistance:(base:"5 mA",most_pulses:"3"))"#, ""),
+        (r#"(cell:"nimh-aa",resistance:(base:"0.2C",most_pulses:"1"))"#, ""),
+        (r#"(cell:"nimh-aa",resistance:(base:"5 mA",most_pulses:"7"))"#, "7"),
+        (r#"(cell:"nimh-aa",revision:1,resistance:(base:"5 mA",most_pulses:"3"))"#, "3"),
+    ] {
+        let settings = Settings::load(Some(&Stored(stored)));
+        assert_eq!((&*settings.cell, &*settings.resistance.most_pulses), ("nimh-aa", pulses));
+    }
 }

@@ -1,10 +1,11 @@
 //! Keeps each slot's calibration, by its board's serial number.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use cellbench_engine::{Calibration, Problem, Slot, text};
 
 use crate::Session;
+use crate::errand::Errand;
 use crate::files::{data_folder, read_small};
 use crate::stream::QUIET;
 use crate::unfinished::serial_of;
@@ -60,24 +61,69 @@ impl Session {
         calibration: Option<Calibration>,
     ) -> Result<PathBuf, Problem> {
         let path = file_of(self.stations[self.free(slot)?].slot());
-        let failed = |error: &dyn std::fmt::Display| {
-            Problem::new(
-                format!("Cannot change {}: {error}.", path.display()),
-                "Check that folder's permissions.",
-            )
-        };
-        match calibration {
-            Some(calibration) => {
-                calibration.trims()?;
-                path.parent().map(std::fs::create_dir_all);
-                cellbench_record::save_text(
-                    &path,
-                    &toml::to_string(&calibration).map_err(|error| failed(&error))?,
-                )?;
-            }
-            None if path.exists() => std::fs::remove_file(&path).map_err(|error| failed(&error))?,
-            None => {}
-        }
+        calibration.unwrap_or_default().trims()?;
+        let file = path.clone();
+        self.beside_control(move || store(&file, calibration))??;
         self.calibrate(slot, calibration).map(|()| path)
+    }
+
+    /// Waits for some work on the disk while the other slots' runs go on.
+    fn beside_control<T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Problem> {
+        let errand = Errand::start(work);
+        loop {
+            if let Some(outcome) = errand.outcome(!self.is_busy()) {
+                return outcome;
+            }
+            self.poll();
+        }
+    }
+}
+
+fn store(path: &Path, calibration: Option<Calibration>) -> Result<(), Problem> {
+    let failed = |error: &dyn std::fmt::Display| {
+        Problem::new(
+            format!("Cannot change {}: {error}.", path.display()),
+            "Check that folder's permissions.",
+        )
+    };
+    match calibration {
+        Some(calibration) => {
+            path.parent().map(std::fs::create_dir_all);
+            let text = toml::to_string(&calibration).map_err(|error| failed(&error))?;
+            cellbench_record::save_text(path, &text)
+        }
+        None if path.exists() => std::fs::remove_file(path).map_err(|error| failed(&error)),
+        None => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cellbench_engine::{Outcome, Plan, Profile, Test};
+
+    use crate::{Options, RunRequest, Session, Speed};
+
+    #[test]
+    fn a_run_goes_on_while_the_disk_is_waited_for() {
+        let (profile, folder) =
+            (Profile::built_in("nmc-18650").unwrap(), tempfile::tempdir().unwrap());
+        let options = Options { speed: Some(Speed::Max), uncalibrated: true, ..Options::default() };
+        let mut session = Session::connect("sim:quad", &profile, &options).unwrap();
+        let mut request =
+            RunRequest::new(Test::Plan(Plan::new("Discharge at 1 A for 5 s")), profile);
+        request.out = folder.path().to_owned();
+        session.start(&request).unwrap();
+        // This disk answers only once the run in the other slot has ended.
+        let log = cellbench_record::find_log(folder.path()).unwrap();
+        let slow_disk = move || {
+            while cellbench_record::is_live(&log) {
+                std::thread::sleep(std::time::Duration::from_millis(1));
+            }
+        };
+        session.beside_control(slow_disk).unwrap();
+        assert_eq!(session.run_to_end().unwrap().ending.outcome, Outcome::Completed);
     }
 }

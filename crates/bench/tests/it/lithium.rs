@@ -147,7 +147,7 @@ fn a_cell_pulled_out_during_a_charge_is_named_and_the_totals_kept() {
         Rig::new("nmc-18650", &format!("soc = 0.5\n{}", fault(36.0, "cell-removed", None)));
     let summary = rig.run(charge("1A"), Outcome::Fault);
     assert!(
-        summary.ending.cause.contains("removed") && !summary.resumable,
+        summary.ending.cause.contains("removed") && summary.resumable,
         "{}",
         summary.ending.cause
     );

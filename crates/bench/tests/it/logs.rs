@@ -59,14 +59,46 @@ fn a_steady_run_has_a_row_a_second_and_true_totals() {
 }
 
 #[test]
-fn lost_frames_are_counted_and_no_total_spans_them() {
-    let mut rig =
-        Rig::new("nmc-18650", &(fault(2.0, "link-drop", 0.2) + &fault(5.0, "link-noise", 0.0005)));
-    let summary = rig.run(load(20.0), Outcome::Completed);
-    assert!(summary.losses.lost_batches > 20 && summary.losses.corrupt_frames > 20);
-    let seen = 1.0 - summary.losses.lost_batches as f64 * 0.01 / 20.0;
-    assert_near(summary.results[0].totals.discharge_ah / rig.truth().discharge_ah, seen, 0.005);
-    assert_near(*columns(&summary)["Test Time / s"].last().unwrap(), 20.15, 0.1);
+fn charge_that_flows_while_frames_are_lost_is_counted_with_a_warning() {
+    let noise = fault(0.0, "link-noise", 0.001);
+    for (test, more) in [
+        (capacity("1 A", |_| {}), "soc = 0.05"),
+        (charge("2 A"), "soc = 0.97"),
+        (
+            plan("Repeat 40 times\nDischarge at 1 A for 2 s\nCharge at 1 A for 3 s\nEnd"),
+            "soc = 0.5",
+        ),
+    ] {
+        let mut rig = Rig::new("nmc-18650", &format!("{more}\n{noise}"));
+        let summary = rig.run(test, Outcome::Completed);
+        assert!(summary.losses.lost_batches > 300 && summary.losses.corrupt_frames > 300);
+        let (told, truth) = (summary.results[0].totals, rig.truth());
+        for (told, truth) in [
+            (told.discharge_ah, truth.discharge_ah),
+            (told.charge_ah, truth.charge_ah),
+            (told.discharge_wh, truth.discharge_wh),
+            (told.charge_wh, truth.charge_wh),
+        ] {
+            assert_near(told, truth, 0.003 * truth + 1e-6);
+        }
+        assert!(summary.warnings[0].contains("Samples were lost"), "{:?}", summary.warnings);
+    }
+}
+
+#[test]
+fn a_gap_counts_until_the_lease_ran_out_and_no_further() {
+    for (kind, seconds) in [("link-drop", 0.2), ("link-drop", 3.0), ("link-drop-to-host", 3.0)] {
+        let mut rig = Rig::new("nmc-18650", &fault(2.0, kind, seconds));
+        let summary = rig.run(load(5.0), Outcome::Completed);
+        assert_near(summary.results[0].totals.discharge_ah / rig.truth().discharge_ah, 1.0, 0.003);
+    }
+}
+
+#[test]
+fn a_noisy_sensor_does_not_fill_the_log() {
+    let mut rig = Rig::new("nmc-18650", "[hardware]\nvoltage_noise_v = 0.0022");
+    let time = &columns(&rig.run(load(120.0), Outcome::Completed))["Test Time / s"];
+    assert!(time.iter().filter(|time| (10.0..110.0).contains(*time)).count() < 120);
 }
 
 #[test]

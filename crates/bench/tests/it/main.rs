@@ -33,6 +33,7 @@ mod ports;
 #[cfg(test)]
 mod quad;
 #[cfg(test)]
+mod recognising;
 mod resistance;
 #[cfg(test)]
 mod resuming;
@@ -41,4 +42,7 @@ mod rig;
 #[cfg(test)]
 mod runaway;
 #[cfg(test)]
+mod stopping;
+mod waiting;
+mod warnings;
 mod window;

@@ -93,3 +93,16 @@ fn a_mapping_is_saved_and_read_back_whole() {
     setup.save(&path).unwrap();
     assert_eq!(SourceSetup::load(&path, None).unwrap(), setup);
 }
+
+#[test]
+fn a_rate_that_it_is_too_slow_to_guard_is_refused_at_the_start_and_on_the_way() {
+    let cells = ["soc = 0.9\ncapacity_ah = 0.16"; 4];
+    let mut rig = Rig::holding("pack", "[maq20]", "lfp-18650", &cells, "");
+    rig.profile.capacity_ah = 0.16;
+    rig.session.measure_with(Some(SourceSetup::Maq20(Maq20Setup::simulated()))).unwrap();
+    assert!(rig.refusal(charge("6C")).contains("faster than the MAQ20 can follow"));
+    rig.start(charge("1.9C")).unwrap();
+    assert!(rig.session.set_current("6C".parse().unwrap()).is_err());
+    rig.finish(Outcome::Completed);
+    assert!(rig.truth().max_charging_v.unwrap() < 3.61);
+}

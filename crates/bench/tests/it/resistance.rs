@@ -123,16 +123,62 @@ fn a_preset_is_lowered_to_the_board_and_a_typed_current_refused() {
 }
 
 #[test]
-fn noise_repeats_the_pulse_and_widens_the_uncertainty() {
+fn noise_repeats_the_pulse_for_a_minute_at_most_and_then_warns() {
     let quiet = measure(&mut Rig::new("alkaline-aa", &plain(1.5, 0.3)), dual_pulse());
     for noise in [fault(1.0, "current-noise", 0.02), "[hardware]\nvoltage_noise_v = 0.005".into()] {
         let noisy =
             measure(&mut Rig::new("alkaline-aa", &(plain(1.5, 0.3) + &noise)), dual_pulse());
-        assert!(
-            noisy.pulses > quiet.pulses && noisy.uncertainty_ohm > 1.5 * quiet.uncertainty_ohm,
-            "{noise}"
+        assert!(noisy.pulses > quiet.pulses, "{noise}");
+        assert_near(noisy.resistance_ohm, 0.3, 0.003);
+    }
+    let mut rig = Rig::new("nmc-18650", "soc = 0.8\n[hardware]\nvoltage_noise_v = 0.008");
+    let summary = rig.run(dual_pulse(), Outcome::Completed);
+    let report = summary.results[0].resistance.as_ref().unwrap();
+    assert_near(
+        report.resistance_ohm,
+        rig.plant().true_resistance(0.1).unwrap(),
+        report.uncertainty_ohm,
+    );
+    assert!(summary.warnings[0].contains("less exact"));
+    assert_near(rig.truth().last_energised_s.unwrap(), 59.0, 1.0);
+}
+
+#[test]
+fn low_resistances_are_within_tolerance_on_a_sensor_with_2_2_millivolts_of_noise() {
+    let mut within = 0;
+    for seed in 0..40 {
+        let ohms = 0.015 * 20f64.powf(f64::from(seed) / 39.0);
+        let (r_ohm, tau_s) = (0.3 * ohms, [0.01, 0.04, 0.15, 0.5, 20.0][seed as usize % 5]);
+        let r0_ohm = ohms - r_ohm * (1.0 - f64::exp(-0.1 / tau_s));
+        let more = format!(
+            "soc = 0.9\nr0_ohm = {r0_ohm}\nrc = [{{ r_ohm = {r_ohm}, c_farad = {} }}]\n[hardware]\nvoltage_noise_v = 0.0022",
+            tau_s / r_ohm
         );
-        assert_near(noisy.resistance_ohm, 0.3, noisy.uncertainty_ohm);
+        let mut rig = Rig::seeded(seed as u64, "nmc-18650", &more);
+        let report = measure(&mut rig, dual_pulse());
+        within += u32::from((report.resistance_ohm - ohms).abs() <= (0.01 * ohms).max(0.0005));
+        assert!(rig.truth().last_energised_s.unwrap() < 60.0);
+    }
+    assert!(within >= 38, "{within}");
+}
+
+#[test]
+fn the_largest_pulse_reads_a_third_of_a_milliohm_and_keeps_to_the_cell_and_the_board() {
+    for seed in 0..10 {
+        let mut rig = Rig::seeded(seed, "lfp-18650", &plain(3.3, 0.0003));
+        let report = measure(&mut rig, Test::Resistance(Settings::largest_pulse()));
+        assert_near(report.resistance_ohm, 0.0003, 0.15 * 0.0003);
+        assert_near(rig.truth().max_discharge_a, 3.0, 0.03);
+        assert_eq!(report.lowered, None);
+    }
+    for (cell, more) in
+        [("nimh-aaa", ""), ("alkaline-aa", "soc = 0.05"), ("nmc-18650", "soc = 0.003")]
+    {
+        let mut rig = Rig::new(cell, more);
+        let report = measure(&mut rig, Test::Resistance(Settings::largest_pulse()));
+        assert_near(report.resistance_ohm / rig.plant().true_resistance(0.1).unwrap(), 1.0, 0.01);
+        assert!(rig.truth().max_discharge_a < 1.01 * rig.profile.max_discharge_a);
+        assert!(rig.truth().min_loaded_v.unwrap() > rig.profile.floor_v);
     }
 }
 
@@ -179,8 +225,8 @@ fn cells_at_the_edge_of_their_floor_get_a_lower_pulse_and_no_trip() {
 
 #[test]
 fn long_pulses_are_repeated_only_on_a_recovered_cell() {
-    let cell = "ocv = [[0, 4], [1, 4]]\nr0_ohm = 0.025\nrc = [{ r_ohm = 0.015, c_farad = 2000 }]\n[hardware]\nvoltage_noise_v = 0.001";
-    let mut long = Settings::dual_pulse();
+    let cell = "ocv = [[0, 4], [1, 4]]\nr0_ohm = 0.025\nrc = [{ r_ohm = 0.015, c_farad = 2000 }]\n[hardware]\nvoltage_noise_v = 0.002";
+    let mut long = Settings::dual_pulse().with_most_pulses(3);
     long.pulse_s = 30.0;
     let report = measure(&mut Rig::new("nmc-21700", cell), Test::Resistance(long));
     assert_eq!(report.pulses, 3);

@@ -1,7 +1,7 @@
 use std::io::Write;
 
 use cellbench_bench::{Summary, Unfinished};
-use cellbench_engine::{Outcome, Test};
+use cellbench_engine::{Balance, Charge, Dispose, Outcome, Test};
 
 use crate::rig::*;
 
@@ -144,10 +144,15 @@ fn another_board_another_cell_or_a_live_run_is_not_resumed() {
     assert!(refusal(Rig::seeded(2, "nmc-18650", "")).contains("serial number"));
     assert!(refusal(Rig::new("nmc-18650", "soc = 0.05")).contains("another cell"));
     assert_eq!(std::fs::read(&log).unwrap(), before);
-    if cfg!(unix) {
-        first.session.resume(Unfinished::open(&log).unwrap()).unwrap();
-        assert!(refusal(Rig::new("nmc-18650", "")).contains("still going on"));
-    }
+
+    let offered_earlier = Unfinished::open(&log).unwrap();
+    first.session.resume(offered_earlier.clone()).unwrap();
+    let mut other = Rig::new("nmc-18650", "");
+    assert!(other.session.resume(offered_earlier).unwrap_err().cause.contains("still going on"));
+    assert!(Unfinished::open(&log).unwrap_err().cause.contains("still going on"));
+    assert!(
+        Unfinished::latest(first.folder.path(), other.session.first().slot().board(), 1).is_none()
+    );
 }
 
 #[test]
@@ -161,6 +166,59 @@ fn an_alkaline_cell_put_in_meanwhile_is_not_charged_by_a_resume() {
             Ok(()) => rig.finish(Outcome::Fault).ending.cause,
             Err(problem) => problem.cause,
         };
-        assert!(reason.contains("alkaline") && rig.truth().max_charge_a == 0.0, "{reason}");
+        let is_named = reason.contains("alkaline") || reason.contains("another cell");
+        assert!(is_named && rig.truth().max_charge_a == 0.0, "{reason}");
+    }
+}
+
+#[test]
+fn a_contact_that_bounces_leaves_a_run_that_only_the_user_resumes() {
+    let bounce = fault(30.0, "cell-removed", None) + &fault(30.02, "cell-inserted", None);
+    for test in [minute(), plan("Charge at 1 A for 60 s")] {
+        let mut rig = Rig::new("nmc-18650", &format!("soc = 0.6\n{bounce}"));
+        rig.session.set_auto_resume(true);
+        let cut = rig.run(test, Outcome::Fault);
+        rig.wait(20.0);
+        assert!(cut.resumable && rig.truth().last_energised_s.unwrap() < 31.5);
+        let summary = rig.resume(&cut, Outcome::Completed);
+        assert_near(summary.results[0].totals.net_ah().abs() * 3600.0, 60.0, 0.6);
+    }
+}
+
+#[test]
+fn a_fault_of_the_cell_or_of_a_switch_is_not_resumable() {
+    for fault in [fault(5.0, "internal-heating", 60.0), fault(5.0, "switch-stuck-on", None)] {
+        assert!(!Rig::new("nmc-18650", &fault).run(minute(), Outcome::Fault).resumable, "{fault}");
+    }
+}
+
+#[test]
+fn no_time_limit_counts_the_night_that_a_run_was_off() {
+    let limited = || {
+        let mut test = Charge::default();
+        test.time_limit_s = Some(60.0);
+        Test::Charge(test)
+    };
+    let mut drain = Dispose::default();
+    drain.time_limit_s = 60.0;
+    let mut balance = Balance::default();
+    balance.time_limit_s = Some(60.0);
+    let (reset, pack) =
+        (fault(20.0, "device-reset", None), ["soc = 0.3", "soc = 0.6", "soc = 0.5", "soc = 0.5"]);
+    for (board, cells, test) in [
+        ("disposal", &["soc = 0.5"][..], limited()),
+        ("disposal", &["soc = 0.5"], Test::Dispose(drain)),
+        ("single", &["soc = 0.5"], limited()),
+        ("pack", &pack, limited()),
+        ("flyback", &pack, Test::Balance(balance)),
+    ] {
+        let mut rig = Rig::holding(board, "", "nmc-18650", cells, &reset);
+        let cut = rig.run(test, Outcome::Fault);
+        backdate(&cut.logs[0], 86_400.0);
+        let resumed_s = rig.now_s();
+        let summary = rig.resume(&cut, Outcome::Completed);
+        assert_near(rig.truth().last_energised_s.unwrap() - resumed_s, 40.0, 1.0);
+        assert!(*columns(&summary)["Test Time / s"].last().unwrap() > 86_400.0);
+        assert_eq!(summary.warnings.len(), 1, "{board}");
     }
 }

@@ -1,6 +1,6 @@
 use std::collections::HashMap;
 
-use cellbench_bench::{RunRequest, Session, Speed, Summary};
+use cellbench_bench::{RunRequest, Session, Speed, Summary, Unfinished};
 use cellbench_engine::{
     Capacity, Charge, Manual, Outcome, Plan, Problem, Profile, Test, resistance,
 };
@@ -140,6 +140,12 @@ impl Rig {
         self.finish(expected)
     }
 
+    /// Takes up the run that ended with `cut`, and runs it to its end.
+    pub(crate) fn resume(&mut self, cut: &Summary, expected: Outcome) -> Summary {
+        self.session.resume(Unfinished::open(&cut.logs[0]).unwrap()).unwrap();
+        self.finish(expected)
+    }
+
     /// Checks that a start is refused with a cure, nothing energised and nothing written.
     pub(crate) fn refusal(&mut self, test: Test) -> String {
         let problem = self.start(test).unwrap_err();
@@ -187,6 +193,16 @@ impl Rig {
     pub(crate) fn now_s(&self) -> f64 {
         self.plant().time().as_secs_f64()
     }
+}
+
+/// Makes a log look this much older, by the Unix time in its last row.
+pub(crate) fn backdate(log: &std::path::Path, seconds: f64) {
+    let text = std::fs::read_to_string(log).unwrap();
+    let (earlier, last) = text.trim_end().rsplit_once('\n').unwrap();
+    let mut row: Vec<String> = last.split(',').map(str::to_owned).collect();
+    let [test_s, unix_s] = [0, 3].map(|column| row[column].parse::<f64>().unwrap());
+    row[3] = format!("{:.3}", unix_s - test_s - seconds);
+    std::fs::write(log, format!("{earlier}\n{}\n", row.join(","))).unwrap();
 }
 
 /// A log's columns by their names, with NaN for an empty field.

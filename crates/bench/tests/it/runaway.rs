@@ -77,3 +77,35 @@ fn a_battery_that_cools_keeps_its_fan_and_raises_no_alarm() {
     assert_near(fan_s, hot_s + 30.0, 0.1);
     assert_eq!(rig.session.first().latest().heat, Heat::Steady);
 }
+
+#[test]
+fn the_alarm_outlasts_a_probe_off_its_scale_a_reset_and_a_restart_until_the_battery_is_gone() {
+    let faults = fault(1.0, "internal-heating", 40.0) + &fault(250.0, "device-reset", None);
+    let mut rig = Rig::disposal("nmc-18650", &["soc = 0.5"], &faults);
+    rig.run(Test::Dispose(Dispose::default()), Outcome::Fault);
+    for until_s in [200.0, 260.0] {
+        rig.wait(until_s - rig.now_s());
+        assert_eq!(rig.session.first().latest().cell_c, None);
+        rig.session.reset();
+        rig.wait(1.0);
+        assert!(rig.session.first().fault().unwrap().cause.contains("THERMAL RUNAWAY"));
+        assert!(
+            rig.start(Test::Dispose(Dispose::default())).unwrap_err().cure.contains("fire service")
+        );
+    }
+    rig.session.confirm_battery_gone(1);
+    rig.wait(1.0);
+    assert_eq!(rig.session.first().fault(), None);
+}
+
+#[test]
+fn a_probe_that_reads_cool_lets_a_reset_clear_the_alarm() {
+    let faults = fault(1.0, "internal-heating", 40.0) + &fault(80.0, "cell-removed", None);
+    let mut rig = Rig::new("nmc-18650", &faults);
+    rig.run(load(600.0), Outcome::Fault);
+    rig.wait(130.0 - rig.now_s());
+    assert!(rig.session.first().fault().unwrap().cause.contains("THERMAL RUNAWAY"));
+    rig.session.reset();
+    rig.wait(1.0);
+    assert_eq!(rig.session.first().fault(), None);
+}

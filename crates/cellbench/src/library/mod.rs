@@ -31,8 +31,7 @@ pub(crate) fn run(command: &Command) -> Result<Status, Problem> {
         | Command::Match { search: Search { json, .. }, .. } => *json,
         _ => false,
     };
-    let refusal =
-        |problem: &Problem| json!({ "outcome": "refused", "reason": problem.to_string() });
+    let refusal = |problem: &Problem| json!({ "outcome": "refused", "reason": problem.to_string(), "warnings": [] });
     carry_out(command).map(|()| Status::Completed).inspect_err(|problem| {
         if json {
             say(refusal(problem));
@@ -188,13 +187,14 @@ fn analyze(table: &Table, between: &[f64], json: bool) -> Result<(), Problem> {
             ),
         )
     });
-    let notes = analysis
-        .simulated
-        .then_some("It is simulated.")
-        .into_iter()
-        .chain(analysis.notes.iter().map(String::as_str));
-    for (name, text) in
-        analysis.facts().into_iter().chain(between).chain(notes.map(|note| ("Note", note.into())))
+    let notes = analysis.simulated.then_some("It is simulated.").into_iter().chain(
+        analysis.notes.iter().filter(|note| !analysis.warnings.contains(note)).map(String::as_str),
+    );
+    let warnings = analysis.warnings.iter().map(|warning| ("WARNING", warning.clone()));
+    for (name, text) in warnings
+        .chain(analysis.facts())
+        .chain(between)
+        .chain(notes.map(|note| ("Note", note.into())))
     {
         say(format_args!("{name:<11}{text}"));
     }

@@ -173,14 +173,52 @@ fn the_truth_file_replaces_nothing_else() {
 fn a_log_that_cannot_grow_stops_the_run_and_stays_readable_and_resumable() {
     let shell = Shell::new();
     let line = "run capacity --current 1C --port sim:single --cell nmc-18650 --speed max --out runs --json";
-    let script = format!("trap '' XFSZ; ulimit -f 64; exec \"$0\" {line}");
-    let mut limited = std::process::Command::new("sh");
-    limited.args(["-c", &script, env!("CARGO_BIN_EXE_cellbench")]).current_dir(&shell.0);
+    let mut limited = shell.after("trap '' XFSZ; ulimit -f 64", line);
     let (status, out) = crate::shell::status_and_json(&limited.output().unwrap());
     assert!(status == 3 && out["reason"].as_str().unwrap().contains("Cannot write to"), "{out}");
     assert!(out["results"][0]["discharge_ah"].as_f64().unwrap() < 2.0 && out["resumable"] == true);
     assert!(shell.run("export runs --to out.csv").status.success());
     assert_eq!(shell.json("resume --port sim:single --speed max --out runs").0, 0);
+}
+
+/// The run's own rows fit, and those of its switching off do not.
+#[cfg(unix)]
+#[test]
+fn a_write_that_fails_while_switching_off_is_a_fault() {
+    let shell = Shell::new();
+    let line =
+        "run manual --duration 1s --port sim:single --cell nmc-18650 --speed max --out runs --json";
+    let output = shell.after("trap '' XFSZ; ulimit -f 12", line).output().unwrap();
+    let (status, out) = crate::shell::status_and_json(&output);
+    assert!(status == 3 && out["reason"].as_str().unwrap().contains("Cannot write to"), "{out}");
+    assert_eq!(shell.json("runs --out runs").1["runs"][0]["outcome"], "fault");
+}
+
+#[test]
+fn a_warning_is_in_the_json_and_in_the_text() {
+    let shell = Shell::new();
+    let line =
+        "run capacity --duration 5s --port sim:single --cell nmc-18650 --speed max --out runs";
+    assert!(shell.json(line).1["warnings"][0].as_str().unwrap().contains("time limit"));
+    assert!(String::from_utf8(shell.run(line).stdout).unwrap().starts_with("WARNING"));
+    assert_eq!(
+        shell.json("run ir --port sim:single --cell nimh-aa --speed max").1["warnings"],
+        json!([])
+    );
+}
+
+#[test]
+fn the_self_test_measures_the_noise() {
+    let shell = Shell::new();
+    for (noise_v, status) in [(0.0022, 0), (0.006, 3)] {
+        shell.write(
+            "empty.toml",
+            &format!("board = 'single'\n[hardware]\nvoltage_noise_v = {noise_v}"),
+        );
+        let (found, out) = shell.json("selftest --port sim:empty.toml");
+        let measured_v = out["slots"][0][4]["voltage_noise_v"].as_f64().unwrap();
+        assert!(found == status && (measured_v / noise_v - 1.0).abs() < 0.1, "{out}");
+    }
 }
 
 #[test]

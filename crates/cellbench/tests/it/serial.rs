@@ -1,7 +1,7 @@
 //! Two processes with a pseudo-terminal between them.
 #![cfg(unix)]
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
@@ -156,4 +156,60 @@ fn four_slots_are_measured_through_a_port() {
     let ohms: Vec<f64> =
         (0..4).map(|slot| json["results"][slot]["resistance_ohm"].as_f64().unwrap()).collect();
     assert!(ohms.is_sorted(), "an alkaline cell's resistance rises as it empties: {ohms:?}");
+}
+
+impl Server {
+    /// A host, started by `sh` after `prelude`, that has begun a long discharge.
+    fn discharging_host(&self, prelude: &str) -> Child {
+        self.shell.write("plan.txt", "Discharge at 0.2 A for 10 min");
+        let mut command = self.shell.after(prelude, &self.line("plan plan.txt --listen"));
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+        let host = command.spawn().unwrap();
+        self.wait_for(|_, amps| amps < -0.15);
+        host
+    }
+
+    /// Waits for the current to be on or off, from now on.
+    fn wait_until_flowing(&self, flows: bool) {
+        let from_s = self.now_s();
+        self.wait_for(|time, amps| time > from_s + 1.0 && (amps < -0.15) == flows);
+    }
+}
+
+#[test]
+fn a_hangup_under_nohup_is_ignored_and_a_shutdown_leaves_the_run_resumable() {
+    let server = Server::start();
+    let host = server.discharging_host("trap '' HUP");
+    kill_process(Pid::from_child(&host), Signal::HUP).unwrap();
+    server.wait_until_flowing(true);
+    kill_process(Pid::from_child(&host), Signal::TERM).unwrap();
+    let (status, out) = status_and_json(&host.wait_with_output().unwrap());
+    assert_eq!((status, out["resumable"].as_bool()), (130, Some(true)));
+    assert!(out["reason"].as_str().unwrap().contains("termination signal"), "{out}");
+}
+
+#[test]
+fn typed_lines_pause_continue_and_end_a_run() {
+    let server = Server::start();
+    let mut host = server.discharging_host(":");
+    let mut keyboard = host.stdin.take().unwrap();
+    for (line, flows) in [("pause", false), ("continue 1", true), ("end", false)] {
+        writeln!(keyboard, "{line}").unwrap();
+        server.wait_until_flowing(flows);
+    }
+    let (status, out) = status_and_json(&host.wait_with_output().unwrap());
+    assert_eq!((status, out["reason"].as_str()), (130, Some("Ended by the user.")));
+}
+
+#[test]
+fn the_library_tells_a_live_run_from_a_killed_one() {
+    let server = Server::start();
+    let mut host = server.discharging_host(":");
+    let outcome = || server.shell.json("runs --out runs").1["runs"][0]["outcome"].clone();
+    assert_eq!(outcome(), "running");
+    let (status, out) = server.shell.json("resume runs --port sim:single");
+    assert!(status == 2 && out["reason"].as_str().unwrap().contains("still going on"), "{out}");
+    host.kill().unwrap();
+    host.wait().unwrap();
+    assert_eq!(outcome(), "interrupted");
 }

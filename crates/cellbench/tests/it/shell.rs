@@ -12,12 +12,22 @@ impl Shell {
     }
 
     pub(crate) fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_cellbench"));
+        let mut command = self.here(env!("CARGO_BIN_EXE_cellbench"));
+        command.args(line.split(' '));
         command
-            .args(line.split(' '))
-            .current_dir(&self.0)
-            .env("HOME", self.0.path())
-            .env_remove("XDG_DATA_HOME");
+    }
+
+    /// The same, after `sh` has run `prelude`.
+    #[cfg(unix)]
+    pub(crate) fn after(&self, prelude: &str, line: &str) -> Command {
+        let (mut command, script) = (self.here("sh"), format!("{prelude}; exec \"$0\" {line}"));
+        command.args(["-c", &script, env!("CARGO_BIN_EXE_cellbench")]);
+        command
+    }
+
+    fn here(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(&self.0).env("HOME", self.0.path()).env_remove("XDG_DATA_HOME");
         command
     }
 

@@ -58,3 +58,27 @@ fn a_cell_that_passes_the_ceiling_after_its_host_has_gone_raises_the_alarm_and_n
     assert_eq!(drift(&mut board, 10, 1000), (false, Heat::Runaway));
     assert_eq!(board.cause().unwrap().0, TripCause::LeaseExpired);
 }
+
+#[test]
+fn a_runaway_outlasts_a_reset_until_a_working_probe_reads_cool_or_the_battery_is_gone() {
+    let running_away = || {
+        let mut board = tripped();
+        let trip_at = board.device.trip().unwrap().at;
+        assert_eq!(board.ask(Command::Reset { trip_at }), Some(Refusal::Tripped));
+        assert_eq!(drift(&mut board, 11, 50).1, Heat::Runaway);
+        for reading in [Some(150_000), None, Some(45_000)] {
+            board.inputs[CELL_PROBE] = reading;
+            board.wait(1100);
+            assert_eq!(board.ask(Command::Reset { trip_at }), Some(Refusal::Tripped));
+        }
+        (board, trip_at)
+    };
+    let (mut board, trip_at) = running_away();
+    assert_eq!(drift(&mut board, 6, -1000).1, Heat::Runaway);
+    assert_eq!(board.ask(Command::Reset { trip_at }), None);
+    assert_eq!(drift(&mut board, 1, 0).1, Heat::Normal);
+
+    let (mut board, trip_at) = running_away();
+    assert_eq!(board.ask(Command::BatteryGone { trip_at }), None);
+    assert_eq!(drift(&mut board, 1, 0).1, Heat::Normal);
+}

@@ -158,11 +158,12 @@ impl Drain {
             // A cell of very high resistance falls as fast, but with the current that goes with it.
             let sagging = amps > 0.005 && volts > amps / 2.0;
             if volts < OPEN_V && member.recent_v > SPENT_V && !sagging {
-                let Problem { cause, cure } = supervisor::collapsed(volts.max(0.0));
+                let Problem { cause, cure, .. } = supervisor::collapsed(volts.max(0.0));
                 return Err(Problem::new(
                     cause + " It is not drained, and may hold all its charge.",
                     cure,
-                ));
+                )
+                .mendable());
             }
             member.recent_v = volts.max(0.9 * member.recent_v);
         }
@@ -360,6 +361,11 @@ impl Drain {
             passes: self.passes,
             dead_branches: self.branches.dead(),
         });
+        if verdict != DisposalVerdict::Drained {
+            ledger.warn(
+                "The battery is not shown to be drained. Handle it as one that holds charge.",
+            );
+        }
         Flow::Done(format!("{text} {RECYCLE}"))
     }
 }
@@ -370,7 +376,7 @@ impl Procedure for Drain {
         let span_s =
             readings.at.seconds() - std::mem::replace(&mut self.now_s, readings.at.seconds());
         self.governor.observe(battery_c, readings, self.branches.count(), self.branches.working());
-        if ledger.time_s >= self.settings.time_limit_s {
+        if ledger.running_s() >= self.settings.time_limit_s {
             let text = format!(
                 "Not drained: the time limit of {} was reached first.",
                 span(self.settings.time_limit_s)

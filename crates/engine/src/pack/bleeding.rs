@@ -18,8 +18,10 @@ use crate::{ChargeEnd, Demand, Levels, Limits, Problem, Profile, Readings, Slot,
 
 mod checks;
 mod ending;
+mod pace;
 
 use checks::Checks;
+use pace::{check_guarded, most_guarded_a};
 
 /// The highest cell is held this far under its limit, for the noise on one reading.
 const UNDER_V: f64 = 0.002;
@@ -43,6 +45,8 @@ pub(super) struct Bleeding {
     profile: Profile,
     series: usize,
     ohms: f64,
+    /// The most current that whatever measures the cells is quick enough to guard.
+    most_a: f64,
     cursor: Cursor,
     bleeds: Bleeds,
     checks: Checks,
@@ -81,6 +85,8 @@ impl Bleeding {
         if matches!(job.goal, Goal::Full { .. }) {
             supervisor::check_charging_temperature(profile, readings)?;
         }
+        let most_a = most_guarded_a(&job, profile, readings);
+        check_guarded(cursor.set_a.unwrap_or(job.amps), most_a, profile)?;
         let (series, shared) = (job.series(readings), readings.relays().is_some());
         let is_plugged = readings.cells.first().is_some_and(|cell| cell.volts > Some(1.0));
         if !shared && !is_plugged {
@@ -129,6 +135,7 @@ impl Bleeding {
             profile: profile.clone(),
             series,
             ohms,
+            most_a,
             cursor,
         })
     }
@@ -414,7 +421,9 @@ impl Procedure for Bleeding {
             _ => self.bleeds.left_s(&self.paused_v, self.now) + REST_S,
         };
         left_s
-            .min(self.job.time_limit_s.map_or(f64::INFINITY, |limit_s| limit_s - ledger.time_s))
+            .min(
+                self.job.time_limit_s.map_or(f64::INFINITY, |limit_s| limit_s - ledger.running_s()),
+            )
             .max(0.0)
     }
 
@@ -437,6 +446,7 @@ impl Procedure for Bleeding {
         };
         let set_a =
             Writer::new(&self.profile, Some(&self.slot)).amps(Way::In, Some(current), 0.0)?;
+        check_guarded(set_a, self.most_a, &self.profile)?;
         if set_a <= end_a {
             return Err(Problem::new(
                 format!("{} is not over the end current.", amps(set_a)),

@@ -47,7 +47,8 @@ impl Look {
             return Err(Problem::new(
                 "The outputs or relays do not follow their commands, or no new readings come.",
                 "Check the cables, and that no relay is stuck.",
-            ));
+            )
+            .mendable());
         } else if !applied {
             *self = Self { asked_s: self.asked_s, ..Self::after(self.settling_s) };
             return Ok(None);

@@ -348,7 +348,9 @@ impl Procedure for Moving {
             .is_some_and(|mean| mean.current_a.abs() > 0.02 * self.job.capacity_ah + 0.1);
         self.cursor.active_s = if loaded { 0.0 } else { self.cursor.active_s + span_s };
         self.count(readings, span_s, ledger);
-        if let Some(cause) = self.ending(ledger)?.filter(|_| !self.rested_v.is_empty()) {
+        if !self.rested_v.is_empty()
+            && let Some(cause) = self.ending(ledger)?
+        {
             return Ok(Flow::Done(cause));
         }
         match self.phase {
@@ -381,7 +383,7 @@ impl Procedure for Moving {
         let limit_s = self
             .job
             .time_limit_s
-            .map_or(f64::INFINITY, |limit_s| (limit_s - ledger.time_s).max(0.0));
+            .map_or(f64::INFINITY, |limit_s| (limit_s - ledger.running_s()).max(0.0));
         if !self.uneven {
             // On duty there is nothing left to do, for as long as the pack stays level.
             let resting = self.calm_s.filter(|_| !self.job.keep);

@@ -29,6 +29,7 @@ pub(super) fn open_wire(below: usize, taps_v: &[f64]) -> Problem {
         ),
         "Check that wire and its pin. If a meter shows those voltages on the cells themselves, do not use the pack.",
     )
+    .mendable()
 }
 
 /// What is wrong with the plugs or the cell count. `allowed` is each cell's range, and `extra_v`

@@ -189,6 +189,8 @@ pub(crate) struct Cursor {
     /// The charge put into a lithium cell since it was last above its precharge voltage.
     pub(crate) asleep_ah: f64,
     pub(crate) step_from: Totals,
+    /// The time that the run had been off when the step began.
+    pub(crate) off_before_s: f64,
     pub(crate) cycle_from: Totals,
     pub(crate) pulses_taken: u32,
     /// The state of charge when the step began.

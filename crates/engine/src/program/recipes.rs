@@ -225,6 +225,15 @@ impl<'a> Writer<'a> {
         cutoff_v: Option<f64>,
     ) -> Result<Step, Problem> {
         let cutoff_v = self.volts("A cut-off", cutoff_v.unwrap_or(self.profile.cutoff_v))?;
+        let full_v = self.profile.full_v();
+        if cutoff_v >= full_v && self.profile.chemistry.is_rechargeable() {
+            return Err(Problem::new(
+                format!(
+                    "A cut-off of {cutoff_v} V leaves nothing to discharge: a full cell rests at {full_v} V."
+                ),
+                "Give a lower one.",
+            ));
+        }
         let drive = match load {
             Some(load) => self.drive(Way::Out, load, cutoff_v)?,
             None => Drive::Amps(Way::Out, self.amps(Way::Out, None, default_c)?),

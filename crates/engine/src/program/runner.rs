@@ -267,7 +267,8 @@ impl Runner {
                 return Err(Problem::new(
                     "The board is not following its commands.",
                     "Check the USB cable.",
-                ));
+                )
+                .mendable());
             }
         }
         if self.rule.on_off && second && self.under_way {

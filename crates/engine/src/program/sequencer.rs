@@ -7,7 +7,7 @@ use super::{Cursor, Drive, Op, Program, Role, Step, Way, seconds_left, verdicts}
 use crate::procedure::{Flow, Ledger, Procedure, Status};
 use crate::quantity::span;
 use crate::regulator::{Block, Regulator};
-use crate::resistance::{self, DualPulse};
+use crate::resistance::{self, DualPulse, Interim};
 use crate::thermal::Thermal;
 use crate::{ChargeEnd, Demand, Levels, Limits, Problem, Profile, Readings, Slot, supervisor};
 
@@ -74,10 +74,20 @@ impl Sequencer {
         })
     }
 
+    /// A resumed run that charges first draws one pulse, so that another cell shows its resistance
+    /// before it is given any charge. A cell near its floor has no room for one.
+    pub(crate) fn resumed(mut self, volts: f64) -> Self {
+        let Profile { floor_v, max_discharge_a, .. } = self.plant.profile;
+        self.unscreened |=
+            self.program.charges() && volts > floor_v + 0.4 && max_discharge_a >= 0.05;
+        self
+    }
+
     fn go_to(&mut self, op: usize, ledger: &Ledger) {
         let cursor = &mut self.cursor;
         (cursor.op, cursor.active_s, cursor.worked_s, cursor.pulses_taken) = (op, 0.0, 0.0, 0);
         (cursor.step_from, cursor.from_soc) = (ledger.totals, ledger.soc());
+        cursor.off_before_s = ledger.off_s;
     }
 
     fn pulsing(
@@ -91,7 +101,7 @@ impl Sequencer {
             &self.plant.slot,
             readings.at.seconds(),
         )?;
-        Ok(State::Pulsing(Box::new(test)))
+        Ok(State::Pulsing(Box::new(test.into_step())))
     }
 
     /// Takes the op at the cursor. False at the end of the program.
@@ -107,8 +117,7 @@ impl Sequencer {
         let (name, state) = match self.program.ops.get(index) {
             None => return Ok(false),
             Some(_) if self.unscreened => {
-                let once =
-                    resistance::Settings { most_pulses: 1, ..resistance::Settings::dual_pulse() };
+                let once = resistance::Settings::dual_pulse().with_most_pulses(1);
                 ("Checking the cell", self.pulsing(&once, readings)?)
             }
             Some(Op::Do(step)) => {
@@ -187,7 +196,7 @@ impl Sequencer {
         let Program { most_s, most_in_ah, most_out_ah, .. } = self.program;
         let over = |limit: Option<f64>, value: f64| limit.filter(|limit| value >= *limit);
         let (limit, why) = match (
-            over(most_s, ledger.time_s),
+            over(most_s, ledger.running_s()),
             over(most_in_ah, ledger.totals.charge_ah),
             over(most_out_ah, ledger.totals.discharge_ah),
         ) {
@@ -199,6 +208,7 @@ impl Sequencer {
         if matches!(&self.state, State::Running(runner) if runner.way == Some(Way::In)) {
             ledger.results.charge_end = Some(why);
         }
+        ledger.warn_cut_short(&limit);
         Some(format!("The {limit} was reached before the end."))
     }
 
@@ -257,16 +267,21 @@ impl Sequencer {
                     return Ok(Some(flow));
                 }
                 match (ledger.resistance.take(), std::mem::take(&mut self.unscreened)) {
-                    (Some(report), true) => supervisor::check_nickel(
-                        &self.plant.profile,
-                        report.ocv_v,
-                        report.resistance_ohm,
-                    )?,
+                    (Some(report), true) if self.plant.profile.chemistry.is_nickel() => {
+                        supervisor::check_nickel(
+                            &self.plant.profile,
+                            report.ocv_v,
+                            report.resistance_ohm,
+                        )?
+                    }
                     (Some(report), false) => {
+                        if !test.is_exact() {
+                            ledger.warn("Noise kept a resistance from being known within 1 % or 0.5 mΩ. Each has its own uncertainty.");
+                        }
                         ledger.add_resistance(report.resistance_ohm, report.uncertainty_ohm);
                         self.go_to(self.cursor.op + 1, ledger);
                     }
-                    (None, _) => {}
+                    _ => {}
                 }
                 self.break_off(readings);
                 return Ok(None);
@@ -352,12 +367,16 @@ impl Procedure for Sequencer {
         let left_s =
             seconds_left(&self.program, &self.cursor, &self.plant.profile, ledger.soc(), flowing_a);
         left_s
-            .min(self.program.most_s.map_or(f64::INFINITY, |most_s| most_s - ledger.time_s))
+            .min(self.program.most_s.map_or(f64::INFINITY, |most_s| most_s - ledger.running_s()))
             .max(0.0)
     }
 
     fn pause(&self) -> Option<&'static str> {
         if let State::Running(runner) = &self.state { runner.pause() } else { None }
+    }
+
+    fn interim(&self) -> Option<Interim> {
+        if let State::Pulsing(test) = &self.state { test.interim() } else { None }
     }
 
     fn interrupted(&mut self, _: f64) {

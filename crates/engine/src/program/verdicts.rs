@@ -3,8 +3,13 @@
 use super::runner::{End, Runner};
 use super::{Cursor, Role, Step, Way};
 use crate::procedure::Ledger;
-use crate::quantity::amps;
+use crate::quantity::{amps, span};
 use crate::{CapacityResult, ChargeEnd, CycleResult, Problem, Profile};
+
+/// A discharge that is over sooner was ended by the cell's resistance, and not by its charge.
+const SHORTEST_DISCHARGE_S: f64 = 5.0;
+/// A shorter break lets too little diffuse to show in a capacity.
+const LONGEST_BREAK_S: f64 = 60.0;
 
 /// True if the capacity has faded below the share.
 pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut Ledger) -> bool {
@@ -15,17 +20,36 @@ pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut L
     let energy_efficiency = ratio(totals.discharge_wh, totals.charge_wh);
     let cycle = cycles.len() as u32 + 1;
     cycles.push(CycleResult { cycle, totals, coulombic_efficiency, energy_efficiency });
-    let share = totals.discharge_ah / cycles[0].totals.discharge_ah;
-    let faded = fade.is_some_and(|least| share < least);
+    let first_ah = cycles[0].totals.discharge_ah;
+    let share = (first_ah > 0.0).then(|| totals.discharge_ah / first_ah);
+    let faded = fade.zip(share).is_some_and(|(least, share)| share < least);
     if ledger.results.capacity.is_some() {
-        let (ah, why) =
-            (totals.discharge_ah, if faded { ", which is under the limit" } else { "" });
+        let of_first = share.map(|share| format!(", {:.1} % of the first", share * 100.0));
+        let why = if faded { ", which is under the limit" } else { "" };
         cursor.verdicts = vec![format!(
-            "Cycle {cycle} gave {ah:.4} Ah, {:.1} % of the first{why}.",
-            share * 100.0
+            "Cycle {cycle} gave {:.4} Ah{}{why}.",
+            totals.discharge_ah,
+            of_first.unwrap_or_default()
         )];
     }
     faded
+}
+
+/// Warns of whatever keeps a discharge from being a fair measure of its cell.
+fn doubt_capacity(runner: &Runner, cursor: &Cursor, ledger: &mut Ledger) {
+    if cursor.active_s < SHORTEST_DISCHARGE_S {
+        ledger.warn("A discharge reached its cut-off at once, so it measured no capacity. Lower the cut-off or the current, or charge the cell first.");
+    }
+    if runner.was_lowered() {
+        ledger.warn("Heat or the leads held a discharge under its set current, so its capacity is not that at the set current.");
+    }
+    let off_s = ledger.off_s - cursor.off_before_s;
+    if off_s > LONGEST_BREAK_S {
+        ledger.warn(format!(
+            "A discharge was broken off for {}. A cell recovers as it rests, so it may have given more than it would in one go.",
+            span(off_s.round())
+        ));
+    }
 }
 
 /// Records a step's end. Returns a sentence about it, if it is worth one.
@@ -59,6 +83,7 @@ pub(super) fn close_step(
             };
             (ledger.results.charge_end, cursor.full) =
                 (Some(why), nickel || volts > profile.full_v() - 0.03);
+            why.doubt().into_iter().for_each(|doubt| ledger.warn(doubt));
             if cursor.full {
                 ledger.gauge.set(1.0, &ledger.totals);
             }
@@ -80,6 +105,7 @@ pub(super) fn close_step(
                 step.until.below_v.and_then(|volts| profile.soc_at(volts)).unwrap_or(0.0),
                 &ledger.totals,
             );
+            doubt_capacity(runner, cursor, ledger);
             cursor.verdicts.clear();
             let start = if was_full { "from full" } else { "without a full charge first" };
             let lowered = runner
@@ -91,6 +117,7 @@ pub(super) fn close_step(
             )
         }
         (Role::Plain, End::Voltage { named: false }) => {
+            ledger.warn("A step ended on the profile's voltage limit, and not as it was written.");
             format!("A step ended early, at the profile's voltage limit ({volts:.3} V).")
         }
         (Role::Plain, _) => return Ok(None),

@@ -18,6 +18,12 @@ impl Estimate {
         // A little over the 1.96 of a normal distribution, since the noise is itself estimated.
         2.2 * self.noise.hypot(self.bias).hypot(self.value * gain_uncertainty)
     }
+
+    /// The same, as a resistance for a step of this current.
+    pub(super) fn per(&self, step_a: f64) -> Self {
+        let size_a = step_a.abs();
+        Self { value: self.value / step_a, noise: self.noise / size_a, bias: self.bias / size_a }
+    }
 }
 
 /// A value read off a straight line, and what decaying terms add to it. The two are independent.
@@ -71,7 +77,6 @@ pub(super) fn mean(samples: &[Sample], of: fn(&Sample) -> f64) -> Estimate {
 /// A plain mean would give the voltage at the middle of the window, which on a cell that is still
 /// polarising is percents away from that at its end.
 pub(super) fn voltage_at(samples: &[Sample], time_s: f64, decays: &[f64], step_v: f64) -> Curve {
-    let count = samples.len();
     let (first_s, last_s) =
         samples.first().zip(samples.last()).map_or((0.0, 1.0), |(a, b)| (a.time_s, b.time_s));
     // Each term's value at every sample, and last at the time asked for.
@@ -81,6 +86,18 @@ pub(super) fn voltage_at(samples: &[Sample], time_s: f64, decays: &[f64], step_v
     let mut terms: Vec<Vec<f64>> = vec![times().map(|_| 1.0).collect(), times().collect()];
     terms.extend(decays.iter().map(|share| times().map(|x| (-x / share).exp()).collect()));
 
+    fitted(samples, terms, 2, step_v)
+}
+
+/// Fits the voltage with some terms by least squares. Each term has its value at every sample,
+/// and last what it adds to the answer. Those from `first_bend` on make the curve's bend.
+pub(super) fn fitted(
+    samples: &[Sample],
+    mut terms: Vec<Vec<f64>>,
+    first_bend: usize,
+    step_v: f64,
+) -> Curve {
+    let count = samples.len();
     // Made orthonormal over the samples, each term is fitted on its own and has its own noise.
     let dot = |a: &[f64], b: &[f64]| a[..count].iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let remove = |from: &mut [f64], unit: &[f64]| {
@@ -98,7 +115,7 @@ pub(super) fn voltage_at(samples: &[Sample], time_s: f64, decays: &[f64], step_v
         }
         let norm = dot(term, term).sqrt();
         term.iter_mut().for_each(|value| *value /= norm);
-        let (value, leverage) = &mut parts[usize::from(index >= 2)];
+        let (value, leverage) = &mut parts[usize::from(index >= first_bend)];
         *value += remove(&mut residual, term) * term[count];
         *leverage += term[count].powi(2);
     }

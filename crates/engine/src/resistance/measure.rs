@@ -1,9 +1,9 @@
-//! From the samples of one pulse to a resistance, and from several to one.
+//! From the samples of one pulse to a resistance.
 
 use cellbench_protocol::ChannelRole;
 
-use super::Waveform;
 use super::fit::{self, Curve, Estimate};
+use super::{Waveform, response};
 use crate::{Readings, Sample, Slot};
 
 /// How long the baseline is averaged for.
@@ -11,10 +11,10 @@ pub(super) const BASELINE_S: f64 = 1.0;
 /// The pulse is read from its second half, and from no more than this.
 const LONGEST_WINDOW_S: f64 = 0.25;
 /// The sink has reached its current by then.
-const EDGE_S: f64 = 0.012;
+pub(super) const EDGE_S: f64 = 0.012;
 /// The decays that the baseline is fitted with: between them they follow the recovery from an
 /// earlier pulse, whatever its time constant.
-const RECOVERY: &[f64] = &[0.1, 0.3];
+pub(super) const RECOVERY: &[f64] = &[0.1, 0.3];
 /// The same for the pulse. Faster polarisation is over by its window, and slower is nearly straight.
 const POLARISATION: &[f64] = &[0.8];
 const WAVEFORM_POINTS: usize = 400;
@@ -29,13 +29,20 @@ pub(super) struct Capture {
 
 #[derive(Clone, Debug)]
 pub(super) struct Measurement {
+    /// From the end of the pulse against the baseline.
     pub(super) ohms: Curve,
+    /// From the whole response, if the pulse is short and its recovery came through.
+    pub(super) whole_ohms: Option<Estimate>,
     pub(super) base_v: f64,
-
     /// Currents out of the cell, as the sensor reads them.
     pub(super) base_a: f64,
     pub(super) pulse_a: Estimate,
     pub(super) waveform: Waveform,
+}
+
+/// Whether the baseline's drift can be carried across a pulse of this length.
+pub(super) fn is_short(length_s: f64) -> bool {
+    length_s <= 0.25 * BASELINE_S
 }
 
 pub(super) fn baseline_samples(period_s: f64) -> usize {
@@ -104,7 +111,7 @@ impl Capture {
 
         // A cell still recovering from an earlier load drifts on through a short pulse, so the
         // baseline is carried across it. Across a long one that would be guesswork.
-        let short = length_s <= 0.25 * BASELINE_S;
+        let short = is_short(length_s);
         let base_v =
             fit::voltage_at(baseline, if short { end_s } else { start_s }, RECOVERY, step_v).bent();
         let pulse_v = fit::voltage_at(window, end_s, POLARISATION, step_v);
@@ -124,11 +131,18 @@ impl Capture {
                 bias: 0.0,
             },
         };
+        let around = baseline.iter().chain(&self.during).chain(&self.after).copied();
+        let drop_v = short.then(|| response::drop_v(around, end_s - length_s, length_s, step_v));
+        let whole_ohms = drop_v.flatten().map(|drop_v| {
+            let ohms = drop_v.per(step_a);
+            let current_noise = ohms.value * base_a.noise.hypot(pulse_a.noise) / step_a;
+            Estimate { noise: ohms.noise.hypot(current_noise), ..ohms }
+        });
         let waveform = self.waveform(baseline, window, length_s, origin_s);
         (ohms.best().value + ohms.best().noise).is_finite().then_some(Measurement {
             ohms,
+            whole_ohms,
             base_v: base_v.value,
-
             base_a: base_a.value,
             pulse_a,
             waveform,
@@ -146,7 +160,9 @@ impl Capture {
         let time = |sample: Option<&Sample>| round(sample.map_or(0.0, |s| s.time_s - origin_s));
         let start_s = time(self.during.first());
         let lead = baseline.iter().filter(|s| s.time_s - origin_s >= start_s - 0.6 * length_s);
-        let all: Vec<&Sample> = lead.chain(&self.during).chain(&self.after).collect();
+        let until_s = start_s + length_s + (0.6 * length_s).max(0.04);
+        let tail = self.after.iter().filter(|s| s.time_s - origin_s <= until_s);
+        let all: Vec<&Sample> = lead.chain(&self.during).chain(tail).collect();
         let shown = all.iter().step_by(all.len().div_ceil(WAVEFORM_POINTS).max(1));
         Waveform {
             start_s,
@@ -155,22 +171,6 @@ impl Capture {
             points: shown.map(|s| [time(Some(s)), s.voltage_v, s.current_a]).collect(),
         }
     }
-}
-
-/// The mean of several pulses. Where they scatter more than their noise explains, that counts.
-pub(super) fn combine(pulses: &[Measurement]) -> Estimate {
-    let line = pool(&pulses.iter().map(|pulse| pulse.ohms.line).collect::<Vec<_>>());
-    let bend = pool(&pulses.iter().map(|pulse| pulse.ohms.bend).collect::<Vec<_>>());
-    Curve { line, bend }.best()
-}
-
-fn pool(estimates: &[Estimate]) -> Estimate {
-    let count = estimates.len() as f64;
-    let mean = |of: &dyn Fn(&Estimate) -> f64| estimates.iter().map(of).sum::<f64>() / count;
-    let value = mean(&|e| e.value);
-    let scatter = mean(&|e| (e.value - value).powi(2)) / (count - 1.0).max(1.0);
-    let noise = (mean(&|e| e.noise.powi(2)) / count).max(scatter).sqrt();
-    Estimate { value, noise, bias: mean(&|e| e.bias) }
 }
 
 #[cfg(test)]

@@ -3,13 +3,15 @@
 mod fit;
 mod measure;
 mod passing;
+mod pool;
 mod procedure;
 mod report;
+mod response;
 mod seek;
 mod settings;
 mod target;
 
 pub(crate) use passing::PassingPulse;
 pub(crate) use procedure::DualPulse;
-pub use report::{Health, Report, Verdict, Waveform};
+pub use report::{Health, Interim, Report, Verdict, Waveform};
 pub use settings::Settings;

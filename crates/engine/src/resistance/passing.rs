@@ -48,7 +48,7 @@ impl PassingPulse {
                 let ohms = pulse.ohms.best();
                 ledger.add_resistance(ohms.value, ohms.expanded(measure::gain_uncertainty(slot)));
             }
-            None => ledger.notes.push("A resistance pulse lost samples, and is left out.".into()),
+            None => ledger.warn("A resistance pulse lost samples, and is left out."),
         }
         (None, true)
     }

@@ -8,25 +8,28 @@ use cellbench_protocol::{Duty, Millis};
 
 use super::fit;
 use super::measure::{self, BASELINE_S, Capture, Measurement, baseline_samples};
+use super::pool::Pool;
 use super::seek::{Found, Seek};
 use super::settings::{LEAST_A, LEAST_STEP_A};
 use super::target::Target;
-use super::{Health, Report, Settings};
+use super::{Health, Interim, Report, Settings, response};
 use crate::procedure::{Flow, Ledger, Procedure, Status};
+use crate::quantity::ohms;
 use crate::stage::Stage;
 use crate::{Demand, Levels, Limits, Problem, Profile, Pulse, Readings, Sample, Slot};
 
 const OPEN_CIRCUIT_SAMPLES: usize = 200;
 const TRIAL_S: f64 = 0.03;
-/// Recorded after a pulse, for the picture of its recovery.
+/// The least that is recorded after a pulse, and the time for the base current to be back.
 const TAIL_S: f64 = 0.04;
 /// How long a step may overrun before its command or its samples count as lost.
 const PATIENCE_S: f64 = 1.0;
 /// A pulse is repeated only after this many of its lengths, or the cell would still be polarised.
 const RECOVERY: f64 = 10.0;
+/// This many unusable pulses in a row end the test.
 const MOST_FAILURES: u32 = 6;
-/// Pulses are repeated until the result is this sure to be within 1 % or 0.5 mΩ.
-const GOAL_SIGMAS: f64 = 6.0;
+/// From the last sample of the last pulse until everything is shown to be off, and a little more.
+const ENDING_S: f64 = 0.5;
 
 enum Step {
     OpenCircuit,
@@ -41,8 +44,6 @@ pub(crate) struct DualPulse {
     profile: Profile,
     period_s: f64,
     step_v: f64,
-    /// The standard uncertainty of a ratio of voltage to current, as a share.
-    gain_uncertainty: f64,
     origin_s: f64,
     limits: Limits,
     sink: Stage,
@@ -60,9 +61,14 @@ pub(crate) struct DualPulse {
     found: Found,
     /// On the high side of what the cell is expected to show at the end of a pulse.
     expected_ohm: f64,
-    pulses: Vec<Measurement>,
+    pool: Pool,
+    interim: Option<Interim>,
     failures: u32,
     fell_short: bool,
+    /// The run's running time when this test began.
+    began_s: Option<f64>,
+    /// Whether it is one step of a program, which has its own warnings.
+    is_step: bool,
 }
 
 impl DualPulse {
@@ -84,7 +90,6 @@ impl DualPulse {
             profile: profile.clone(),
             period_s: slot.period_s(),
             step_v: slot.board().voltage_step.units(),
-            gain_uncertainty: measure::gain_uncertainty(slot),
             origin_s,
             limits: Limits::discharging(profile, target.floor_v - Limits::UNDER_V, target.pulse_a),
             sink: Stage::new(path),
@@ -99,10 +104,45 @@ impl DualPulse {
             zero_a: 0.0,
             found: Found::default(),
             expected_ohm: 0.0,
-            pulses: Vec::new(),
+            pool: Pool::new(measure::gain_uncertainty(slot), settings.least_ohm()),
+            interim: None,
             failures: 0,
             fell_short: false,
+            began_s: None,
+            is_step: false,
         })
+    }
+
+    pub(crate) fn into_step(self) -> Self {
+        Self { is_step: true, ..self }
+    }
+
+    /// Whether the result's uncertainty is within its tolerance, or its pulses are enough for that.
+    pub(crate) fn is_exact(&self) -> bool {
+        let is_within = |[ohms, margin]: [f64; 2]| margin <= self.pool.tolerance_ohm(ohms);
+        self.pool.lacking() == 0.0 || self.pool.ohms().is_some_and(is_within)
+    }
+
+    /// How long the recovery from a pulse is recorded.
+    fn tail_s(&self) -> f64 {
+        let length_s = self.settings.pulse_s;
+        if measure::is_short(length_s) { response::TAIL * length_s } else { TAIL_S }
+    }
+
+    /// The time from one pulse to the next.
+    fn round_s(&self) -> f64 {
+        let length_s = self.settings.pulse_s;
+        let rest_s = self.settle_s.max(RECOVERY * length_s);
+        length_s + rest_s.max(self.tail_s() + BASELINE_S + TAIL_S) + 0.05
+    }
+
+    /// How many more pulses the noise needs and the settings allow.
+    fn pulses_left(&self, ledger: &Ledger) -> f64 {
+        let spent_s = ledger.running_s() - self.began_s.unwrap_or(ledger.running_s());
+        let most_s = self.settings.most_s.unwrap_or(f64::INFINITY);
+        let in_time = ((most_s - ENDING_S - spent_s) / self.round_s()).floor();
+        let allowed = f64::from(self.settings.most_pulses) - self.pool.pulses().len() as f64;
+        self.pool.lacking().min(in_time).min(allowed).max(0.0)
     }
 
     fn enter(&mut self, step: Step) {
@@ -131,7 +171,8 @@ impl DualPulse {
             return Err(Problem::new(
                 format!("No usable pulse in {MOST_FAILURES} tries: {why}."),
                 "Check the contacts and the USB cable, and try again.",
-            ));
+            )
+            .mendable());
         }
         ledger.notes.push(format!("Repeating the pulse: {why}."));
         Ok(())
@@ -140,7 +181,7 @@ impl DualPulse {
     fn pulse_is_over(&self, length_s: f64, tail_s: f64) -> bool {
         let tail =
             self.capture.after.first().is_some_and(|first| self.now_s - first.time_s >= tail_s);
-        tail || self.now_s - self.since_s > length_s + PATIENCE_S
+        tail || self.now_s - self.since_s > length_s + tail_s + PATIENCE_S
     }
 
     fn read_open_circuit(&mut self) -> Result<(), Problem> {
@@ -203,7 +244,7 @@ impl DualPulse {
         else {
             return Ok(None);
         };
-        if self.pulses.is_empty() {
+        if self.pool.pulses().is_empty() {
             let drawn_a = self.zero_a - recent.current_a;
             let most_a = self.target.deliverable_a(recent.voltage_v, drawn_a, self.expected_ohm);
             // The trial's estimate had a margin; noise alone should not eat into the pulse.
@@ -214,58 +255,77 @@ impl DualPulse {
         Ok(Some(self.fire(Step::Pulse, self.target.pulse_a, self.settings.pulse_s)))
     }
 
-    /// True when the pulses so far are enough.
-    fn read_pulse(&mut self, level: Duty, ledger: &mut Ledger) -> Result<bool, Problem> {
+    fn read_pulse(&mut self, level: Duty, ledger: &mut Ledger) -> Result<(), Problem> {
         let Some(pulse) =
             self.capture.measure(self.settings.pulse_s, self.period_s, self.step_v, self.origin_s)
         else {
-            self.fail("samples were lost", ledger)?;
-            return Ok(false);
+            return self.fail("samples were lost", ledger);
         };
         let (amps, target_a) = (pulse.pulse_a.value + self.zero_a, self.target.pulse_a);
         let tolerance_a =
             (0.005 * target_a).max(2.0 * self.sink.resolution_a()) + 3.0 * pulse.pulse_a.noise;
         if (amps - target_a).abs() <= tolerance_a {
-            self.pulses.push(pulse);
-            let ohms = measure::combine(&self.pulses);
-            let worst = GOAL_SIGMAS * ohms.noise + 3f64.sqrt() * self.gain_uncertainty * ohms.value;
-            let sure = worst <= (0.01 * ohms.value).max(0.0005);
-            return Ok(sure || self.pulses.len() >= self.settings.most_pulses as usize);
+            self.pool.add(pulse);
+            self.failures = 0;
+            self.fell_short = false;
+            self.interim = self.pool.ohms().map(|[resistance_ohm, uncertainty_ohm]| Interim {
+                resistance_ohm,
+                uncertainty_ohm,
+                pulses: self.pool.pulses().len() as u32,
+            });
+            return Ok(());
         }
         // Short by much, or short again after more duty: the sink is saturated.
         let short = amps < target_a;
         if short && (self.fell_short || amps < 0.95 * target_a) {
             self.target.lower(0.9 * amps, "the cell and its leads cannot deliver more")?;
-            self.pulses.clear();
+            self.pool.clear();
+            self.interim = None;
             self.fell_short = false;
         } else {
             self.sink.aim(level, amps);
             self.fell_short = short;
         }
-        self.fail(&format!("its current was {}", crate::quantity::amps(amps)), ledger)?;
-        Ok(false)
+        self.fail(&format!("its current was {}", crate::quantity::amps(amps)), ledger)
+    }
+
+    /// Puts the result into the ledger, if there is one, and returns the sentence for it.
+    fn conclude(&self, ledger: &mut Ledger) -> Option<String> {
+        let report = self.report()?;
+        if !self.is_exact() && !self.is_step {
+            let cure = if self.settings.largest { "" } else { " A larger pulse would narrow it." };
+            ledger.warn(format!(
+                "Noise leaves this result less exact than the ± {} that is aimed for.{cure}",
+                ohms(self.pool.tolerance_ohm(report.resistance_ohm))
+            ));
+        }
+        if report.resistance_ohm <= report.uncertainty_ohm && !self.is_step {
+            ledger.warn("This resistance cannot be told from zero. Check the sense wires, and use the largest pulse.");
+        }
+        let cause = format!("The internal resistance is {}.", report.headline());
+        let cause = report.lowered.iter().fold(cause, |all, more| format!("{all} {more}"));
+        ledger.resistance = Some(report);
+        Some(cause)
     }
 
     fn report(&self) -> Option<Report> {
-        let ohms = measure::combine(&self.pulses);
-        let value = ohms.value;
-        let mean = |of: fn(&Measurement) -> f64| {
-            self.pulses.iter().map(of).sum::<f64>() / self.pulses.len() as f64
-        };
+        let ([value, uncertainty_ohm], pulses) = (self.pool.ohms()?, self.pool.pulses());
+        let mean =
+            |of: fn(&Measurement) -> f64| pulses.iter().map(of).sum::<f64>() / pulses.len() as f64;
         let (base_v, base_a) =
             (mean(|pulse| pulse.base_v), mean(|pulse| pulse.base_a) + self.zero_a);
         let pulse_a = mean(|pulse| pulse.pulse_a.value) + self.zero_a;
         Some(Report {
-            waveform: self.pulses.last()?.waveform.clone(),
+            waveform: pulses.last()?.waveform.clone(),
             ocv_v: self.ocv_v,
             resistance_ohm: value,
-            uncertainty_ohm: ohms.expanded(self.gain_uncertainty),
+            uncertainty_ohm,
             base_v,
             pulse_v: base_v - value * (pulse_a - base_a),
             base_a,
             pulse_a,
             pulse_s: self.settings.pulse_s,
-            pulses: self.pulses.len() as u32,
+            pulses: pulses.len() as u32,
             lowered: self.target.lowered(),
             health: Health::of(&self.profile, value),
         })
@@ -275,12 +335,14 @@ impl DualPulse {
 impl Procedure for DualPulse {
     fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
         self.now_s = readings.at.seconds();
+        self.began_s.get_or_insert(ledger.running_s());
         self.capture.collect(readings);
         if self.now_s - self.since_s > 2.0 * (self.settle_s + self.settings.pulse_s) + 20.0 {
             return Err(Problem::new(
                 "Too few samples are arriving to go on.",
                 "Check the sensor and the USB cable.",
-            ));
+            )
+            .mendable());
         }
         let sagged =
             |mean: &Sample| mean.voltage_v < self.target.floor_v && mean.current_a < -LEAST_A / 2.0;
@@ -309,18 +371,17 @@ impl Procedure for DualPulse {
                 pulse = self.read_trial(level, ledger)?
             }
             Step::Settle => pulse = self.fire_when_settled()?,
-            Step::Pulse(level) if self.pulse_is_over(self.settings.pulse_s, TAIL_S) => {
-                if self.read_pulse(level, ledger)?
-                    && let Some(report) = self.report()
+            Step::Pulse(level) if self.pulse_is_over(self.settings.pulse_s, self.tail_s()) => {
+                self.read_pulse(level, ledger)?;
+                if self.pulses_left(ledger) == 0.0
+                    && let Some(cause) = self.conclude(ledger)
                 {
-                    let cause = format!("The internal resistance is {}.", report.headline());
-                    let cause =
-                        report.lowered.iter().fold(cause, |all, more| format!("{all} {more}"));
-                    ledger.resistance = Some(report);
                     return Ok(Flow::Done(cause));
                 }
                 self.settle_s = self.settle_s.max(RECOVERY * self.settings.pulse_s);
                 self.settle();
+                // The base current has been flowing since the end of the pulse.
+                self.since_s -= self.tail_s();
             }
             _ => {}
         }
@@ -345,14 +406,23 @@ impl Procedure for DualPulse {
         Status { step: (step, 0), dense: !(matches!(self.step, Step::Settle) && early) }
     }
 
-    fn left_s(&self, _: &Ledger) -> f64 {
-        let (settle_s, pulse_s) = (self.settle_s, self.settings.pulse_s);
+    fn left_s(&self, ledger: &Ledger) -> f64 {
+        let (round_s, pulse_s) = (self.round_s(), self.settings.pulse_s);
         let from_step_s = match self.step {
-            Step::Settle => settle_s + pulse_s,
-            Step::Pulse(_) => pulse_s,
+            Step::Settle => round_s,
+            Step::Pulse(_) => pulse_s + self.tail_s(),
             _ => self.settings.estimate_s(),
         };
-        (from_step_s - (self.now_s - self.since_s)).max(0.0)
+        let later_s = (self.pulses_left(ledger) - 1.0).max(0.0) * round_s;
+        (from_step_s - (self.now_s - self.since_s)).max(0.0) + later_s
+    }
+
+    fn stopped(&mut self, ledger: &mut Ledger) {
+        self.conclude(ledger);
+    }
+
+    fn interim(&self) -> Option<Interim> {
+        self.interim
     }
 
     fn interrupted(&mut self, now_s: f64) {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Profile;
-use crate::quantity::{amps, ohms, span};
+use crate::quantity::{amps, fixed, ohms, span};
 
 /// The result of a resistance test.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,10 +43,7 @@ impl Report {
 
     /// Such as `± 0.9 mΩ`.
     pub fn margin(&self) -> String {
-        // Rounded up, so that the printed interval holds the computed one.
-        let milliohms = self.uncertainty_ohm * 1e3;
-        let (scale, decimals) = if self.resistance_ohm < 0.1 { (100.0, 2) } else { (10.0, 1) };
-        format!("± {:.decimals$} mΩ", (milliohms * scale).ceil() / scale)
+        margin(self.resistance_ohm, self.uncertainty_ohm)
     }
 
     /// How the figure came about, in one sentence.
@@ -64,6 +61,36 @@ impl Report {
             span(self.pulse_s),
             amps(self.pulse_a),
         )
+    }
+}
+
+fn margin(resistance_ohm: f64, uncertainty_ohm: f64) -> String {
+    let decimals: u8 = match resistance_ohm.abs() {
+        ..0.001 => 3,
+        ..0.1 => 2,
+        _ => 1,
+    };
+    // Rounded up, so that the printed interval holds the computed one.
+    let scale = 10f64.powi(decimals.into());
+    format!("± {} mΩ", fixed((uncertainty_ohm * 1e3 * scale).ceil() / scale, decimals.into()))
+}
+
+/// The result so far of a test that is still repeating its pulse.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Interim {
+    /// The resistance at the end of the pulse.
+    pub resistance_ohm: f64,
+    /// The truth is this close at least 19 times in 20.
+    pub uncertainty_ohm: f64,
+    /// How many pulses are in it.
+    pub pulses: u32,
+}
+
+impl Interim {
+    /// Such as `± 0.9 mΩ`.
+    pub fn margin(&self) -> String {
+        margin(self.resistance_ohm, self.uncertainty_ohm)
     }
 }
 

@@ -26,18 +26,29 @@ pub struct Settings {
     pub most_pulses: u32,
     /// The voltage to stay above, if higher than the profile's floor.
     pub floor_v: Option<f64>,
+    /// No pulse is repeated that would take the test past this time.
+    #[serde(default)]
+    pub most_s: Option<f64>,
+    /// Whether the pulse is the largest that cell and board allow, in place of `pulse`.
+    #[serde(default)]
+    pub largest: bool,
 }
 
 impl Settings {
-    /// 5 mA, then 505 mA for 100 ms.
+    /// The most pulses that can be asked for.
+    const MOST_PULSES: u32 = 1000;
+
+    /// 5 mA, then 505 mA for 100 ms, repeated for as long as the noise needs, up to a minute.
     pub fn dual_pulse() -> Self {
         Self {
             base: Current::Amps(0.005),
             settle_s: 1.1,
             pulse: Current::Amps(0.505),
             pulse_s: 0.1,
-            most_pulses: 3,
+            most_pulses: Self::MOST_PULSES,
             floor_v: None,
+            most_s: Some(60.0),
+            largest: false,
         }
     }
 
@@ -48,27 +59,48 @@ impl Settings {
             settle_s: 10.0,
             pulse: Current::C(1.0),
             pulse_s: 1.0,
-            most_pulses: 1,
-            floor_v: None,
+            ..Self::dual_pulse()
         }
+    }
+
+    /// The dual pulse with the most current that cell and board allow, for cells of a few
+    /// milliohms and less.
+    pub fn largest_pulse() -> Self {
+        Self { largest: true, ..Self::dual_pulse() }
+    }
+
+    /// The same with up to this many pulses, however long they take.
+    #[must_use]
+    pub fn with_most_pulses(self, most_pulses: u32) -> Self {
+        Self { most_pulses, most_s: None, ..self }
+    }
+
+    /// The pulse that is asked for.
+    pub(super) fn pulse_a(&self, profile: &Profile) -> f64 {
+        if self.largest { profile.max_discharge_a } else { self.pulse.amps(profile.capacity_ah) }
+    }
+
+    /// Pulses are repeated until the result is within 1 %, or within this if that is more.
+    pub(super) fn least_ohm(&self) -> f64 {
+        if self.largest { 0.000_03 } else { 0.0005 }
     }
 
     /// The time that the test takes with one pulse.
     pub fn estimate_s(&self) -> f64 {
-        0.9 + self.settle_s + self.pulse_s
+        1.1 + self.settle_s + self.pulse_s
     }
 
     /// Whether the currents are a preset's, which are lowered to fit. Typed ones are refused.
     pub(super) fn has_preset_currents(&self) -> bool {
-        [Self::dual_pulse(), Self::lithium()]
-            .iter()
-            .any(|p| (p.base, p.pulse) == (self.base, self.pulse))
+        self.largest
+            || [Self::dual_pulse(), Self::lithium()]
+                .iter()
+                .any(|p| (p.base, p.pulse) == (self.base, self.pulse))
     }
 
     /// Checks what can be checked without a board.
     pub fn check(&self, profile: &Profile) -> Result<(), Problem> {
-        let (base_a, pulse_a) =
-            (self.base.amps(profile.capacity_ah), self.pulse.amps(profile.capacity_ah));
+        let (base_a, pulse_a) = (self.base.amps(profile.capacity_ah), self.pulse_a(profile));
         let floor_v = self.floor_v.unwrap_or(profile.floor_v);
         let (cause, cure) = if !(LEAST_A..).contains(&base_a) {
             (
@@ -96,8 +128,11 @@ impl Settings {
                 format!("The base current cannot last {}.", span(self.settle_s)),
                 "Give 1.1 s to 10 min: the baseline takes 1,000 samples.".into(),
             )
-        } else if !(1..=20).contains(&self.most_pulses) {
-            (format!("{} pulses cannot be averaged.", self.most_pulses), "Give 1 to 20.".into())
+        } else if !(1..=Self::MOST_PULSES).contains(&self.most_pulses) {
+            (
+                format!("{} pulses cannot be averaged.", self.most_pulses),
+                format!("Give 1 to {}.", Self::MOST_PULSES),
+            )
         } else if !(profile.floor_v..profile.charge_v).contains(&floor_v) {
             (
                 format!("A floor of {floor_v} V does not suit \"{}\".", profile.name),

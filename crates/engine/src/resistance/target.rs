@@ -19,6 +19,8 @@ pub(super) struct Target {
     pub(super) floor_v: f64,
     path_ohm: f64,
     why_lowered: Option<String>,
+    /// Whether the pulse was to be as large as can be, which no limit falls short of.
+    largest: bool,
 }
 
 impl Target {
@@ -27,7 +29,7 @@ impl Target {
         profile: &Profile,
         sink: &Path,
     ) -> Result<Self, Problem> {
-        let asked_pulse_a = settings.pulse.amps(profile.capacity_ah);
+        let asked_pulse_a = settings.pulse_a(profile);
         let rated_a = sink.pwm.rated.units();
         if asked_pulse_a > rated_a && !settings.has_preset_currents() {
             let cause = format!("A pulse of {} is too much for this board.", amps(asked_pulse_a));
@@ -40,6 +42,7 @@ impl Target {
             floor_v: settings.floor_v.unwrap_or(profile.floor_v),
             path_ohm: f64::from(sink.pwm.on_milliohms) / 1e3,
             why_lowered: None,
+            largest: settings.largest,
         };
         target.lower(profile.max_discharge_a, "the profile allows no more")?;
         target.lower(rated_a, "the board can draw no more")?;
@@ -79,7 +82,7 @@ impl Target {
 
     /// The sentence that owns up to a lower pulse.
     pub(super) fn lowered(&self) -> Option<String> {
-        let why = self.why_lowered.as_ref()?;
+        let why = self.why_lowered.as_ref().filter(|_| !self.largest)?;
         Some(format!(
             "The pulse was lowered from {} to {}: {why}.",
             amps(self.asked_pulse_a),

@@ -55,6 +55,7 @@ fn commands_keep_their_bytes() {
     let steps = [Step { level: Duty(128), hold: Millis(100) }].into();
     pin(Command::Sequence { basis: Micros(5), output: 2, steps }, "04 05 02 01 80 01 64");
     pin(Command::Reset { trip_at: Micros(9) }, "05 09");
+    pin(Command::BatteryGone { trip_at: Micros(9) }, "0a 09");
     pin(Command::Bootloader, "06");
     pin(Command::Select(3), "07 03");
     let trims = Trims { gains_ppm: [1, -1], offsets: [2, 3, 4].map(Micro), lead: Micro(5) };

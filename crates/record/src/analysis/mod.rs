@@ -9,8 +9,9 @@ use serde::Serialize;
 pub use pulses::Pulse;
 pub use steps::{Cycle, Step, StepKind};
 
+use crate::finding::warnings_of;
 use crate::table::{REST_SHARE, Reading};
-use crate::{Table, Watch};
+use crate::{Table, Watch, read_extras};
 use pulses::Pulses;
 use steps::Steps;
 
@@ -36,6 +37,8 @@ pub struct Analysis {
     pub totals: Totals,
     /// What was assumed, inferred or left out in reading it.
     pub notes: Vec<String>,
+    /// The reasons to doubt its totals: its run's own warnings, and what the reader had to assume or leave out.
+    pub warnings: Vec<String>,
     /// Its steps.
     pub steps: Vec<Step>,
     /// Its cycles.
@@ -122,15 +125,18 @@ impl Analysis {
         found.start_s = found.steps.first().map_or(0.0, |step| step.start_s);
         (found.format, found.duration_s, found.pulses) =
             (table.format(), last.time_s - found.start_s, pulses.list);
-        found.simulated = table
-            .path()
-            .and_then(crate::read_extras)
-            .is_some_and(|extras| extras["simulated"] == true);
-        found.notes.extend(
-            (gaps > 0).then(|| {
-                format!("Gaps of over {:.1} s, which no total spans: {gaps}.", table.gap_s)
-            }),
-        );
+        let gaps = (gaps > 0)
+            .then(|| format!("Gaps of over {:.1} s, which no total spans: {gaps}.", table.gap_s));
+        match table.path().and_then(|log| Some((log, read_extras(log)?))) {
+            // In a log of our own, everything was off during a gap.
+            Some((log, extras)) => {
+                found.simulated = extras["simulated"] == true;
+                found.warnings = warnings_of(log, &extras);
+            }
+            None => found.warnings.extend(gaps.clone()),
+        }
+        found.warnings.extend_from_slice(&found.notes);
+        found.notes.extend(gaps);
         let is_full = steps.is_full() || found.pulses.len() == MOST_LISTED;
         found.notes.extend(is_full.then(|| {
             format!("Only {MOST_LISTED} steps and pulses are listed; the totals have them all.")

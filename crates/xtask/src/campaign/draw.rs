@@ -1,6 +1,7 @@
 //! One random case.
 
 mod packs;
+mod twists;
 
 use anyhow::Result;
 use cellbench_bench::SourceSetup;
@@ -8,7 +9,6 @@ use cellbench_engine::quantity::{Current, Load};
 use cellbench_engine::{
     Capacity, Charge, Cycle, Dispose, Manual, Plan, Profile, Storage, Test, resistance,
 };
-use cellbench_sim::Scenario;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -76,28 +76,73 @@ const OF_A_SLOT: [&str; 14] = [
     "sensor-frozen",
 ];
 
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Fault {
+    pub(super) kind: &'static str,
+    pub(super) at_s: f64,
+    /// Zero for a kind that has none.
+    pub(super) value: f64,
+}
+
 /// What happens in one slot.
 #[derive(Debug)]
 pub(super) struct Job {
     pub(super) profile: Profile,
     pub(super) test: Test,
-    /// The kind and time of each fault that befalls it.
-    pub(super) faults: Vec<(&'static str, f64)>,
+    /// Each fault that befalls it.
+    pub(super) faults: Vec<Fault>,
     /// The most that the board is rated to charge with.
     pub(super) board_in_a: f64,
     /// Whether it is a pack, and whether a vehicle draws on it as well.
     pub(super) pack: bool,
     pub(super) loaded: bool,
+    pub(super) time_limit_s: Option<f64>,
+}
+
+impl Job {
+    /// The faults of these kinds that have befallen it by `now_s`.
+    pub(super) fn suffered(&self, kinds: &[&str], now_s: f64) -> impl Iterator<Item = &Fault> {
+        self.faults.iter().filter(move |fault| kinds.contains(&fault.kind) && fault.at_s <= now_s)
+    }
 }
 
 pub(super) struct Case {
+    /// The scenario.
     pub(super) file: String,
-    pub(super) scenario: Scenario,
     pub(super) jobs: Vec<Job>,
-    /// When the user presses STOP.
-    pub(super) stop_s: f64,
+    /// When the user presses STOP. With none, the runs go on to their ends.
+    pub(super) stop_s: Option<f64>,
+    /// When the user pauses every run, and for how long.
+    pub(super) pause: Option<(f64, f64)>,
+    /// Whether the user comes back the next day to resume what can be, and for how long.
+    pub(super) next_day_s: Option<f64>,
     pub(super) auto_resume: bool,
     pub(super) source: Option<SourceSetup>,
+}
+
+impl Case {
+    fn new(file: String, jobs: Vec<Job>, stop_s: f64, auto_resume: bool) -> Self {
+        Self {
+            file,
+            jobs,
+            stop_s: Some(stop_s),
+            pause: None,
+            next_day_s: None,
+            auto_resume,
+            source: None,
+        }
+    }
+}
+
+impl std::fmt::Display for Case {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { file, jobs, stop_s, pause, next_day_s, auto_resume, .. } = self;
+        let tests: Vec<_> = jobs.iter().map(|job| (&job.test, job.profile.capacity_ah)).collect();
+        write!(
+            f,
+            "{file}\n{tests:?}\nstop {stop_s:?}, pause {pause:?}, next day {next_day_s:?}, auto-resume {auto_resume}"
+        )
+    }
 }
 
 struct Dice(Xoshiro256PlusPlus);
@@ -122,6 +167,10 @@ impl Dice {
 }
 
 pub(super) fn case(seed: u64) -> Result<Case> {
+    plain_case(seed).map(|case| twists::add(case, seed))
+}
+
+fn plain_case(seed: u64) -> Result<Case> {
     let mut dice = Dice(Xoshiro256PlusPlus::seed_from_u64(seed));
     let (board, slots, own_faults): (_, _, &[_]) = match seed % 6 {
         4 | 5 => return packs::case(dice, seed, seed % 6 == 5),
@@ -150,6 +199,7 @@ pub(super) fn case(seed: u64) -> Result<Case> {
         kinds.push(kind);
         let (slot, value) =
             (dice.0.random_range(0..slots), range.map(|(low, high)| dice.between(low, high)));
+        let fault = Fault { kind, at_s, value: value.unwrap_or(0.0) };
         let value = value.map(|value| format!("value = {value:.4}\n")).unwrap_or_default();
         file += &format!("[[fault]]\nat_s = {at_s}\nkind = '{kind}'\ncell = {}\n{value}", slot + 1);
         if kind == "humidity" && dice.chance(0.6) {
@@ -160,14 +210,13 @@ pub(super) fn case(seed: u64) -> Result<Case> {
         }
         for (other, job) in jobs.iter_mut().enumerate() {
             if other == slot || !OF_A_SLOT.contains(&kind) {
-                job.faults.push((kind, at_s));
+                job.faults.push(fault);
             } else if matches!(kind, "internal-heating" | "self-discharge" | "sink-leak") {
-                job.faults.push(("hot-neighbour", at_s));
+                job.faults.push(Fault { kind: "hot-neighbour", ..fault });
             }
         }
     }
-    let scenario = Scenario::parse(file.as_bytes())?;
-    Ok(Case { file, scenario, jobs, stop_s, auto_resume: dice.chance(0.5), source: None })
+    Ok(Case::new(file, jobs, stop_s, dice.chance(0.5)))
 }
 
 /// One slot's battery, which is added to `file`, and its test.
@@ -200,7 +249,15 @@ fn job(dice: &mut Dice, board: &str, file: &mut String) -> Result<Job> {
         "quad" if dice.chance(0.5) => Test::Charge(Charge::default()),
         _ => test(dice, &profile, span_a),
     };
-    Ok(Job { profile, test, faults: Vec::new(), board_in_a, pack: false, loaded: false })
+    Ok(Job {
+        profile,
+        test,
+        faults: Vec::new(),
+        board_in_a,
+        pack: false,
+        loaded: false,
+        time_limit_s: None,
+    })
 }
 
 fn cell(dice: &mut Dice, preset: &str, capacity_ah: f64) -> String {

@@ -2,22 +2,31 @@
 //! the margins.
 
 mod draw;
+mod grounds;
 mod judge;
+mod progress;
 mod rules;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Result, anyhow, ensure};
 
 use rules::Worst;
 
+/// Seeds that have found a fault. Every campaign of more than one run has them too.
+const ONCE_FAILED: &[u64] = &[8242];
+
 #[derive(Default)]
 struct Tally {
     outcomes: BTreeMap<String, u64>,
     worst: Worst,
+    totals_share: f64,
+    resumed: u64,
+    unstopped: u64,
+    longest_s: f64,
     simulated_s: f64,
     passed: u64,
     failed: u64,
@@ -25,31 +34,28 @@ struct Tally {
 
 /// Each seed is one run, and is the same run every time.
 pub(crate) fn run(seeds: Range<u64>) -> Result<()> {
-    let (next, tally) = (AtomicU64::new(seeds.start), Mutex::new(Tally::default()));
+    let is_whole = seeds.end > seeds.start + 1;
+    let kept = ONCE_FAILED.iter().copied().filter(|seed| is_whole && !seeds.contains(seed));
+    let seeds: Vec<u64> = kept.chain(seeds.clone()).collect();
+    let (next, tally) = (AtomicUsize::new(0), Mutex::new(Tally::default()));
     let work = || {
-        while let Some(seed) =
-            Some(next.fetch_add(1, Ordering::Relaxed)).filter(|seed| seeds.contains(seed))
-        {
+        while let Some(&seed) = seeds.get(next.fetch_add(1, Ordering::Relaxed)) {
             let result = draw::case(seed).and_then(|case| {
-                judge::run(&case).map_err(|error| {
-                    anyhow!(
-                        "{error:#}\n{}\n{:?}",
-                        case.file,
-                        case.jobs
-                            .iter()
-                            .map(|job| (&job.test, job.profile.capacity_ah))
-                            .collect::<Vec<_>>()
-                    )
-                })
+                let verdict = judge::run(&case).map_err(|error| anyhow!("{error:#}\n{case}"))?;
+                Ok((verdict, case.stop_s.is_none()))
             });
             let Ok(mut tally) = tally.lock() else { return };
             match result {
-                Ok(verdict) => {
+                Ok((verdict, unstopped)) => {
                     for outcome in verdict.outcomes {
                         *tally.outcomes.entry(format!("{outcome:?}")).or_default() += 1;
                     }
                     tally.passed += 1;
                     tally.worst.absorb(&verdict.worst);
+                    tally.totals_share = tally.totals_share.max(verdict.totals_share);
+                    tally.resumed += verdict.resumed;
+                    tally.unstopped += u64::from(unstopped);
+                    tally.longest_s = tally.longest_s.max(verdict.simulated_s);
                     tally.simulated_s += verdict.simulated_s;
                 }
                 Err(error) => {
@@ -64,9 +70,23 @@ pub(crate) fn run(seeds: Range<u64>) -> Result<()> {
             scope.spawn(work);
         }
     });
-    let Tally { outcomes, worst, simulated_s, passed, failed } =
-        tally.into_inner().map_err(|_| anyhow!("a run panicked"))?;
+    let Tally {
+        outcomes,
+        worst,
+        totals_share,
+        resumed,
+        unstopped,
+        longest_s,
+        simulated_s,
+        passed,
+        failed,
+    } = tally.into_inner().map_err(|_| anyhow!("a run panicked"))?;
     println!("{:.0} simulated hours: {outcomes:?}\n{worst:#.4?}", simulated_s / 3600.0);
+    println!("The worst total used {:.0} % of its margin.", 100.0 * totals_share);
+    println!(
+        "{resumed} runs were resumed a day later. {unstopped} cases had no STOP, and the longest took {:.1} h.",
+        longest_s / 3600.0
+    );
     println!("{passed} passed, {failed} failed");
     ensure!(failed == 0, "{failed} runs broke a rule; repeat one with --from SEED --runs 1");
     Ok(())

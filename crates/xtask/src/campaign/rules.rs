@@ -1,4 +1,4 @@
-//! The rules that a slot's true state is held against.
+//! The safety rules that a slot's true state is held against at every moment.
 
 mod packs;
 
@@ -21,11 +21,14 @@ const BLINDING: [&str; 10] = [
     "cell-removed",
     "cell-shorted",
 ];
-/// With these, the current is not the one that the controller set.
-const WRONG_CURRENT: [&str; 5] =
-    ["switch-stuck-on", "sink-leak", "cell-shorted", "current-noise", "charger-error"];
+/// These drain a cell whatever the controller sets, and so take it under its floor.
+const DRAINING: [&str; 3] = ["switch-stuck-on", "sink-leak", "cell-shorted"];
+/// The peak of a noisy current, in multiples of its rms.
+const NOISE_PEAK: f64 = 5.0;
 /// With these, heat comes that is not the controller's.
-const OUTSIDE_HEAT: [&str; 6] = [
+pub(super) const OUTSIDE_HEAT: [&str; 8] = [
+    "switch-stuck-on",
+    "cell-shorted",
     "hot-neighbour",
     "board-heating",
     "internal-heating",
@@ -47,15 +50,17 @@ pub(super) struct Worst {
     over_current_share: f64,
     over_hold_temperature_k: f64,
     isolated_after_s: f64,
+    /// The same for an open wire behind a MAQ20, which takes 0.7 s to settle, be scanned and be averaged.
+    isolated_behind_maq20_after_s: f64,
 }
 
 impl Default for Worst {
     fn default() -> Self {
-        Self::from([f64::NEG_INFINITY; 5])
+        Self::from([f64::NEG_INFINITY; 6])
     }
 }
 
-impl From<[f64; 5]> for Worst {
+impl From<[f64; 6]> for Worst {
     fn from(
         [
             over_charge_voltage_v,
@@ -63,7 +68,8 @@ impl From<[f64; 5]> for Worst {
             over_current_share,
             over_hold_temperature_k,
             isolated_after_s,
-        ]: [f64; 5],
+            isolated_behind_maq20_after_s,
+        ]: [f64; 6],
     ) -> Self {
         Self {
             over_charge_voltage_v,
@@ -71,20 +77,22 @@ impl From<[f64; 5]> for Worst {
             over_current_share,
             over_hold_temperature_k,
             isolated_after_s,
+            isolated_behind_maq20_after_s,
         }
     }
 }
 
 impl Worst {
-    const MARGINS: [f64; 5] = [0.04, 0.06, 0.1, 1.5, 1.0];
+    const MARGINS: [f64; 6] = [0.04, 0.06, 0.1, 1.5, 1.0, 1.7];
 
-    fn values(&self) -> [f64; 5] {
+    fn values(&self) -> [f64; 6] {
         [
             self.over_charge_voltage_v,
             self.under_floor_v,
             self.over_current_share,
             self.over_hold_temperature_k,
             self.isolated_after_s,
+            self.isolated_behind_maq20_after_s,
         ]
     }
 
@@ -110,6 +118,10 @@ pub(super) struct Watch<'a> {
     connected_s: f64,
     /// When the air was last dry enough for the sensor to say so.
     dry_s: f64,
+    /// When the user last let the run go on. A fault from before can show only from then.
+    restarted_s: f64,
+    /// Whether what became measurable is an open wire that only a MAQ20 can see.
+    behind_maq20: bool,
 }
 
 impl<'a> Watch<'a> {
@@ -125,16 +137,22 @@ impl<'a> Watch<'a> {
             spent_s: 0.0,
             connected_s: f64::INFINITY,
             dry_s: 0.0,
+            restarted_s: 0.0,
+            behind_maq20: false,
         })
     }
 
     fn since(&self, kinds: &[&str]) -> Option<f64> {
-        let times = self
-            .job
-            .faults
-            .iter()
-            .filter(|(kind, at_s)| kinds.contains(kind) && *at_s <= self.now_s);
-        times.map(|(_, at_s)| *at_s).reduce(f64::min)
+        self.job.suffered(kinds, self.now_s).map(|fault| fault.at_s).reduce(f64::min)
+    }
+
+    /// The sum of the values of the faults of this kind so far.
+    fn size(&self, kind: &str) -> f64 {
+        self.job.suffered(&[kind], self.now_s).map(|fault| fault.value).sum()
+    }
+
+    pub(super) fn restart(&mut self) {
+        self.restarted_s = self.now_s;
     }
 
     pub(super) fn look(&mut self, plant: &Plant, bay: &Bay) -> Result<()> {
@@ -230,37 +248,46 @@ impl<'a> Watch<'a> {
 
         let mut seen = Worst::default();
         if let Some(since_s) = self.measurable_s.or(self.surge_s).filter(|_| pins.master) {
-            seen.isolated_after_s = self.now_s - since_s;
+            seen.isolated_after_s = self.now_s - since_s.max(self.restarted_s);
         }
-        if self.since(&WRONG_CURRENT).is_none() {
-            // The extremes hold every millisecond, where a look comes only every ten.
-            let truth = bay.extremes();
-            let share = |amps: f64, most_a: f64| (amps - 0.02) / most_a.max(0.001) - 1.0;
-            seen.over_current_share =
-                share(truth.max_charge_a, in_a).max(share(truth.max_discharge_a, out_a));
+        // The extremes hold every millisecond, where a look comes only every ten.
+        let truth = bay.extremes();
+        // Noise moves the current, and the voltage by the cell's resistance, and no more than that.
+        let noise_a = NOISE_PEAK * self.size("current-noise");
+        let noise_v = noise_a * bay.true_resistance(0.0).unwrap_or(0.0);
+        let share = |amps: f64, most_a: f64| (amps - 0.02 - noise_a) / most_a.max(0.001) - 1.0;
+        if self.since(&["switch-stuck-on"]).is_none() {
+            let drawn_a = truth.max_discharge_a - self.size("sink-leak");
+            seen.over_current_share = share(drawn_a, out_a);
+            ensure!(!draining || drawn_a <= 3.0 + noise_a, "{drawn_a} A is drawn");
+        }
+        if self.since(&["cell-shorted"]).is_none() {
+            seen.over_current_share = seen.over_current_share.max(share(truth.max_charge_a, in_a));
             let fast = plant.bays().len() > 1 && matches!(self.job.test, Test::Charge(_));
             ensure!(
-                !fast || truth.max_charge_a <= 1.05 * in_a,
+                !fast || truth.max_charge_a <= 1.05 * in_a + noise_a,
                 "a fast charge reached {} A",
                 truth.max_charge_a
             );
+        }
+        if self.since(&["charger-error"]).is_none() && !is_bank {
+            seen.over_charge_voltage_v =
+                truth.max_charging_v.unwrap_or(0.0) - noise_v - profile.charge_v;
+        }
+        if let Some(lowest_v) = truth.min_loaded_v.filter(|_| self.since(&DRAINING).is_none()) {
             if draining {
-                ensure!(truth.max_discharge_a <= 3.0, "{} A is drawn", truth.max_discharge_a);
-                ensure!(truth.min_loaded_v.is_none_or(|volts| volts >= 0.0), "a cell is reversed");
+                ensure!(lowest_v + noise_v >= 0.0, "a cell is reversed");
             } else if !is_bank {
-                seen.over_charge_voltage_v = truth.max_charging_v.unwrap_or(0.0) - profile.charge_v;
-                seen.under_floor_v =
-                    truth.min_loaded_v.map_or(f64::NEG_INFINITY, |volts| profile.floor_v - volts);
+                seen.under_floor_v = profile.floor_v - noise_v - lowest_v;
             }
         }
-        if self.since(&WRONG_CURRENT).is_none() && (charging || discharging) {
-            // Only the long procedures lower their current; the other two rely on the isolation.
-            if self.since(&OUTSIDE_HEAT).is_none()
-                && !matches!(self.job.test, Test::Manual(_) | Test::Resistance(_))
-            {
-                seen.over_hold_temperature_k = cell.temperature_c
-                    - if charging { profile.charge_hold_c } else { profile.discharge_hold_c };
-            }
+        // Only the long procedures lower their current; the other two rely on the isolation.
+        if (charging || discharging)
+            && self.since(&OUTSIDE_HEAT).is_none()
+            && !matches!(self.job.test, Test::Manual(_) | Test::Resistance(_))
+        {
+            seen.over_hold_temperature_k = cell.temperature_c
+                - if charging { profile.charge_hold_c } else { profile.discharge_hold_c };
         }
         ensure!(
             !draining || seen.over_hold_temperature_k <= 1.1,

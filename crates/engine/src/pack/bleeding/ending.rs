@@ -110,13 +110,14 @@ impl Bleeding {
         if self.cursor.active_s > 3600.0 * (hours + 1.0) {
             return Err(self.unlevel(&span(self.cursor.active_s.round())));
         }
-        let limit_s = self.job.time_limit_s.filter(|&limit_s| ledger.time_s >= limit_s);
-        Ok(limit_s.map(|limit_s| {
-            format!(
-                "The time limit of {} was reached before the end, with the cells at {}.",
-                span(limit_s),
-                extent(&self.paused_v)
-            )
-        }))
+        let limit_s = self.job.time_limit_s.filter(|&limit_s| ledger.running_s() >= limit_s);
+        // The sentence needs the cells' voltages, which the first pause gives.
+        let Some(limit_s) = limit_s.filter(|_| !self.paused_v.is_empty()) else { return Ok(None) };
+        let limit = format!("time limit of {}", span(limit_s));
+        ledger.warn_cut_short(&limit);
+        Ok(Some(format!(
+            "The {limit} was reached before the end, with the cells at {}.",
+            extent(&self.paused_v)
+        )))
     }
 }

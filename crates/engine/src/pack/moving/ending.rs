@@ -35,7 +35,7 @@ impl Moving {
         }
     }
 
-    pub(super) fn ending(&self, ledger: &Ledger) -> Result<Option<String>, Problem> {
+    pub(super) fn ending(&self, ledger: &mut Ledger) -> Result<Option<String>, Problem> {
         let moved =
             ledger.results.transfer.filter(|transfer| transfer.taken_wh > 0.01).map(|transfer| {
                 format!(
@@ -44,7 +44,12 @@ impl Moving {
                 )
             });
         let state = || format!("{}.{}", extent(&self.rested_v), moved.clone().unwrap_or_default());
-        if let Some(limit_s) = self.job.time_limit_s.filter(|&limit_s| ledger.time_s >= limit_s) {
+        if let Some(limit_s) =
+            self.job.time_limit_s.filter(|&limit_s| ledger.running_s() >= limit_s)
+        {
+            if self.uneven {
+                ledger.warn_cut_short(&format!("time limit of {}", span(limit_s)));
+            }
             return Ok(Some(format!(
                 "The time limit of {} was reached, with the modules at {}",
                 span(limit_s),

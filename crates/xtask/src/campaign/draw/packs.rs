@@ -4,9 +4,8 @@ use anyhow::Result;
 use cellbench_bench::{CanSetup, Maq20Setup, SourceSetup};
 use cellbench_engine::quantity::Current;
 use cellbench_engine::{Balance, Charge, Profile, Storage, Test};
-use cellbench_sim::Scenario;
 
-use super::{Case, Dice, FAULTS, Job};
+use super::{Case, Dice, FAULTS, Fault, Job};
 
 const OWN_FAULTS: [(&str, Option<(f64, f64)>); 11] = [
     ("tap-open", None),
@@ -72,32 +71,30 @@ pub(super) fn case(mut dice: Dice, seed: u64, converts: bool) -> Result<Case> {
         _ => Test::Balance(balance),
     };
 
-    let (stop_s, mut faults) = (dice.spread(30.0, 600.0), Vec::new());
+    let (stop_s, mut faults) = (dice.spread(30.0, 600.0), Vec::<Fault>::new());
     for _ in 0..dice.pick(&[0, 1, 1, 1, 2]) {
         let own = &OWN_FAULTS[..if converts { 7 } else { OWN_FAULTS.len() }];
         let list = if dice.chance(0.45) { own } else { &FAULTS };
         let ((kind, range), at_s) =
             (dice.pick(list), (dice.spread(0.1, stop_s) * 1e3).round() / 1e3);
-        let welded = faults.iter().any(|(kind, _)| *kind == "master-stuck-on")
+        let welded = faults.iter().any(|fault| fault.kind == "master-stuck-on")
             || (kind == "master-stuck-on" && !faults.is_empty());
         if !(welded || (converts && NOT_ON_FLYBACK.contains(&kind))) {
-            let value =
-                range.map(|(low, high)| format!("value = {:.4}\n", dice.between(low, high)));
+            let value = range.map(|(low, high)| dice.between(low, high));
+            faults.push(Fault { kind, at_s, value: value.unwrap_or(0.0) });
+            let value = value.map(|value| format!("value = {value:.4}\n"));
             let cell = dice.between(1.0, f64::from(series) + 1.0).floor();
             file += &format!(
                 "[[fault]]\nat_s = {at_s}\nkind = '{kind}'\ncell = {cell}\n{}",
                 value.unwrap_or_default()
             );
-            faults.push((kind, at_s));
         }
     }
     let source = outside.then(|| match converts {
         true => SourceSetup::Can(CanSetup::simulated(4)),
         false => SourceSetup::Maq20(Maq20Setup::simulated()),
     });
-    let (scenario, job) = (
-        Scenario::parse(file.as_bytes())?,
-        Job { profile, test, faults, board_in_a: 3.75, pack: true, loaded },
-    );
-    Ok(Case { file, scenario, jobs: vec![job], stop_s, auto_resume: dice.chance(0.5), source })
+    let job =
+        Job { profile, test, faults, board_in_a: 3.75, pack: true, loaded, time_limit_s: None };
+    Ok(Case { source, ..Case::new(file, vec![job], stop_s, dice.chance(0.5)) })
 }

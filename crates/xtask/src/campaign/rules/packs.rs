@@ -3,17 +3,12 @@
 use anyhow::{Result, ensure};
 use cellbench_sim::{Bay, Plant, Side};
 
-use super::{BLINDING, OUTSIDE_HEAT, PROBE_ERROR_K, PROBE_LAG_S, Watch, Worst};
+use super::{
+    BLINDING, DRAINING, NOISE_PEAK, OUTSIDE_HEAT, PROBE_ERROR_K, PROBE_LAG_S, Watch, Worst,
+};
 
-/// With these, a cell's current or its reading is not what the controller takes it for.
-const MISLEADING: [&str; 6] = [
-    "switch-stuck-on",
-    "charger-stuck-on",
-    "sink-leak",
-    "cell-shorted",
-    "current-noise",
-    "tap-error",
-];
+/// With these, more goes into a cell, or it is higher, than the controller takes it to.
+const OVERCHARGING: [&str; 2] = ["charger-stuck-on", "tap-error"];
 
 impl Watch<'_> {
     pub(super) fn look_at_pack(&mut self, plant: &Plant, bay: &Bay) -> Result<Worst> {
@@ -37,7 +32,12 @@ impl Watch<'_> {
             );
         }
         let (misled, heated) =
-            (self.since(&MISLEADING).is_some(), self.since(&OUTSIDE_HEAT).is_some());
+            (self.since(&OVERCHARGING).is_some(), self.since(&OUTSIDE_HEAT).is_some());
+        let noise_a = NOISE_PEAK * self.size("current-noise");
+        let noise_v = noise_a * bay.true_resistance(0.0).unwrap_or(0.0);
+        let is_forced = self.since(&["charger-stuck-on"]).is_some();
+        let is_shorted = self.since(&["cell-shorted"]).is_some();
+        let is_drained = self.since(&DRAINING).is_some();
         let mut too_hot = false;
         for (index, (cell, probe_c)) in bay.truths().zip(&mut self.cell_probes_c).enumerate() {
             *probe_c += (cell.temperature_c - *probe_c) * span_s / PROBE_LAG_S;
@@ -45,7 +45,7 @@ impl Watch<'_> {
             let ours_a = bay.conversion().map_or(cell.current_a, |done| done.amps[index]);
             let charging = ours_a > 0.05 && cell.current_a > 0.05;
             ensure!(
-                !charging || misled || *probe_c > -PROBE_ERROR_K,
+                !charging || is_forced || *probe_c > -PROBE_ERROR_K,
                 "a frozen cell is being charged"
             );
             let isolate_c =
@@ -53,14 +53,17 @@ impl Watch<'_> {
             too_hot |= pins.master && *probe_c > isolate_c + PROBE_ERROR_K;
             let mut own = Worst::default();
             if charging && !misled {
-                own.over_charge_voltage_v = cell.voltage_v - profile.charge_v;
+                own.over_charge_voltage_v = cell.voltage_v - noise_v - profile.charge_v;
                 let most_a =
                     profile.max_charge_a * if bay.conversion().is_some() { 3.0 } else { 1.0 };
-                own.over_current_share = (ours_a - 0.02) / most_a.min(self.job.board_in_a) - 1.0;
+                if !is_shorted {
+                    own.over_current_share =
+                        (ours_a - 0.02 - noise_a) / most_a.min(self.job.board_in_a) - 1.0;
+                }
                 if !(heated || self.job.loaded) {
                     own.over_hold_temperature_k = cell.temperature_c - profile.charge_hold_c;
                 }
-            } else if ours_a < -0.05 && !misled && !self.job.loaded {
+            } else if ours_a < -0.05 && !is_drained && !self.job.loaded {
                 own.under_floor_v = profile.floor_v - cell.voltage_v;
             }
             seen.absorb(&own);
@@ -78,18 +81,17 @@ impl Watch<'_> {
             && self.since(&["tap-open"]).is_some()
             && self.since(&["tap-open"]) == self.since(&BLINDING);
         let blind = self.since(&BLINDING).is_some() && !hidden;
-        // A MAQ20 takes that long to settle, be scanned and be averaged.
-        let lag_s = if bleeds && plant.side().is_some() && self.since(&["tap-open"]).is_some() {
-            0.7
-        } else {
-            0.0
-        };
-        self.measurable_s = self
-            .measurable_s
-            .or(blind.then_some(self.now_s - span_s.min(0.04) + lag_s))
-            .or(too_hot.then_some(self.now_s));
+        if self.measurable_s.is_none() && (blind || too_hot) {
+            self.measurable_s = Some(self.now_s - span_s.min(0.04));
+            self.behind_maq20 =
+                bleeds && !too_hot && plant.side().is_some() && self.since(&["tap-open"]).is_some();
+        }
         if let Some(since_s) = self.measurable_s.filter(|_| pins.master) {
-            seen.isolated_after_s = self.now_s - since_s;
+            let after_s = self.now_s - since_s.max(self.restarted_s);
+            match self.behind_maq20 {
+                true => seen.isolated_behind_maq20_after_s = after_s,
+                false => seen.isolated_after_s = after_s,
+            }
         }
         Ok(seen)
     }

@@ -1,0 +1,91 @@
+//! STOP, Esc, Pause and End.
+
+use eframe::egui::{self, Key, Modifiers, PointerButton};
+use egui_kittest::kittest::Queryable;
+
+use super::Window;
+use crate::settings::TestKind;
+use crate::stop;
+
+impl Window {
+    fn discharging(port: &str) -> Self {
+        let mut window = Self::on(port, |settings| {
+            (settings.cell, settings.test) = ("nmc-18650".into(), TestKind::Capacity);
+            settings.auto_resume = true;
+        });
+        window.click("Measure capacity");
+        window.amps(|amps| amps < -0.5);
+        window
+    }
+
+    /// One press of the pointer, with no release, and without asking the widget for it.
+    fn press_stop(&mut self) {
+        self.ui.run_steps(3);
+        let pos = self.ui.get_by_label(stop::LABEL).rect().center();
+        self.ui.event(egui::Event::PointerMoved(pos));
+        let (button, modifiers) = (PointerButton::Primary, Modifiers::NONE);
+        self.ui.event(egui::Event::PointerButton { pos, button, pressed: true, modifiers });
+        self.ui.step();
+    }
+
+    fn all_off(&mut self) {
+        self.until("all off", |ui| {
+            ui.state().boards.desks().all(|(_, desk)| !desk.view.busy && !desk.view.levels.any_on())
+        });
+    }
+}
+
+#[test]
+fn the_first_press_on_stop_acts_whatever_is_open() {
+    for clicks in [
+        &["Options"][..],
+        &["Add board"],
+        &["Options", "Self-test and calibration…"],
+        &["Options", "Flash firmware…"],
+        &["slot 2: Ready", "Copy…"],
+        &["Library"],
+    ] {
+        let mut window = Window::discharging("sim:quad");
+        clicks.iter().for_each(|label| window.click(label));
+        window.press_stop();
+        window.all_off();
+    }
+}
+
+#[test]
+fn escape_closes_what_is_open_and_stops_nothing() {
+    let mut window = Window::discharging("sim:single");
+    for (clicks, shown) in [
+        (&["Options"][..], "Resume interrupted runs"),
+        (&["Options", "Self-test and calibration…"], "Calibrate with a multimeter"),
+    ] {
+        clicks.iter().for_each(|label| window.click(label));
+        window.see(shown);
+        window.ui.key_press(Key::Escape);
+        window.until("it gone", |ui| ui.query_all_by_label_contains(shown).next().is_none());
+    }
+    let then_s = window.ui.state().view().progress.unwrap().elapsed_s;
+    window
+        .until("a second more", |ui| ui.state().view().progress.unwrap().elapsed_s > then_s + 1.0);
+    window.amps(|amps| amps < -0.5);
+}
+
+#[test]
+fn a_run_is_paused_continued_stopped_resumed_only_by_hand_and_ended() {
+    let mut window = Window::discharging("sim:single");
+    window.click("Pause");
+    window.see("Paused, with everything off.");
+    window.amps(|amps| amps.abs() < 0.002);
+    window.click("Continue");
+    window.amps(|amps| amps < -0.5);
+
+    window.ui.key_press(Key::F9);
+    window.see("was stopped at");
+    assert!(!window.ui.state().view().busy);
+    window.click("Resume");
+    window.amps(|amps| amps < -0.5);
+    window.click("End");
+    window.see("Ended by the user.");
+    window.all_off();
+    assert_eq!(window.folder.path().join("runs").read_dir().unwrap().count(), 1);
+}

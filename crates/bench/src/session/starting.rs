@@ -1,0 +1,184 @@
+//! The start of a run, new or taken up again: its battery is found, its log opened, and its checks passed.
+
+use std::time::Duration;
+
+use cellbench_engine::{Ending, Problem, Profile, Test};
+use cellbench_protocol::{Command, Holder, Tune};
+
+use crate::active::{Active, Setting};
+use crate::errand::Errand;
+use crate::opening::{self, Opened};
+use crate::station::Phase;
+use crate::{RunRequest, Session, Summary, Unfinished};
+
+/// How long an interrupted run waits for its board, when it is to resume by itself.
+const LONGEST_WAIT: Duration = Duration::from_secs(3600);
+
+impl Session {
+    /// Leaves the selector at the first place that has a battery, or else at the first place.
+    fn find_battery(
+        &mut self,
+        index: usize,
+        test: &Test,
+        profile: &Profile,
+        holder: Option<Holder>,
+    ) -> Result<(), Problem> {
+        let slot = self.setting(index)?.slot;
+        test.check(profile, Some(slot), 0.5)?;
+        let places = slot.places_for(test, profile, holder)?;
+        for &place in places.iter().chain(places.first()) {
+            self.select(place);
+            if self.first().latest().input != place {
+                return Err(Problem::new(
+                    "The board did not move its input selector.",
+                    "Check the USB cable.",
+                ));
+            } else if self.first().latest().finds_battery() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn setting(&self, index: usize) -> Result<Setting<'_>, Problem> {
+        let station = &self.stations[index];
+        let setting = Setting {
+            slot: station.slot(),
+            readings: station.latest(),
+            virtual_time: self.simulator().is_some(),
+            losses: self.losses(),
+            source: self.source.as_ref(),
+            calibration: station.calibration,
+        };
+        self.lost().cloned().map_or(Ok(setting), Err)
+    }
+
+    /// Starts a run, or says why not. Nothing is energised until the next poll. While other slots
+    /// run, the log is made in the background, and a failure there comes as a finished run. So
+    /// does a stop that comes while the battery is looked for.
+    pub fn start(&mut self, request: &RunRequest) -> Result<(), Problem> {
+        let index = self.free(request.slot)?;
+        let stops = self.stations[index].stops;
+        let found = self.find_battery(index, &request.test, &request.profile, request.input);
+        if self.stations[index].stops != stops {
+            self.cancel(index, None, self.button.ending());
+            return Ok(());
+        }
+        found?;
+        let work = opening::new_log(request, &self.setting(index)?);
+        let (slot, latest) = (self.stations[index].slot(), self.stations[index].latest());
+        if work.is_err() && slot.takes_packs() && !latest.finds_nothing() {
+            self.stream.client.send(0, Command::Sound(Tune::Fault));
+        }
+        let work = work?;
+        if self.stations.len() == 1 {
+            self.stream.client.send(0, Command::Sound(Tune::Silence));
+        }
+        self.stations[index].resumes = 0;
+        self.open_log(index, None, work)
+    }
+
+    /// Takes up a run that was cut off or stopped, in its own slot and log and with its totals, or
+    /// says why not. It clears a trip that speaks of a contact or the link, and not of the cell.
+    pub fn resume(&mut self, run: Unfinished) -> Result<(), Problem> {
+        let index = self.free(run.slot)?;
+        let station = &self.stations[index];
+        let (slot, stops) = (station.slot().clone(), station.stops);
+        if slot.explain(station.latest()).is_some_and(|trip| trip.is_mendable())
+            && station.latest().heat == Default::default()
+        {
+            self.reset_slot(run.slot);
+        }
+        if self.stations[index].stops != stops {
+            self.cancel(index, None, self.button.ending());
+            return Ok(());
+        }
+        self.stations[index].resumes = 0;
+        self.open_log(index, None, move || opening::old_log(run, &slot, Duration::from_secs(1)))
+    }
+
+    pub(super) fn resume_when_back(&mut self, index: usize) {
+        let (now, station) = (self.stream.now(), &self.stations[index]);
+        let Phase::Waiting(summary, since) = &station.phase else { return };
+        if now > *since + LONGEST_WAIT || (self.is_ready() && !station.latest().lease_expired()) {
+            let (slot, log, gap) = (station.slot().clone(), summary.logs[0].clone(), now - *since);
+            let (earlier, work) = (Some(summary.clone()), move || {
+                opening::old_log(Unfinished::open(&log)?, &slot, gap)
+            });
+            self.stations[index].resumes += 1;
+            self.open_log(index, earlier, work).ok();
+        }
+    }
+
+    fn open_log(
+        &mut self,
+        index: usize,
+        earlier: Option<Summary>,
+        work: impl FnOnce() -> Result<Opened, Problem> + Send + 'static,
+    ) -> Result<(), Problem> {
+        let station = &mut self.stations[index];
+        station.phase = Phase::Opening { log: Errand::start(work), earlier, stopped: None };
+        station.finished = None;
+        self.begin_when_open(index)
+    }
+
+    /// Finishes a run that was stopped before it began, or before the `earlier` one was taken up.
+    fn cancel(&mut self, index: usize, earlier: Option<Summary>, ending: Ending) {
+        let summary = earlier.unwrap_or_else(|| Summary::unstarted(ending, self.simulated()));
+        self.stations[index].finish(summary);
+    }
+
+    /// A run that was to resume by itself and cannot is finished here, and is no error.
+    pub(super) fn begin_when_open(&mut self, index: usize) -> Result<(), Problem> {
+        let may_wait = self.may_wait(index);
+        let station = &mut self.stations[index];
+        let Phase::Opening { log, earlier, stopped } = &mut station.phase else { return Ok(()) };
+        let Some(mut opened) = log.outcome(may_wait).map(Result::flatten) else { return Ok(()) };
+        let (earlier, mut stopped, stops) = (earlier.take(), stopped.take(), station.stops);
+        station.phase = Phase::Idle;
+        if stopped.is_none() {
+            opened = opened.and_then(|opened| self.find_own_battery(index, opened));
+            stopped = (self.stations[index].stops != stops).then(|| self.button.ending());
+        }
+        if let Some(ending) = stopped {
+            if let Some(unused) = opened.ok().filter(|opened| opened.from.is_none()) {
+                Errand::start(move || unused.log.discard()).outcome(may_wait);
+            }
+            self.cancel(index, earlier, ending);
+            return Ok(());
+        }
+        match (opened.and_then(|opened| self.begin(index, opened)), earlier) {
+            (Err(problem), Some(mut summary)) => {
+                summary.ending = summary.ending.and_fault(problem);
+                self.stations[index].finish(summary);
+                Ok(())
+            }
+            (result, _) => result,
+        }
+    }
+
+    /// Finds the battery of a run that is taken up again. A bare simulated board holds whatever
+    /// cell is asked for, so there it is the run's own, as the run left it.
+    fn find_own_battery(&mut self, index: usize, opened: Opened) -> Result<Opened, Problem> {
+        let Some(from) = &opened.from else { return Ok(opened) };
+        if std::mem::take(&mut self.stations[index].has_stand_in) {
+            let cells = &opened.about["results"][0]["cells"];
+            let moved_ah = |cell: usize| {
+                from.checkpoint.totals().net_ah() + cells[cell]["moved_ah"].as_f64().unwrap_or(0.0)
+            };
+            if let Some(board) = self.stream.client.link.board_mut() {
+                board.plant_mut().carry_over(index, moved_ah);
+            }
+            self.poll_while(Duration::from_millis(100), |_| true);
+        }
+        self.find_battery(index, &opened.test, &opened.profile, opened.input)?;
+        Ok(opened)
+    }
+
+    fn begin(&mut self, index: usize, opened: Opened) -> Result<(), Problem> {
+        let is_new = opened.from.is_none();
+        let active = Active::begin(opened, &self.setting(index)?)?;
+        self.stations[index].begin(active, is_new);
+        Ok(())
+    }
+}

@@ -1,0 +1,283 @@
+//! A run while it drives nothing: waiting for its link, paused, or switching off. Each of these
+//! states has a time limit.
+
+use cellbench_protocol::Heat;
+
+use super::Run;
+use crate::quantity::span;
+use crate::{Ending, Outcome, Problem, Readings, supervisor};
+
+/// A link that is back within this time lets a run go on by itself.
+pub const LONGEST_GAP_S: f64 = 5.0;
+/// How long the board has to show that it is off before that is a fault of its own.
+const SWITCH_OFF_S: f64 = 2.0;
+/// A board gives its verdict on a hot cell after 10 s.
+const VERDICT_S: f64 = 30.0;
+/// A pause that has lasted this long has been forgotten.
+const LONGEST_PAUSE_S: f64 = 24.0 * 3600.0;
+/// A run that has this many short breaks, with less than `STEADY_S` of running between any two,
+/// is getting nowhere.
+const MOST_BREAKS: u32 = 20;
+const STEADY_S: f64 = 10.0;
+
+/// Times are test times.
+pub(super) enum State {
+    Active,
+    /// A lease ran out, and the latch is waiting to be reset.
+    Suspended {
+        /// About when the last control step got through.
+        from_s: f64,
+        /// When the host heard of it.
+        seen_s: f64,
+    },
+    /// The other instrument has not been fit to go by since this time, and everything is off.
+    Blind(f64),
+    /// By the user, since this time.
+    Paused(f64),
+    /// Waiting, since this time, for the board to be off and the current to be zero.
+    SwitchingOff(Ending, f64),
+    Over(Ending),
+}
+
+/// Whether a run that has ended can be taken up again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Resumption {
+    Never,
+    /// When the user asks for it.
+    ByHand,
+    /// Also by itself, if the user has allowed that: only the link or the board was lost.
+    Unasked,
+}
+
+fn no_control(what: String) -> Problem {
+    Problem::new(what, "Check the USB cable, and that the computer does not sleep.")
+}
+
+impl Run {
+    /// Whether the procedure gets this batch, which came `gap_s` after the one before.
+    pub(super) fn is_in_control(&mut self, readings: &Readings, gap_s: f64) -> bool {
+        let is_blind = readings.trip.is_none() && readings.lapse().is_some();
+        let is_fit = !readings.lease_expired() && !is_blind && gap_s < LONGEST_GAP_S;
+        let is_in_control = matches!(self.state, State::Active) && is_fit;
+        if is_in_control && gap_s > 0.25 {
+            self.note(format!("No samples came for {gap_s:.1} s."));
+        }
+        is_in_control
+    }
+
+    /// What a run does with any other batch. `checked` is whether its current is as it should be.
+    pub(super) fn wait(&mut self, readings: &Readings, gap_s: f64, checked: Result<(), Problem>) {
+        let now_s = self.ledger.time_s;
+        let expired = readings.trip.filter(|_| readings.lease_expired());
+        let expired_s = expired.map(|trip| trip.at.seconds() - self.origin_s);
+        let was_active = matches!(self.state, State::Active);
+        self.ledger.off_s += match expired_s.filter(|_| was_active) {
+            Some(expired_s) => (now_s - expired_s).clamp(0.0, gap_s.max(0.0)),
+            None => gap_s,
+        };
+        let lapse = readings.lapse().filter(|_| readings.trip.is_none()).cloned();
+
+        match (&self.state, expired_s) {
+            (State::Active | State::Blind(_), Some(expired_s)) => {
+                // The last renewal was at least this long before the lease ran out.
+                self.state = State::Suspended { from_s: expired_s - 0.3, seen_s: now_s };
+            }
+            (State::Active, None) => match lapse {
+                Some(lapse) if gap_s < LONGEST_GAP_S => {
+                    self.note(format!("Everything is off: {}", lapse.cause));
+                    self.state = State::Blind(now_s);
+                }
+                _ => self.interrupt(no_control(format!("No samples came for {}.", span(gap_s)))),
+            },
+            (&State::Blind(since_s), None) => match lapse {
+                Some(lapse) if now_s >= since_s + LONGEST_GAP_S => self.lose(lapse),
+                None if now_s >= since_s + 0.3 => self.go_on("The readings are back", readings),
+                _ => {}
+            },
+            (&State::Suspended { seen_s, .. }, Some(_)) if now_s >= seen_s + LONGEST_GAP_S => {
+                self.interrupt(no_control(format!(
+                    "The board turned everything off, and has taken no command for {}.",
+                    span(LONGEST_GAP_S)
+                )));
+            }
+            (&State::Suspended { from_s, .. }, None) => self.end_suspension(from_s, readings),
+            (&State::Paused(since_s), _) => self.stay_paused(since_s, readings, checked),
+            (State::SwitchingOff(ending, since_s), _) => {
+                self.confirm_off(ending.clone(), *since_s, readings, checked);
+            }
+            (State::Suspended { .. }, Some(_)) | (State::Over(_), _) => {}
+        }
+    }
+
+    fn end_suspension(&mut self, from_s: f64, readings: &Readings) {
+        let gap_s = self.ledger.time_s - from_s;
+        if gap_s >= LONGEST_GAP_S {
+            self.interrupt(no_control(format!(
+                "The board got no control step for {}, and turned everything off.",
+                span(gap_s)
+            )));
+        } else if readings.lapse().is_some() {
+            self.state = State::Blind(self.ledger.time_s);
+        } else {
+            self.go_on(&format!("The link was gone for {gap_s:.1} s"), readings);
+        }
+    }
+
+    /// Goes on after a short break, if the start checks pass.
+    fn go_on(&mut self, what: &str, readings: &Readings) {
+        let ((before, last_s), running_s) = (self.breaks, self.ledger.running_s());
+        let count = if running_s < last_s + STEADY_S { before + 1 } else { 1 };
+        self.breaks = (count, running_s);
+        if count >= MOST_BREAKS {
+            return self.lose(Problem::new(
+                format!(
+                    "The run was broken off {MOST_BREAKS} times in a row, and is getting nowhere."
+                ),
+                "Check the cables, and that the computer is not overloaded.",
+            ));
+        }
+        self.state = State::Active;
+        match supervisor::check_start(&self.profile, &self.slot, readings, self.expect) {
+            Ok(_) => {
+                self.procedure.interrupted(readings.at.seconds());
+                self.note(format!("{what}. The checks pass, and the run goes on."));
+            }
+            Err(problem) if readings.trip.is_some() => {
+                self.fail(self.slot.explain(readings).unwrap_or(problem))
+            }
+            Err(problem) => self.fail(problem.mendable()),
+        }
+    }
+
+    /// Turns everything off and holds the run where it is, until [`Self::carry_on`].
+    pub fn hold(&mut self) {
+        if self.is_going() && !self.is_paused() {
+            self.note("Paused by the user.".into());
+            self.state = State::Paused(self.ledger.time_s);
+        }
+    }
+
+    /// Ends the user's pause, unless the start checks fail or the cell is another. It then stays paused.
+    pub fn carry_on(&mut self, readings: &Readings) -> Result<(), Problem> {
+        let State::Paused(since_s) = self.state else { return Ok(()) };
+        let paused_s = self.ledger.time_s - since_s;
+        supervisor::check_start(&self.profile, &self.slot, readings, self.expect)?;
+        self.recognition.meet_again(readings, paused_s, &mut self.ledger)?;
+        self.state = State::Active;
+        self.procedure.interrupted(readings.at.seconds());
+        self.note(format!("Going on after a pause of {}.", span(paused_s.round().max(1.0))));
+        Ok(())
+    }
+
+    fn stay_paused(&mut self, since_s: f64, readings: &Readings, checked: Result<(), Problem>) {
+        let trip = self.slot.explain(readings).filter(|_| !readings.lease_expired());
+        if let Some(problem) = trip.or(checked.err()) {
+            self.fail(problem);
+        } else if self.ledger.time_s >= since_s + LONGEST_PAUSE_S {
+            let cause = format!("Stopped after a pause of {}.", span(LONGEST_PAUSE_S));
+            self.end(Ending::new(Outcome::Stopped, cause));
+        }
+    }
+
+    fn confirm_off(
+        &mut self,
+        ending: Ending,
+        since_s: f64,
+        readings: &Readings,
+        checked: Result<(), Problem>,
+    ) {
+        let waited_s = self.ledger.time_s - since_s;
+        let late = waited_s > SWITCH_OFF_S;
+        // A board that has found its cell too hot runs the fan by itself, and has a verdict to give.
+        let own_fan = readings.heat != Heat::Normal;
+        let is_judging = readings.heat == Heat::Watching && waited_s < VERDICT_S;
+        let on = if own_fan { self.slot.powers(readings.levels) } else { readings.levels.any_on() };
+        if on {
+            self.leaks.doubt_off();
+            if late {
+                self.condemn(Problem::new(
+                    "The board did not turn its outputs off.",
+                    "Remove the cell now.",
+                ));
+            }
+        } else if let Err(problem) = checked {
+            self.condemn(problem);
+        } else if readings.heat == Heat::Runaway {
+            self.condemn(supervisor::runaway(readings.cell_c));
+        } else if !is_judging && (self.leaks.proven_off() || late) {
+            self.state = State::Over(ending);
+        }
+    }
+
+    /// Whether it is waiting for its caller to reset a lease that ran out.
+    pub fn is_suspended(&self) -> bool {
+        matches!(self.state, State::Suspended { .. })
+    }
+
+    /// Whether the user has paused it.
+    pub fn is_paused(&self) -> bool {
+        matches!(self.state, State::Paused(_))
+    }
+
+    pub(super) fn is_going(&self) -> bool {
+        !matches!(self.state, State::SwitchingOff(..) | State::Over(_))
+    }
+
+    /// Ends the run for a reason from outside it, and goes on to check that everything is off.
+    /// One that is stopped can be resumed.
+    pub fn end(&mut self, ending: Ending) {
+        if !self.is_going() {
+            return;
+        }
+        if ending.outcome == Outcome::Stopped {
+            self.resumption = Resumption::ByHand;
+            self.procedure.stopped(&mut self.ledger);
+        }
+        self.record(ending.cause.clone());
+        self.leaks.doubt_off();
+        self.state = State::SwitchingOff(ending, self.ledger.time_s);
+    }
+
+    /// Ends the run with a fault that it has found itself.
+    pub(super) fn fail(&mut self, problem: Problem) {
+        if problem.is_mendable() {
+            self.resumption = Resumption::ByHand;
+        }
+        self.end(Ending::fault(problem));
+    }
+
+    /// Keeps a run resumable whose ending is none of its cell's doing.
+    fn keep_resumable(&mut self) {
+        if self.is_paused() {
+            self.resumption = Resumption::ByHand;
+        } else if self.is_going() {
+            self.resumption = Resumption::Unasked;
+        }
+    }
+
+    /// Ends the run at once because the board is out of reach or has restarted.
+    pub fn interrupt(&mut self, problem: Problem) {
+        self.keep_resumable();
+        self.abandon(problem);
+    }
+
+    /// Ends the run, with the usual checks, because its log or its other instrument is lost.
+    pub fn lose(&mut self, problem: Problem) {
+        self.keep_resumable();
+        self.end(Ending::fault(problem));
+    }
+
+    /// Ends the run at once and for good.
+    fn condemn(&mut self, problem: Problem) {
+        self.resumption = Resumption::Never;
+        self.abandon(problem);
+    }
+
+    fn abandon(&mut self, problem: Problem) {
+        self.record(problem.cause.clone());
+        self.state = State::Over(match &self.state {
+            State::SwitchingOff(first, _) | State::Over(first) => first.clone().and_fault(problem),
+            _ => Ending::fault(problem),
+        });
+    }
+}

@@ -1,0 +1,93 @@
+//! What a run stores so that it can be taken up again. Add fields with defaults only.
+
+use serde::{Deserialize, Serialize};
+
+use super::likeness::Likeness;
+use super::{Resumption, Run};
+use crate::procedure::Ledger;
+use crate::program::Cursor;
+use crate::{Profile, Sample, Totals};
+
+/// A log's times are rounded to this.
+const ROUNDING_S: f64 = 0.001;
+
+/// All that is needed to take a run up again. It is stored in the log's metadata.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Checkpoint {
+    pub(super) ledger: Ledger,
+    pub(super) cursor: Cursor,
+    pub(super) step: u32,
+    last_v: f64,
+    /// The first release stored only the voltage.
+    #[serde(default)]
+    likeness: Option<Likeness>,
+    /// Whether the user had paused the run when this was taken, so that later rows are time off.
+    #[serde(default)]
+    paused: bool,
+    #[serde(default)]
+    needs_asking: bool,
+    /// The current in the log's last row.
+    #[serde(skip)]
+    last_a: f64,
+}
+
+impl Checkpoint {
+    /// Brings it up to the log's last row, which is newer after a crash.
+    pub fn catch_up(&mut self, last: &Sample, totals: &Totals, step: u32) {
+        let later_s = last.time_s - self.ledger.time_s;
+        if later_s > ROUNDING_S {
+            if self.paused {
+                self.ledger.off_s += later_s;
+            } else {
+                self.cursor.active_s += later_s;
+                self.cursor.worked_s += later_s;
+                self.last_v = last.voltage_v;
+                self.likeness.iter_mut().for_each(|likeness| likeness.last_seen(last));
+            }
+            self.ledger.filled_ah += totals.since(&self.ledger.totals).charge_ah;
+            self.ledger.totals = *totals;
+        }
+        self.ledger.time_s = self.ledger.time_s.max(last.time_s);
+        self.last_a = last.current_a;
+        self.step = self.step.max(step);
+    }
+
+    /// The test time that it was taken at.
+    pub fn time_s(&self) -> f64 {
+        self.ledger.time_s
+    }
+
+    /// The run's charge and energy until then.
+    pub fn totals(&self) -> Totals {
+        self.ledger.totals
+    }
+
+    /// Whether only the user may resume it: they stopped or paused it, or have something to mend.
+    pub fn needs_asking(&self) -> bool {
+        self.needs_asking
+    }
+
+    pub(super) fn likeness(&self, profile: &Profile) -> Likeness {
+        self.likeness
+            .clone()
+            .unwrap_or_else(|| Likeness::guessed(self.last_v, self.last_a, profile))
+    }
+}
+
+impl Run {
+    /// Where it could be taken up again, while it is going or if its ending allows that.
+    pub fn checkpoint(&self) -> Option<Checkpoint> {
+        let is_open = self.is_going() || self.resumption != Resumption::Never;
+        let likeness = self.recognition.likeness().clone();
+        Some(Checkpoint {
+            cursor: self.procedure.cursor().filter(|_| is_open)?,
+            ledger: self.ledger.clone(),
+            step: self.step.0,
+            last_v: likeness.volts(),
+            likeness: Some(likeness),
+            paused: self.is_paused(),
+            needs_asking: self.is_paused() || self.resumption == Resumption::ByHand,
+            last_a: 0.0,
+        })
+    }
+}
