@@ -42,7 +42,11 @@ pub(crate) struct Recorder {
 impl Recorder {
     /// `first` is metadata to be saved before any row. A resumed run's rows must not be read with
     /// its old checkpoint, which knows nothing of the time that it was off.
-    pub(crate) fn spawn(log: Log, first: Option<Map<String, Value>>, may_wait: bool) -> Result<Self, Problem> {
+    pub(crate) fn spawn(
+        log: Log,
+        first: Option<Map<String, Value>>,
+        may_wait: bool,
+    ) -> Result<Self, Problem> {
         let (entries, inbox) =
             crossbeam_channel::bounded(if may_wait { SIMULATOR_BACKLOG } else { BACKLOG });
         let failures = Arc::new(Failures::default());
@@ -79,12 +83,18 @@ impl Recorder {
     }
 }
 
-fn record(mut log: Log, first: Option<Map<String, Value>>, inbox: &Receiver<Entry>, failures: &Failures) -> Log {
+fn record(
+    mut log: Log,
+    first: Option<Map<String, Value>>,
+    inbox: &Receiver<Entry>,
+    failures: &Failures,
+) -> Log {
     let check = |result: Result<(), Problem>, failure: &OnceLock<Problem>| {
         result.map_err(|problem| failure.set(problem)).is_ok()
     };
     let mut rows_whole = check(log.mend(), &failures.rows);
-    let mut extras = first.filter(|first| !check(log.write_extras(first.clone()), &failures.extras));
+    let mut extras =
+        first.filter(|first| !check(log.write_extras(first.clone()), &failures.extras));
     let mut unsynced = false;
     let (mut sync_at, mut extras_at) = (Instant::now() + SYNC_INTERVAL, Instant::now());
     loop {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use cellbench_engine::{Calibration, Ending, Outcome, Problem, Readings, Run, Slot};
-use cellbench_protocol::{Command, Trims, Tune};
+use cellbench_protocol::{Command, Refusal, Trims, Tune};
 
 use crate::active::{Active, with_lost_rows};
 use crate::client::Client;
@@ -44,6 +44,8 @@ pub struct Station {
     pub(crate) feed: Feed,
     pub(crate) phase: Phase,
     commander: Commander,
+    /// A refusal that is waiting for the next batch, whose trip may be the real reason for it.
+    refusal: Option<Refusal>,
     /// A restart of the board that the user has not yet seen off.
     pub(crate) restart: Option<Problem>,
     pub(crate) finished: Option<Summary>,
@@ -68,6 +70,7 @@ impl Station {
             feed: Feed::new(slot),
             phase: Phase::Idle,
             commander: Commander::default(),
+            refusal: None,
             restart,
             finished: None,
             resumes: 0,
@@ -99,11 +102,12 @@ impl Station {
         (self.phase, self.commander) = (Phase::Running(Box::new(active)), Commander::default());
         self.commander.trims = self.trims();
         self.has_stand_in = false;
+        self.refusal = None;
     }
 
     /// Runs a control step on each batch of the last poll.
     pub(crate) fn control(&mut self, client: &mut Client, interruption: Option<&Problem>) {
-        let Self { feed, phase, commander, .. } = self;
+        let Self { feed, phase, commander, refusal, .. } = self;
         if let Phase::Running(active) = phase {
             if let Some(problem) = interruption {
                 active.run.interrupt(problem.clone());
@@ -112,7 +116,11 @@ impl Station {
                 let demand = active.step(&feed.slot, readings);
                 commander.obey(demand.as_ref(), readings.at, &feed.slot, client);
             }
-            if let Some(refusal) = feed.refusal {
+            let earlier = refusal.take_if(|_| !feed.batches().is_empty());
+            *refusal = refusal.or(feed.refusal);
+            if let Some(refusal) =
+                earlier.filter(|_| feed.latest.trip.is_none() && !active.run.is_suspended())
+            {
                 let cause = format!("The board refused a command ({refusal:?}).");
                 active.run.end(Ending::fault(Problem::new(
                     cause,

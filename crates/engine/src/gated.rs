@@ -16,6 +16,9 @@ const OUTLET_TOLERANCE_V: f64 = 0.3;
 /// A charger that gives less than this for `IDLE_S` has finished, or never began.
 const IDLE_A: f64 = 0.03;
 const IDLE_S: f64 = 5.0;
+/// A lithium IC ends its charge at a tenth of its current. One that stops from over this share of
+/// it was cut off, and its cell is not full.
+const TAPERED: f64 = 0.2;
 const SHORTED_V: f64 = 0.3;
 const LONGEST_S: f64 = 12.0 * 3600.0;
 /// A nickel pair's resistance is read after this many blocks of 20 ms on a branch.
@@ -110,10 +113,10 @@ impl Gated {
         profile: &Profile,
         slot: &Slot,
         readings: &Readings,
-        cursor: Cursor,
+        from: Option<Cursor>,
     ) -> Result<Self, Problem> {
         let charger = Charger::of(settings, profile, slot)?;
-        if profile.chemistry != Chemistry::Usb {
+        if profile.chemistry != Chemistry::Usb && from.is_none() {
             supervisor::check_chargeable(profile, slot, readings)?;
         }
         supervisor::check_charging_temperature(profile, readings)?;
@@ -128,7 +131,7 @@ impl Gated {
             verdict: Verdict::Go(1.0),
             settled: Settled::default(),
             watches: Vec::new(),
-            cursor,
+            cursor: from.unwrap_or_default(),
             now_s: readings.at.seconds(),
             on_s: 0.0,
             idle_s: 0.0,
@@ -305,6 +308,12 @@ impl Procedure for Gated {
                 "The power bank was unplugged or has cut out, and may not be full.",
             )
             .mendable());
+        }
+        if self.profile.chemistry.is_lithium()
+            && self.flowing_a < IDLE_A
+            && self.recent_a > TAPERED * self.charger.amps
+        {
+            return Err(supervisor::no_current("charger"));
         }
         if self.on_s > 0.2 {
             let cells = supervisor::cell_volts(&self.slot, readings)?;

@@ -163,14 +163,16 @@ impl Test {
                 &from.unwrap_or_default(),
             )?),
             Self::Charge(settings) if slot.gates_chargers() => {
-                Box::new(Gated::start(settings, profile, slot, readings, from.unwrap_or_default())?)
+                Box::new(Gated::start(settings, profile, slot, readings, from)?)
             }
             _ => {
                 let program = self.program(profile, Some(slot))?;
-                if program.charges() {
-                    supervisor::check_chargeable(profile, slot, readings)?;
-                }
+                // A nickel cell that was being charged a moment ago is as high as an alkaline one.
+                // On a resume, its likeness to the run's own cell takes that check's place.
                 if from.is_none() {
+                    if program.charges() {
+                        supervisor::check_chargeable(profile, slot, readings)?;
+                    }
                     supervisor::check_first_step(&program, profile, readings, volts)?;
                 }
                 let is_resumed = from.is_some();

@@ -240,7 +240,12 @@ impl Bay {
 
     /// Its first cell's real resistance `after_s` into a step of current, in closed form.
     pub fn true_resistance(&self, after_s: f64) -> Option<f64> {
-        self.cells.first().map(|cell| cell.resistance_after(after_s))
+        self.true_resistances(after_s).next()
+    }
+
+    /// The same of each of its cells.
+    pub fn true_resistances(&self, after_s: f64) -> impl Iterator<Item = f64> {
+        self.cells.iter().map(move |cell| cell.resistance_after(after_s))
     }
 }
 

@@ -87,3 +87,10 @@ fn a_change_from_draining_to_charging_takes_under_a_second() {
         rig.session.poll();
     }
 }
+
+#[test]
+fn a_lithium_charge_that_is_cut_off_near_full_is_no_completed_one() {
+    let mut rig = Rig::disposal("nmc-21700", &["soc = 0.95"], &fault(3.0, "fuse-blown", None));
+    let summary = rig.run(Test::Charge(Charge::default()), Outcome::Fault);
+    assert!(summary.ending.cause.contains("No current flows"));
+}

@@ -48,10 +48,7 @@ fn another_resistance_at_the_same_voltage_is_found_and_the_own_cell_still_resume
                 "{:?}",
                 summary.ending
             );
-            assert!(
-                rig.truth().charge_ah * 3600.0 <= most_charge_as,
-                "{board}, {ohms} Ω"
-            );
+            assert!(rig.truth().charge_ah * 3600.0 <= most_charge_as, "{board}, {ohms} Ω");
         }
         let mut rig = Rig::holding(board, "", "nmc-18650", &["soc = 0.44"], "");
         rig.session.resume(Unfinished::open(&cut.logs[0]).unwrap()).unwrap();
@@ -125,7 +122,7 @@ fn a_checkpoint_of_the_first_release_resumes_by_its_voltage_with_a_warning() {
         ("/extras", &["warnings"][..]),
         ("/extras/checkpoint", &["likeness", "paused", "needs_asking"]),
         ("/extras/checkpoint/ledger", &["off_s", "bridged_ah", "warnings"]),
-        ("/extras/checkpoint/cursor", &["off_before_s"]),
+        ("/extras/checkpoint/cursor", &["off_before_s", "cells_v"]),
     ] {
         let object = json.pointer_mut(place).unwrap().as_object_mut().unwrap();
         keys.iter().for_each(|key| drop(object.remove(*key).unwrap()));

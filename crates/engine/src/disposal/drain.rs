@@ -106,8 +106,13 @@ impl Drain {
             whole,
             members: positions
                 .into_iter()
-                .zip(from.cells_found)
-                .map(|(position, found)| Member { position, found, volts: 0.0, recent_v: 0.0 })
+                .zip(from.cells_found.into_iter().zip(from.cells_v))
+                .map(|(position, (found, recent_v))| Member {
+                    position,
+                    found,
+                    volts: 0.0,
+                    recent_v,
+                })
                 .collect(),
             queue: Vec::new(),
             trials: 0,
@@ -465,6 +470,8 @@ impl Procedure for Drain {
     fn cursor(&self) -> Option<Cursor> {
         let cells_found =
             [0, 1].map(|index| self.members.get(index).is_some_and(|member| member.found));
-        Some(Cursor { cells_found, drain_passes: self.passes, ..Cursor::default() })
+        let cells_v =
+            [0, 1].map(|index| self.members.get(index).map_or(0.0, |member| member.recent_v));
+        Some(Cursor { cells_found, cells_v, drain_passes: self.passes, ..Cursor::default() })
     }
 }

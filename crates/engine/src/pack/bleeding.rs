@@ -6,7 +6,7 @@
 
 use cellbench_protocol::{Duty, OutputRole};
 
-use super::bleeds::{Bleeds, Goal, Situation, Work, lowest_bled_v};
+use super::bleeds::{Bleeds, Goal, Situation, Work, check_room_to_bleed, lowest_bled_v};
 use super::look::{Look, PAUSE_S, REST_S, Seen};
 use super::{Job, Relays, highest, lowest, wiring};
 use crate::procedure::{CellLimits, Flow, Ledger, Procedure, Status};
@@ -95,6 +95,9 @@ impl Bleeding {
                 "The balance plug is not in the board, so nothing could bleed a cell.",
                 cure,
             ));
+        }
+        if let Some((volts, _)) = readings.cell_volts().filter(|_| job.goal == Goal::Level) {
+            check_room_to_bleed(&volts[..series.min(volts.len())], profile)?;
         }
         let mut limits = Limits::discharging(profile, 0.0, 0.0).in_series(series as f64);
         limits.cells = Some(CellLimits {
@@ -224,7 +227,13 @@ impl Bleeding {
             0.0,
         )?;
         let volts = &seen.cells_v[..self.series];
-        self.checks.paused(volts, &self.paused_v, &self.work.bled, self.job.goal == Goal::Level)?;
+        self.checks.paused(
+            volts,
+            &self.paused_v,
+            &self.work.bled,
+            self.job.goal == Goal::Level,
+            self.profile.chemistry,
+        )?;
         ledger.results.note_cells(volts, readings);
         if let Some((current_a, loaded_v)) = self.loaded.take() {
             self.checks.resistances(current_a, &loaded_v, volts, ledger);

@@ -1,8 +1,8 @@
 //! Which cells to bleed, for how long, and whether to charge. It is given voltages from a pause.
 
 use super::{highest, lowest, spread};
-use crate::Profile;
 use crate::gauge::soc_on;
+use crate::{Problem, Profile};
 
 /// A cell is bled from this far above the lowest, until it is this close.
 const EXCESS_V: [f64; 2] = [0.005, 0.002];
@@ -30,6 +30,21 @@ pub(crate) enum Goal {
 /// A bleed pulls a weak cell down a long way.
 pub(super) fn lowest_bled_v(profile: &Profile) -> f64 {
     profile.floor_v + 0.5
+}
+
+/// A pack is levelled down to its lowest cell, so that one must be no lower than a bleed may go.
+pub(super) fn check_room_to_bleed(volts: &[f64], profile: &Profile) -> Result<(), Problem> {
+    let least_v = lowest_bled_v(profile);
+    if lowest(volts) >= least_v - LEVEL_V || spread(volts) <= LEVEL_V {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!(
+            "The pack is too empty to be bled level: its lowest cell is at {:.3} V, and no cell is bled under {least_v:.2} V.",
+            lowest(volts)
+        ),
+        "Charge it or bring it to storage, which balance it on the way.",
+    ))
 }
 
 /// What to do until the next pause.

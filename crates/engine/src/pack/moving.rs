@@ -346,7 +346,11 @@ impl Procedure for Moving {
         let loaded = readings
             .mean()
             .is_some_and(|mean| mean.current_a.abs() > 0.02 * self.job.capacity_ah + 0.1);
-        self.cursor.active_s = if loaded { 0.0 } else { self.cursor.active_s + span_s };
+        if loaded {
+            self.cursor.active_s = 0.0;
+        } else if self.blocked_s.is_none() {
+            self.cursor.active_s += span_s;
+        }
         self.count(readings, span_s, ledger);
         if !self.rested_v.is_empty()
             && let Some(cause) = self.ending(ledger)?

@@ -202,6 +202,8 @@ pub(crate) struct Cursor {
     /// A drain: which cells it has seen, and the passes that it has begun.
     pub(crate) cells_found: [bool; 2],
     pub(crate) drain_passes: u32,
+    /// The voltage that each of those cells last had, so that one that is gone is not taken for drained.
+    pub(crate) cells_v: [f64; 2],
     /// A pack's charge current, if it has been changed on the way.
     pub(crate) set_a: Option<f64>,
 }

@@ -108,11 +108,12 @@ impl<'a> Judge<'a> {
     fn justify(&self, index: usize, complaint: &str) -> Result<()> {
         let plant = plant(&self.session)?;
         let facts = Facts { job: self.places[index].job, plant, bay: &plant.bays()[index] };
-        facts.justify(complaint).with_context(|| format!("slot {}", index + 1))
+        facts.justify(complaint)
     }
 
     fn justify_refusal(&self, index: usize, result: Result<(), Problem>) -> Result<()> {
-        result.or_else(|problem| self.justify(index, &problem.cause))
+        let justified = result.or_else(|problem| self.justify(index, &problem.cause));
+        justified.with_context(|| format!("slot {}", index + 1))
     }
 
     /// Polls once under the rules.

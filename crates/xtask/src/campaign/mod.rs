@@ -17,7 +17,7 @@ use anyhow::{Result, anyhow, ensure};
 use rules::Worst;
 
 /// Seeds that have found a fault. Every campaign of more than one run has them too.
-const ONCE_FAILED: &[u64] = &[8242];
+const ONCE_FAILED: &[u64] = &[86, 377, 644, 958, 1919, 2182, 8242];
 
 #[derive(Default)]
 struct Tally {

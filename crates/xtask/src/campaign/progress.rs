@@ -116,7 +116,9 @@ impl<'a> Diary<'a> {
             // No lease ends a vehicle's current.
             unseen_s +=
                 job.suffered(&LINK_DOWN, self.now_s).map(|fault| fault.value.min(6.0)).sum::<f64>();
-            unseen_s += 2.0 * (suffered(&RESTARTS) + suffered(&["sensor-lost", "sensor-frozen"]));
+            unseen_s += 2.0 * suffered(&RESTARTS);
+            // A board that is driving nothing does not trip, and the host waits 8 s for readings.
+            unseen_s += 9.0 * suffered(&["sensor-lost", "sensor-frozen"]);
         }
         // The judge's own looks are a batch and the link's delay ahead of the host's.
         unseen_s += 0.04;

@@ -3,13 +3,15 @@
 use crate::pack::{lowest, wiring};
 use crate::procedure::Ledger;
 use crate::quantity::{amps, ohms};
-use crate::{Problem, Readings};
+use crate::{Chemistry, Problem, Readings};
 
 /// A bleed's ampere takes at least this from its cell's reading, and one that is stuck this.
 const BLEED_V: f64 = 0.003;
 const STUCK_V: f64 = 0.015;
 /// No cell moves this far between two pauses against its current.
 const JUMP_V: f64 = 0.08;
+/// The most of its capacity that a cell is bled between two pauses.
+const BLED_SHARE: f64 = 0.02;
 /// A cell shows this much more resistance than the best before that is worth telling.
 const ODD_OHM: f64 = 0.04;
 
@@ -61,6 +63,7 @@ impl Checks {
         before: &[f64],
         bled: &[bool],
         only_bleeds: bool,
+        chemistry: Chemistry,
     ) -> Result<(), Problem> {
         if let Some((cell, armed_v)) = self.suspect.take() {
             if volts[cell] > armed_v + STUCK_V {
@@ -73,9 +76,16 @@ impl Checks {
         }
         let moves: Vec<f64> =
             volts.iter().zip(before).map(|(now_v, then_v)| now_v - then_v).collect();
-        let is_split =
-            |pair: &[f64]| pair[0] * pair[1] < 0.0 && pair[0].abs().min(pair[1].abs()) > JUMP_V;
-        if let Some(below) = moves.windows(2).position(is_split) {
+        // On the steep end of its curve a bled cell falls that far while its neighbour is charged.
+        let fell_unbled = |cell: usize| {
+            let bled_share = if bled[cell] { BLED_SHARE } else { 0.0 };
+            volts[cell] < chemistry.shifted_v(before[cell], -bled_share) - JUMP_V
+        };
+        let is_split = |&below: &usize| {
+            (moves[below] > JUMP_V && fell_unbled(below + 1))
+                || (moves[below + 1] > JUMP_V && fell_unbled(below))
+        };
+        if let Some(below) = (0..moves.len().saturating_sub(1)).find(is_split) {
             return Err(wiring::open_wire(below, volts));
         }
         let lost = |cell: usize, volts_lost: f64| {
