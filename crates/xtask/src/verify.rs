@@ -49,6 +49,7 @@ pub(crate) fn all() -> Result<()> {
             check(format!("{}, {board}, {sensor}", reaction.name), result);
         }
     }
+    check("Resistance on a noisy sensor".into(), measures_through_noise(setup));
     check("Quad: each output's pin".into(), verify_quad::pins(setup));
     check("Quad: a slot's fault and a board's".into(), verify_quad::faults(setup));
     check("Pack: a balance charge".into(), verify_packs::charges(setup));
@@ -100,6 +101,24 @@ fn measures_resistance(setup: &Setup, sensor: &str) -> Result<String> {
     ensure!((peak_a - 0.505).abs() < 0.005, "the pulse was {peak_a} A");
     ensure!(emulator.plant.pins() == Pins::OFF, "something was left on");
     Ok(format!("{}, truly {:.1} mΩ", report.headline(), truth * 1e3))
+}
+
+/// The largest pulse at 2.2 mV of noise. A host on a port is never timed the same twice, so the
+/// bound is five standard deviations. `.ci/end-to-end` has the dual pulse.
+fn measures_through_noise(setup: &Setup) -> Result<String> {
+    let scenario = scenario("nmc-18650", "soc = 0.8\n[hardware]\nvoltage_noise_v = 0.0022")?;
+    let (summary, emulator) = through_port(setup, &scenario, |session| {
+        let test = Test::Resistance(resistance::Settings::largest_pulse());
+        let _folder = start(session, test, "nmc-18650")?;
+        Ok(session.run_to_end())
+    })?;
+    let summary = summary.context("no run")?;
+    let report = summary.results[0].resistance.as_ref().context(summary.ending.reason())?;
+    let truth = emulator.plant.true_resistance(0.1).context("no cell")?;
+    let found =
+        format!("{} in {} pulses, truly {:.2} mΩ", report.headline(), report.pulses, truth * 1e3);
+    ensure!((report.resistance_ohm - truth).abs() < 0.0007 && summary.warnings.is_empty(), found);
+    Ok(found)
 }
 
 /// Counts the samples that reach the real host in `seconds` of the board's time, during a run.

@@ -94,6 +94,14 @@ pub(crate) fn runaway(setup: &Setup) -> Result<String> {
     }
     let ran_s = (until - from.context("the fan never ran")?).as_secs_f64();
     ensure!((9.9..10.2).contains(&ran_s), "the fan ran for {ran_s:.2} s");
-    ensure!(rig.batch.is_some_and(|batch| batch.heat == Heat::Runaway), "no runaway was reported");
+    let trip_at = rig.batch.as_ref().and_then(|batch| batch.trip).context("no trip")?.at;
+    for (command, stays) in
+        [(Command::Reset { trip_at }, true), (Command::BatteryGone { trip_at }, false)]
+    {
+        rig.send(command.clone());
+        rig.wait(Duration::from_millis(50))?;
+        let is_latched = rig.batch.as_ref().is_some_and(|batch| batch.heat == Heat::Runaway);
+        ensure!(is_latched == stays, "after {command:?}, the runaway is latched: {is_latched}");
+    }
     Ok(format!("the fan stopped after {ran_s:.2} s"))
 }

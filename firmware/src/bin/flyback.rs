@@ -42,7 +42,8 @@ async fn main(spawner: Spawner) {
     let probe = [adc::Channel::new_pin(p.PIN_26, Pull::None)];
     let mut core = Core::start(spawner, (&flyback::BOARD, "Cellbench flyback"), common!(p), probe);
     // On each bus two modules, and then the pack or the capacitor.
-    let exact = |address| Ina::exact(address, flyback::SHUNT_MILLIOHMS).every(flyback::BOARD.period);
+    let exact =
+        |address| Ina::exact(address, flyback::SHUNT_MILLIOHMS).every(flyback::BOARD.period);
     let mut lower = [
         exact(ina::ADDRESS),
         exact(ina::TAP_ADDRESS),
