@@ -193,8 +193,10 @@ impl Setup {
     ) {
         let Some(ready) = &self.ready else { return };
         let view = boards.desk().map(|desk| &desk.view);
+        let is_paused = |view: &View| view.progress.is_some_and(|progress| progress.paused);
+        let is_meant = has_settled(ui, view.filter(|view| view.busy).map(is_paused));
         if let Some(view) = view.filter(|view| view.busy) {
-            return run_buttons(ui, view, boards.chosen.number(), actions);
+            return run_buttons(ui, view, boards.chosen.number(), is_meant, actions);
         }
         let blocked = match view {
             Some(view) if view.connection == Connection::Connected => {
@@ -233,7 +235,7 @@ impl Setup {
         if widgets::primary(ui, kind(settings).2, ready.is_ok() && blocked.is_none()).clicked() {
             slots = vec![boards.chosen.slot];
         }
-        if let (Ok((test, _)), false) = (ready, slots.is_empty()) {
+        if let (Ok((test, _)), true) = (ready, is_meant && !slots.is_empty()) {
             actions.extend(
                 self.request(test.clone(), settings).map(|request| Action::Start(request, slots)),
             );
@@ -249,8 +251,26 @@ impl Setup {
     }
 }
 
+/// Whether a click on a button that switches on is meant for it. Start takes the place of End, and
+/// Continue that of Pause, so the second half of a double click would undo the first. `face` is
+/// whatever decides which buttons are shown.
+fn has_settled(ui: &Ui, face: Option<bool>) -> bool {
+    const SETTLE_S: f64 = 0.8;
+    let (id, now_s) = (egui::Id::new("run buttons"), ui.input(|input| input.time));
+    let pointer = ui.input(|input| input.pointer.latest_pos());
+    let (changed_s, pointer_then) = ui.data_mut(|data| {
+        let last = data.get_temp_mut_or_insert_with(id, || (face, now_s, None));
+        if last.0 != face {
+            *last = (face, now_s, pointer);
+        }
+        (last.1, last.2)
+    });
+    let has_stayed = pointer.zip(pointer_then).is_some_and(|(now, then)| now.distance(then) < 20.0);
+    !has_stayed || now_s - changed_s >= SETTLE_S
+}
+
 /// Pause and End, for the run of one slot.
-fn run_buttons(ui: &mut Ui, view: &View, slot: u8, actions: &mut Vec<Action>) {
+fn run_buttons(ui: &mut Ui, view: &View, slot: u8, is_meant: bool, actions: &mut Vec<Action>) {
     let paused = view.progress.is_some_and(|progress| progress.paused);
     match view.rejected.as_ref().filter(|_| paused) {
         Some(problem) => widgets::problem(ui, problem),
@@ -274,7 +294,7 @@ fn run_buttons(ui: &mut Ui, view: &View, slot: u8, actions: &mut Vec<Action>) {
     ui.horizontal(|ui| {
         let pause =
             ui.add_enabled_ui(view.progress.is_some(), |ui| ui.add_sized(size, button)).inner;
-        if pause.on_hover_text(hint).clicked() {
+        if pause.on_hover_text(hint).clicked() && (is_meant || !paused) {
             actions.push(Action::Tell(intent));
         }
         let end = ui.add_sized(size, plain("End"));

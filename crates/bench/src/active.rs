@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cellbench_engine::{Demand, Ending, Outcome, Problem, Readings, Run, Sample, Slot, Test};
-use cellbench_record::{Log, Picker, Row, own_values};
+use cellbench_record::{Log, Picker, Row, own_values, own_warnings};
 use serde_json::{Map, Value, json};
 
 use crate::awake::Awake;
@@ -70,7 +70,11 @@ impl Active {
             };
         };
         check_same_instruments(&about, setting)?;
-        let run = Run::resume(&test, &profile, slot, readings, (checkpoint, events), gap_s)?;
+        let mut run = Run::resume(&test, &profile, slot, readings, (checkpoint, events), gap_s)?;
+        if about["warnings"].is_null() {
+            // A checkpoint of the first release has none of its own.
+            own_warnings(&about).into_iter().for_each(|warning| run.warn(warning));
+        }
         let ocv_v = about["results"][0]["ocv_v"].as_f64().unwrap_or(last_v);
         about["resumable"] = false.into();
         let mut first = extras(&about, unfinished(&run, &[]));
@@ -229,6 +233,19 @@ impl Active {
             summary.ending = with_lost_rows(summary.ending, problem);
         }
         let warning = failures.extras.get().map(unsaved_for_a_time);
+        // Rows are written without complaint to a file that has been deleted.
+        if log.is_ok() && self.log.try_exists().is_ok_and(|exists| !exists) {
+            let gone = Problem::new(
+                format!("{} was moved or deleted during the run.", self.log.display()),
+                "Leave a run's folder where it is until the run has ended.",
+            );
+            summary.warnings.retain(|text| Some(text) != warning.as_ref());
+            return Summary {
+                ending: with_lost_rows(summary.ending, &gone),
+                resumable: false,
+                ..summary
+            };
+        }
         summary.warnings.extend(warning.filter(|new| !summary.warnings.contains(new)));
         let Ok(log) = log else { return summary };
 

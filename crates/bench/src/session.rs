@@ -11,6 +11,7 @@ use crate::link::Link;
 use crate::source::Source;
 use crate::station::Phase;
 use crate::stream::{LOST, QUIET, Stream, WARM_UP_BATCHES, restarted};
+use crate::unfinished::ENDED;
 use crate::{Losses, Options, Speed, Station, StopButton, Summary, cell_follows_profile};
 
 mod calibrations;
@@ -190,7 +191,7 @@ impl Session {
 
     /// The same, as the ordinary way to finish a run early.
     pub fn end_slot(&mut self, slot: u8) {
-        self.stop_as(slot, Ending::new(Outcome::Stopped, "Ended by the user."));
+        self.stop_as(slot, Ending::new(Outcome::Stopped, ENDED));
     }
 
     fn stop_as(&mut self, slot: u8, ending: Ending) {

@@ -11,7 +11,7 @@ use crate::commander::Commander;
 use crate::errand::Errand;
 use crate::opening::Opened;
 use crate::stream::{Feed, Stream};
-use crate::{Progress, Summary};
+use crate::{Progress, Summary, Unfinished};
 
 const MOST_RESUMES: u32 = 20;
 
@@ -34,6 +34,8 @@ pub(crate) enum Phase {
         unclosed: Summary,
         /// Since when it has been off, if it may resume by itself.
         off_since: Option<Duration>,
+        /// Whether it has been stopped meanwhile, which its metadata does not yet say.
+        stopped: bool,
     },
     /// It was interrupted at this time, and is to resume by itself.
     Waiting(Summary, Duration),
@@ -163,9 +165,10 @@ impl Station {
                 closed: Errand::start(move || active.finish(summary)),
                 unclosed,
                 off_since: resumes.then_some(stream.now() - stream.silence()),
+                stopped: false,
             };
         }
-        if let Phase::Closing { closed, unclosed, off_since } = &self.phase
+        if let Phase::Closing { closed, unclosed, off_since, stopped } = &self.phase
             && let Some(closed) = closed.outcome(may_wait)
         {
             let summary = closed.unwrap_or_else(|problem| Summary {
@@ -173,10 +176,28 @@ impl Station {
                 ..unclosed.clone()
             });
             match off_since.filter(|_| summary.resumable) {
+                _ if *stopped => self.leave_to_user(summary),
                 Some(since) => self.phase = Phase::Waiting(summary, since),
                 None => self.finish(summary),
             }
         }
+    }
+
+    /// Finishes an interrupted run that is not to go on by itself after all, now or at a later launch.
+    pub(crate) fn leave_to_user(&mut self, mut summary: Summary) {
+        let unclosed = summary.clone();
+        let closed = Errand::start(move || {
+            if let Some(Err(problem)) =
+                summary.logs.first().map(|log| Unfinished::leave_to_user(log))
+            {
+                summary.warnings.push(format!(
+                    "The stop could not be saved, so this run may yet resume unasked. {}",
+                    problem.cause
+                ));
+            }
+            summary
+        });
+        self.phase = Phase::Closing { closed, unclosed, off_since: None, stopped: false };
     }
 
     pub(crate) fn finish(&mut self, summary: Summary) {
@@ -190,10 +211,10 @@ impl Station {
             Phase::Idle => {}
             Phase::Opening { stopped, .. } => *stopped = Some(ending),
             Phase::Running(active) => active.run.end(ending),
-            Phase::Closing { off_since, .. } => *off_since = None,
+            Phase::Closing { stopped, .. } => *stopped = true,
             Phase::Waiting(summary, _) => {
                 let summary = summary.clone();
-                self.finish(summary);
+                self.leave_to_user(summary);
             }
         }
     }

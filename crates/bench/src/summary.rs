@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use cellbench_engine::resistance::Report;
 use cellbench_engine::{Ending, Event, Outcome, Results, Totals};
-use cellbench_record::Standing;
+use cellbench_record::{Standing, own_warnings};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -158,7 +158,7 @@ impl Summary {
                 .iter()
                 .filter_map(SlotResult::from_json)
                 .collect(),
-            warnings: Vec::deserialize(&extras["warnings"]).unwrap_or_default(),
+            warnings: own_warnings(&extras),
             events: Vec::deserialize(&extras["events"]).unwrap_or_default(),
             losses: Losses::deserialize(&extras["link"]).unwrap_or_default(),
             parts: Vec::new(),

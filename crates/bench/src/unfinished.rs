@@ -5,9 +5,14 @@ use std::path::{Path, PathBuf};
 
 use cellbench_engine::{Checkpoint, Event, Problem, Profile, Test};
 use cellbench_protocol::{Description, Holder};
-use cellbench_record::{FORMAT_VERSION, find_log, is_live, read_extras, still_going_on};
+use cellbench_record::{FORMAT_VERSION, Log, find_log, is_live, read_extras, still_going_on};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
+
+use crate::summary::merged;
+
+/// The reason of a run that the user has ended.
+pub(crate) const ENDED: &str = "Ended by the user.";
 
 /// A run that was cut off, as its metadata has it.
 #[derive(Clone, Debug)]
@@ -88,6 +93,21 @@ impl Unfinished {
                 .1,
         )
         .ok()
+    }
+
+    /// Stores that only the user may resume the run of this log, if it can be resumed at all.
+    pub(crate) fn leave_to_user(log: &Path) -> Result<(), Problem> {
+        let Some(mut run) = Self::open(log).ok().filter(|run| !run.needs_asking()) else {
+            return Ok(());
+        };
+        run.checkpoint.leave_to_user();
+        let extras = merged([run.extras, json!({ "checkpoint": run.checkpoint })]);
+        Log::reopen(log)?.0.write_extras(extras)
+    }
+
+    /// Whether the user has ended it, as one that is finished with.
+    pub fn was_ended(&self) -> bool {
+        self.extras["reason"] == ENDED
     }
 
     /// Whether it was stopped on purpose, and not cut off.

@@ -109,8 +109,8 @@ pub(crate) struct BoardArgs {
     #[arg(long)]
     pub(crate) reset: bool,
     /// Clear a thermal runaway first: you confirm that its battery has been taken away
-    #[arg(long)]
-    pub(crate) battery_gone: bool,
+    #[arg(long, value_name = "SLOT", require_equals = true)]
+    pub(crate) battery_gone: Option<Option<u8>>,
     /// Take lines from standard input while it runs: pause, continue or end, each with a slot's
     /// number if for one slot; or a new current for a pack's charge, such as 3C
     #[arg(long)]

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use cellbench_bench::{Options, Session, StopButton, Summary, Unfinished, runs_folder};
 use cellbench_engine::{Ending, Outcome, Problem, Profile};
-use cellbench_record::Entry;
+use cellbench_record::{Entry, is_live};
 use crossbeam_channel::{Receiver, Sender};
 
 use crate::args::{BoardArgs, ResumeArgs, RunArgs};
@@ -54,23 +54,52 @@ pub(crate) fn resume(args: &ResumeArgs, stop: &StopButton) -> Status {
             Some(run) => run.profile,
             None => Profile::built_in("nmc-18650")?,
         };
-        terminal.drive(&profile, |session| {
+        let mut logs = Vec::new();
+        let mut summary = terminal.drive(&profile, |session| {
             let board = session.first().slot().board();
             let latest = || {
                 (1..=board.slots)
                     .filter_map(|slot| Unfinished::latest(&folder, board, slot))
                     .collect()
             };
-            let runs: Vec<Unfinished> = named.map_or_else(latest, |run| vec![run]);
-            if runs.is_empty() {
-                return Err(Problem::new(
-                    format!("This board has no run to resume in {}.", folder.display()),
-                    "Name the run, or its folder of runs with --out.",
+            let mut runs: Vec<Unfinished> = named.map_or_else(latest, |run| vec![run]);
+            let least = runs.iter().map(reluctance).min();
+            for run in runs.extract_if(.., |run| Some(reluctance(run)) != least) {
+                terminal.tell(format!(
+                    "Slot {}'s run ended before the others, and is left. Name it to resume it: \"{}\"",
+                    run.slot,
+                    run.log.display()
                 ));
             }
+            if runs.is_empty() {
+                return Err(nothing_to_resume(&folder));
+            }
+            logs.extend(runs.iter().map(|run| run.log.clone()));
             Ok((runs, Queue::none()))
-        })
+        })?;
+        // A run that was refused is as it was, and may be tried again.
+        summary.resumable |= logs.iter().any(|log| Unfinished::open(log).is_ok());
+        Ok(summary)
     })
+}
+
+fn nothing_to_resume(folder: &Path) -> Problem {
+    let is_any_live = Entry::all_in(folder).iter().any(|entry| is_live(&entry.log));
+    let live = if is_any_live { " A run there is still going on in another program." } else { "" };
+    Problem::new(
+        format!("This board has no run to resume in {}.{live}", folder.display()),
+        "Name the run, or its folder of runs with --out.",
+    )
+}
+
+/// How little a run is meant by a `resume` that names none. What was cut off comes first. One that
+/// the user ended, or that had a fault of its own, is not started along with others.
+fn reluctance(run: &Unfinished) -> u8 {
+    match (run.needs_asking(), run.was_stopped() && !run.was_ended()) {
+        (false, _) => 0,
+        (true, true) => 1,
+        (true, false) => 2,
+    }
 }
 
 /// Runs `control` on a thread of its own, so that a terminal that stops reading cannot hold it up.
@@ -102,7 +131,7 @@ fn attend(
         Outcome::Stopped => tell(summary.ending.reason()),
         Outcome::Completed => {}
     }
-    if summary.resumable {
+    if summary.resumable && !summary.logs.is_empty() {
         tell(format_args!("To go on from here: {}", resume_line(args, &summary)));
     }
     if args.json {
@@ -156,9 +185,9 @@ impl Terminal<'_> {
                 ))
                 .ok();
         }
-        self.clear_faults(&mut session);
         let mut parts = Vec::new();
         let work = AssertUnwindSafe(|| {
+            self.clear_faults(&mut session)?;
             source::attach(&mut session, &self.args.measured)?;
             let work = plan(&session)?;
             Ok(self.follow(&mut session, work, &mut parts))
@@ -181,19 +210,32 @@ impl Terminal<'_> {
     }
 
     /// Does what `--reset` and `--battery-gone` ask for.
-    fn clear_faults(&self, session: &mut Session) {
+    fn clear_faults(&self, session: &mut Session) -> Result<(), Problem> {
+        let held = session.stations().iter().filter(|station| station.latest().holds_latch());
+        let held: Vec<u8> = held.map(|station| station.slot().number()).collect();
+        let gone = match self.args.battery_gone {
+            Some(None) if held.len() > 1 => {
+                return Err(Problem::new(
+                    format!("The batteries of {} slots have overheated.", held.len()),
+                    "Say which is gone, such as --battery-gone=2.",
+                ));
+            }
+            given => given.and_then(|slot| slot.or(held.first().copied())),
+        };
         for slot in 1..=session.stations().len() as u8 {
-            let station = &session.stations()[usize::from(slot) - 1];
-            let (fault, is_held) = (station.fault(), station.latest().holds_latch());
-            match (is_held, self.args.battery_gone, self.args.reset) {
-                (true, true, _) => session.confirm_battery_gone(slot),
-                (false, true, _) | (false, _, true) => session.reset_slot(slot),
-                _ => continue,
+            let fault = session.stations()[usize::from(slot) - 1].fault();
+            if gone == Some(slot) {
+                session.confirm_battery_gone(slot);
+            } else if self.args.reset && !held.contains(&slot) {
+                session.reset_slot(slot);
+            } else {
+                continue;
             }
             if let Some(fault) = fault {
                 self.tell(format!("{}Clearing: {}", place(session, slot), fault.cause));
             }
         }
+        Ok(())
     }
 
     /// Serves the runs to their ends, and adds each one's summary to `parts`. Returns what ended

@@ -19,6 +19,9 @@ const IDLE_S: f64 = 5.0;
 /// A lithium IC ends its charge at a tenth of its current. One that stops from over this share of
 /// it was cut off, and its cell is not full.
 const TAPERED: f64 = 0.2;
+/// A cell is full that has been this close to the IC's voltage. One that has taken current is taken
+/// for full, with a warning, down to the second figure, since an IC may be 1.5 % low.
+const FULL_WITHIN_V: [f64; 2] = [0.055, 0.1];
 const SHORTED_V: f64 = 0.3;
 const LONGEST_S: f64 = 12.0 * 3600.0;
 /// A nickel pair's resistance is read after this many blocks of 20 ms on a branch.
@@ -105,6 +108,10 @@ pub(crate) struct Gated {
     flowing_a: f64,
     /// The current a moment ago, for telling a taper from a break.
     recent_a: f64,
+    /// Whether the charger has given any current since the start or the resume.
+    has_flowed: bool,
+    /// The highest voltage of a cell with the charger on, since then.
+    highest_v: f64,
 }
 
 impl Gated {
@@ -138,6 +145,8 @@ impl Gated {
             paused_s: 0.0,
             flowing_a: 0.0,
             recent_a: 0.0,
+            has_flowed: false,
+            highest_v: 0.0,
         })
     }
 
@@ -191,21 +200,24 @@ impl Gated {
         }
     }
 
+    fn outlet_fault(&self, volts: f64) -> Problem {
+        let cause = format!(
+            "The outlet is at {volts:.2} V, outside {} V ± {OUTLET_TOLERANCE_V} V.",
+            self.charger.volts
+        );
+        Problem::new(cause, "Unplug what is on it, and check the board's supply and its fuse.")
+    }
+
     /// Once a second under charge. Returns why the charge is over, if it is.
     fn watch(&mut self, cells: Vec<f64>, ledger: &Ledger) -> Result<Option<ChargeEnd>, Problem> {
         let profile = &self.profile;
         let volts = cells.iter().copied().fold(0.0, f64::max);
         self.idle_s = if self.flowing_a < IDLE_A { self.idle_s + 1.0 } else { 0.0 };
+        self.highest_v = self.highest_v.max(volts);
+        let full_v = self.charger.volts - FULL_WITHIN_V[usize::from(self.has_flowed)];
         match profile.chemistry {
             Chemistry::Usb if volts < self.charger.volts - OUTLET_TOLERANCE_V => {
-                let cause = format!(
-                    "The outlet is at {volts:.2} V, outside {} V ± {OUTLET_TOLERANCE_V} V.",
-                    self.charger.volts
-                );
-                return Err(Problem::new(
-                    cause,
-                    "Unplug what is on it, and check the board's supply.",
-                ));
+                return Err(self.outlet_fault(volts));
             }
             Chemistry::Usb if self.idle_s >= IDLE_S && ledger.totals.charge_ah < 0.001 => {
                 return Err(Problem::new(
@@ -222,7 +234,7 @@ impl Gated {
             }
             // A lithium IC stops by itself when the cell is full. Nothing else may.
             _ if self.idle_s >= IDLE_S
-                && !(profile.chemistry.is_lithium() && volts > self.charger.volts - 0.2) =>
+                && !(profile.chemistry.is_lithium() && self.highest_v > full_v) =>
             {
                 return Err(supervisor::no_current("charger"));
             }
@@ -299,6 +311,7 @@ impl Procedure for Gated {
         self.on_s = if charging { self.on_s + span_s } else { 0.0 };
         self.flowing_a = readings.mean().map_or(self.flowing_a, |mean| mean.current_a);
         self.recent_a = if charging { self.flowing_a.max(0.9 * self.recent_a) } else { 0.0 };
+        self.has_flowed |= self.recent_a > IDLE_A;
         if self.profile.chemistry == Chemistry::Usb
             && self.flowing_a < IDLE_A
             && self.recent_a > 2.0 * IDLE_A
@@ -319,9 +332,19 @@ impl Procedure for Gated {
             let cells = supervisor::cell_volts(&self.slot, readings)?;
             // The board's own lower limit sees neither one cell of a pair nor the outlet.
             if let Some(volts) = cells.iter().find(|volts| **volts < SHORTED_V) {
-                return Err(supervisor::collapsed(volts.max(0.0)));
+                return Err(match self.profile.chemistry {
+                    Chemistry::Usb => self.outlet_fault(volts.max(0.0)),
+                    _ => supervisor::collapsed(volts.max(0.0)),
+                });
             }
             if second && let Some(why) = self.watch(cells, ledger)? {
+                let is_low = self.highest_v < self.charger.volts - FULL_WITHIN_V[0];
+                if is_low && self.profile.chemistry.is_lithium() {
+                    ledger.warn(format!(
+                        "The charger stopped at {:.3} V, short of its {} V, so the cell may not be full.",
+                        self.highest_v, self.charger.volts
+                    ));
+                }
                 return Ok(Self::done(why, ledger));
             }
         }

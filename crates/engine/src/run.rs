@@ -5,7 +5,7 @@ mod checkpoint;
 mod likeness;
 mod onset;
 
-use cellbench_protocol::OutputRole;
+use cellbench_protocol::{ChannelRole, OutputRole};
 
 use crate::gauge::Gauge;
 use crate::leaks::Leaks;
@@ -29,6 +29,8 @@ use likeness::Recognition;
 const SURELY_FLOWING_A: f64 = 0.005;
 /// The same for the far coarser shunt of a vehicle's pack.
 const VEHICLE_FLOWING_A: f64 = 0.05;
+/// The board watches its sensor only while something is on. In a rest, the host waits this long.
+const UNREAD_S: f64 = 5.0;
 /// Later notes are dropped, but never the ending.
 const MOST_EVENTS: usize = 5000;
 /// Totals get a warning when more than this share of them was reckoned across lost samples.
@@ -36,6 +38,7 @@ const MOST_BRIDGED: f64 = 0.01;
 
 /// A test in progress.
 pub struct Run {
+    test: Test,
     slot: Slot,
     profile: Profile,
     /// What it must find on the terminals after a gap.
@@ -53,6 +56,10 @@ pub struct Run {
     resumption: Resumption,
     /// How many short breaks have come hard on each other, and the running time at the last.
     breaks: (u32, f64),
+    /// Whether the cell has been on the terminals all through a pause, and so is surely the same.
+    is_in_sight: bool,
+    /// For how long batches have come with no reading in them.
+    unread_s: f64,
     origin_s: f64,
     /// The step's number, and the procedure's name and count for it.
     step: (u32, (&'static str, u32)),
@@ -80,7 +87,7 @@ impl Run {
         let expect = test.expects(profile, slot, readings, true);
         let recognition = Recognition::first(profile, slot, expect, readings);
         let ledger = Ledger::new(Gauge::new(profile, volts));
-        Ok(Self::new(procedure, ledger, expect, profile, slot, origin_s, recognition))
+        Ok(Self::new((test, procedure), ledger, expect, profile, slot, origin_s, recognition))
     }
 
     /// Takes a run up again `gap_s` after its checkpoint, once the start checks pass and the cell
@@ -104,14 +111,15 @@ impl Run {
         ledger.time_s += gap_s;
         ledger.off_s += gap_s;
         let origin_s = readings.at.seconds() - ledger.time_s;
-        let mut run = Self::new(procedure, ledger, expect, profile, slot, origin_s, recognition);
+        let mut run =
+            Self::new((test, procedure), ledger, expect, profile, slot, origin_s, recognition);
         (run.events, run.step.0, run.energised) = (events, step + 1, true);
         run.note(format!("Resumed after {}, at {volts:.3} V.", span(gap_s)));
         Ok(run)
     }
 
     fn new(
-        procedure: Box<dyn Procedure>,
+        (test, procedure): (&Test, Box<dyn Procedure>),
         ledger: Ledger,
         expect: Expect,
         profile: &Profile,
@@ -120,6 +128,7 @@ impl Run {
         recognition: Recognition,
     ) -> Self {
         Self {
+            test: test.clone(),
             slot: slot.clone(),
             profile: profile.clone(),
             expect,
@@ -135,6 +144,8 @@ impl Run {
             energised: false,
             resumption: Resumption::Never,
             breaks: (0, 0.0),
+            is_in_sight: false,
+            unread_s: 0.0,
             origin_s,
         }
     }
@@ -147,6 +158,7 @@ impl Run {
         let time_s = (readings.at.seconds() - self.origin_s).max(0.0);
         let gap_s = time_s - std::mem::replace(&mut self.ledger.time_s, time_s);
         let checked = self.account(readings);
+        self.unread_s = if readings.samples.is_empty() { self.unread_s + gap_s } else { 0.0 };
 
         let demand = if self.is_in_control(readings, gap_s) {
             self.control(readings, checked)
@@ -191,12 +203,20 @@ impl Run {
         ))
     }
 
+    fn check_sensors(&self, readings: &Readings) -> Result<(), Problem> {
+        // A vehicle's balancing has a rule of its own, since it can do without for a while.
+        if self.unread_s > UNREAD_S && !self.slot.converts() {
+            return Err(supervisor::sensor_fault(ChannelRole::Voltage));
+        }
+        supervisor::check_board_sensors(&self.slot, readings)
+    }
+
     fn control(&mut self, readings: &Readings, checked: Result<(), Problem>) -> Option<Demand> {
-        let checked = checked.and_then(|()| supervisor::check_board_sensors(&self.slot, readings));
+        let checked = checked.and_then(|()| self.check_sensors(readings));
         let checked = self.slot.explain(readings).map_or(checked, Err);
         let healthy = checked.is_ok();
         let flow = checked
-            .and_then(|()| self.recognition.follow(&self.slot, readings, &self.ledger))
+            .and_then(|()| self.recognition.follow(&self.slot, readings, &mut self.ledger))
             .and_then(|()| self.procedure.step(readings, &mut self.ledger));
         for note in std::mem::take(&mut self.ledger.notes) {
             self.note(note);

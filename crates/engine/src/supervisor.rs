@@ -19,6 +19,8 @@ const REVERSED_V: f64 = 0.2;
 /// A nickel cell rests below this even straight off the charger; a fresh alkaline one above it.
 const NICKEL_RESTING_V: f64 = 1.5;
 
+const CELL_PROBE_CURE: &str = "A probe that is over 120 °C reads so too: if the battery may be hot, do not touch it. Otherwise check the probe's plug and wires.";
+
 impl Readings {
     /// Whether the battery overheated, and no working probe has yet shown it cool. The latch then
     /// stays, unless the user says that the battery is gone.
@@ -47,7 +49,7 @@ pub(crate) fn reversed(volts: f64) -> Problem {
 pub(crate) fn probe_fault(cell: usize) -> Problem {
     Problem::new(
         format!("The temperature probe of cell {cell} is open, shorted or jumping."),
-        "Check its plug and wires.",
+        CELL_PROBE_CURE,
     )
     .mendable()
 }
@@ -60,7 +62,7 @@ pub(crate) fn sensor_fault(role: ChannelRole) -> Problem {
         )
     };
     match role {
-        ChannelRole::CellTemperature => probe("cell's"),
+        ChannelRole::CellTemperature => Problem::new(probe("cell's").cause, CELL_PROBE_CURE),
         ChannelRole::BoardTemperature => probe("heatsink's or resistor bank's"),
         ChannelRole::ChargerTemperature => probe("charge stage's"),
         ChannelRole::Humidity => Problem::new(

@@ -6,6 +6,8 @@ use crate::quantity::amps;
 use crate::supervisor::{self, ABSENT_V};
 use crate::{Problem, Readings, Slot};
 
+const LEAP_V: f64 = 0.2;
+
 impl Slot {
     /// What the trip in these readings means, if there is one.
     pub fn explain(&self, readings: &Readings) -> Option<Problem> {
@@ -26,10 +28,11 @@ impl Slot {
         let pack =
             self.explain_pack(readings).filter(|_| of_voltage).or_else(|| explain_cell(trip, role));
         let problem = pack.unwrap_or_else(|| self.explain_trip(trip, role, now_v));
-        // A contact that opens sends the voltage past one limit or the other.
+        // A cell creeps over a limit. A contact that opens sends the voltage far past one at once.
+        let leapt = of_voltage && (trip.value.units() - trip.limit.units()).abs() > LEAP_V;
         let of_board =
             matches!(role, ChannelRole::BoardTemperature | ChannelRole::ChargerTemperature);
-        let mendable = of_voltage || of_board || trip.cause == TripCause::LeaseExpired;
+        let mendable = leapt || of_board || trip.cause == TripCause::LeaseExpired;
         Some(if mendable { problem.mendable() } else { problem })
     }
 

@@ -96,6 +96,23 @@ pub(crate) fn warnings_of(log: &Path, extras: &Value) -> Vec<String> {
         Some("stopped") => Some("The run was stopped before its end."),
         _ => Standing::of(log, extras).reason(),
     };
-    let own = extras["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str);
-    unfinished.into_iter().chain(own).map(str::to_owned).collect()
+    unfinished.map(str::to_owned).into_iter().chain(own_warnings(extras)).collect()
+}
+
+/// The warnings in a run's `extras`. The first release stored none, and left out of its totals
+/// whatever flowed while frames were lost.
+pub fn own_warnings(extras: &Value) -> Vec<String> {
+    /// These are a tenth of a second.
+    const FEW: u64 = 10;
+    if let Some(warnings) = extras["warnings"].as_array() {
+        return warnings.iter().filter_map(Value::as_str).map(str::to_owned).collect();
+    }
+    let lost = extras["link"]["lost_batches"].as_u64().filter(|lost| *lost > FEW);
+    let is_counted = extras["test"] != "ir";
+    let warning = |lost| {
+        format!(
+            "The link lost {lost} batches of samples, which the release that recorded this run left out of its totals. They are too low."
+        )
+    };
+    lost.filter(|_| is_counted).map(warning).into_iter().collect()
 }

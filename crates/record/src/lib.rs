@@ -25,7 +25,7 @@ pub use chart::{Axis, Chart, Curve, Pane};
 pub use claim::is_live;
 pub use columns::{own_columns, own_values};
 pub use export::{Dialect, Exported, Selection, export};
-pub use finding::{Standing, find_log, read_extras};
+pub use finding::{Standing, find_log, own_warnings, read_extras};
 pub use history::{History, Point, Trace};
 pub use library::{Entry, TestedCell};
 pub use listing::{Listing, figures};
@@ -60,6 +60,7 @@ fn cannot_write(path: &Path, error: &io::Error) -> Problem {
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
             "Free some space, or choose another disk."
         }
+        io::ErrorKind::FileTooLarge => "Choose a disk or an account that allows larger files.",
         _ => "Choose a folder that exists and that you may write to.",
     };
     Problem::new(format!("Cannot write to {}: {error}.", path.display()), cure)

@@ -9,7 +9,9 @@ use cellbench_engine::{Problem, Profile};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{LOG_SUFFIX, Listing, Standing, figures, read_extras, read_json, save_text};
+use crate::{
+    LOG_SUFFIX, Listing, Standing, figures, own_warnings, read_extras, read_json, save_text,
+};
 
 /// Runs are looked for this many folders down.
 const DEPTH: usize = 4;
@@ -92,7 +94,7 @@ impl Entry {
             profile: text(&extras["profile"]["name"]),
             outcome,
             reason: standing.reason().map_or_else(|| text(&extras["reason"]), str::to_owned),
-            warnings: Vec::deserialize(&extras["warnings"]).unwrap_or_default(),
+            warnings: own_warnings(&extras),
             simulated: extras["simulated"] == true,
             capacity_ah: measured.or(cycled).filter(|&ah| ah > 0.0),
             resistance_ohm: result["resistance_ohm"].as_f64().filter(|&ohms| ohms > 0.0),

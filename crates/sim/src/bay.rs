@@ -169,6 +169,9 @@ impl Bay {
             (Kind::SinkLeak, _) => damage.leak_a = value,
             (Kind::FuseBlown, _) => damage.fuse_blown = true,
             (Kind::CurrentNoise, _) => damage.noise_a = value,
+            // A later fault does not free the bus.
+            (Kind::SensorLost | Kind::SensorFrozen, _)
+                if self.sensors.state == MeterState::BusStuck => {}
             (Kind::SensorLost, _) => self.sensors.state = MeterState::Lost,
             (Kind::SensorFrozen, _) => self.sensors.state = MeterState::Frozen,
             (Kind::SensorBusStuck, _) => self.sensors.state = MeterState::BusStuck,

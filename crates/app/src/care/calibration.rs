@@ -70,7 +70,10 @@ impl CalibrationDialog {
 
     fn overview(&mut self, ui: &mut Ui, view: &View, slot: &Slot, actions: &mut Vec<Action>) {
         widgets::section(ui, "Self-test, with no cell");
-        for check in view.checks.iter() {
+        if view.busy {
+            widgets::hint(ui, "It cannot be made while a run is going on.");
+        }
+        for check in view.checks.iter().filter(|_| !view.busy) {
             let (mark, colour) = if check.passed {
                 ("passed", palette(ui).good)
             } else {

@@ -149,7 +149,15 @@ fn messages_follow_the_choice_of_degrees() {
 
 #[test]
 fn a_noisy_result_is_shown_as_it_narrows_and_ending_early_keeps_it_with_a_warning() {
-    let mut window = Window::on("sim:noisy-sensor", |_| {});
+    // No minute of pulses is enough for this noise, however late the click comes.
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("noisy.toml");
+    let cell = "[[cell]]\npreset = 'nmc-18650'\nsoc = 0.8\nr0_ohm = 0.0378\nrc = []";
+    std::fs::write(&path, format!("board = 'single'\n[hardware]\nvoltage_noise_v = 0.008\n{cell}"))
+        .unwrap();
+    let mut window = Window::on(&format!("sim:{}", path.display()), |settings| {
+        settings.cell = "nmc-18650".into()
+    });
     window.click("Measure resistance");
     window.see("So far, from");
     window.click("End");

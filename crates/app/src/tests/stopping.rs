@@ -89,3 +89,42 @@ fn a_run_is_paused_continued_stopped_resumed_only_by_hand_and_ended() {
     window.all_off();
     assert_eq!(window.folder.path().join("runs").read_dir().unwrap().count(), 1);
 }
+
+#[test]
+fn the_second_half_of_a_double_click_does_not_switch_back_on() {
+    for (label, then) in [("Pause", "Continue"), ("End", "Measure capacity")] {
+        let mut window = Window::discharging("sim:single");
+        // The window's clock stands still, however long the board takes to answer.
+        window.ui.run_steps(3);
+        let pos = window.ui.get_by_label(label).rect().center();
+        let now_s = window.ui.ctx.input(|input| input.time);
+        let (button, modifiers) = (PointerButton::Primary, Modifiers::NONE);
+        let step = |window: &mut Window, events: Vec<egui::Event>| {
+            let input = window.ui.input_mut();
+            (input.time, input.events) = (Some(now_s), events);
+            window.ui.step();
+        };
+        let click = [true, false].map(|pressed| egui::Event::PointerButton {
+            pos,
+            button,
+            pressed,
+            modifiers,
+        });
+        step(&mut window, vec![egui::Event::PointerMoved(pos)]);
+        step(&mut window, click.to_vec());
+        for _ in 0..3000 {
+            step(&mut window, Vec::new());
+            if window.ui.query_by_label(then).is_some() {
+                break;
+            }
+            std::thread::sleep(std::time::Duration::from_millis(20));
+        }
+        window.ui.get_by_label(then);
+        (0..3).for_each(|_| step(&mut window, Vec::new()));
+        step(&mut window, click.to_vec());
+
+        let began = std::time::Instant::now();
+        window.until("a second more", |_| began.elapsed().as_secs() >= 1);
+        assert!(window.ui.query_by_label(then).is_some(), "{label} was undone");
+    }
+}

@@ -3,12 +3,14 @@
 use std::time::Duration;
 
 use cellbench_engine::{Ending, Problem, Profile, Test};
-use cellbench_protocol::{Command, Holder, Tune};
+use cellbench_protocol::{Command, Heat, Holder, Tune};
+use cellbench_record::Log;
 
 use crate::active::{Active, Setting};
 use crate::errand::Errand;
 use crate::opening::{self, Opened};
 use crate::station::Phase;
+use crate::unfinished::serial_of;
 use crate::{RunRequest, Session, Summary, Unfinished};
 
 /// How long an interrupted run waits for its board, when it is to resume by itself.
@@ -79,14 +81,18 @@ impl Session {
     }
 
     /// Takes up a run that was cut off or stopped, in its own slot and log and with its totals, or
-    /// says why not. It clears a trip that speaks of a contact or the link, and not of the cell.
+    /// says why not. It clears a lease that ran out, and the trip of a contact or a sensor that ended this run.
     pub fn resume(&mut self, run: Unfinished) -> Result<(), Problem> {
         let index = self.free(run.slot)?;
         let station = &self.stations[index];
         let (slot, stops) = (station.slot().clone(), station.stops);
-        if slot.explain(station.latest()).is_some_and(|trip| trip.is_mendable())
-            && station.latest().heat == Default::default()
-        {
+        let latest = station.latest();
+        let has_faulted = run.needs_asking() && !run.was_stopped();
+        let is_own_trip = has_faulted
+            && run.extras["board"]["serial"] == serial_of(slot.board())
+            && latest.heat == Heat::Normal
+            && slot.explain(latest).is_some_and(|trip| trip.is_mendable());
+        if latest.lease_expired() || is_own_trip {
             self.reset_slot(run.slot);
         }
         if self.stations[index].stops != stops {
@@ -124,8 +130,11 @@ impl Session {
 
     /// Finishes a run that was stopped before it began, or before the `earlier` one was taken up.
     fn cancel(&mut self, index: usize, earlier: Option<Summary>, ending: Ending) {
-        let summary = earlier.unwrap_or_else(|| Summary::unstarted(ending, self.simulated()));
-        self.stations[index].finish(summary);
+        let unstarted = Summary::unstarted(ending, self.simulated());
+        match earlier {
+            Some(summary) => self.stations[index].leave_to_user(summary),
+            None => self.stations[index].finish(unstarted),
+        }
     }
 
     /// A run that was to resume by itself and cannot is finished here, and is no error.
@@ -141,20 +150,27 @@ impl Session {
             stopped = (self.stations[index].stops != stops).then(|| self.button.ending());
         }
         if let Some(ending) = stopped {
-            if let Some(unused) = opened.ok().filter(|opened| opened.from.is_none()) {
-                Errand::start(move || unused.log.discard()).outcome(may_wait);
+            if let Ok(Opened { log, from, .. }) = opened {
+                Errand::start(move || give_up(log, from.is_none())).outcome(may_wait);
             }
             self.cancel(index, earlier, ending);
             return Ok(());
         }
-        match (opened.and_then(|opened| self.begin(index, opened)), earlier) {
-            (Err(problem), Some(mut summary)) => {
-                summary.ending = summary.ending.and_fault(problem);
-                self.stations[index].finish(summary);
-                Ok(())
-            }
-            (result, _) => result,
+        let resumed = opened.as_ref().ok().filter(|opened| opened.from.is_some());
+        let resumed_log = resumed.map(|opened| opened.log.path().to_owned());
+        let Err(problem) = opened.and_then(|opened| self.begin(index, opened)) else {
+            return Ok(());
+        };
+        if let Some(mut summary) = earlier {
+            summary.ending = summary.ending.and_fault(problem);
+            self.stations[index].leave_to_user(summary);
+            return Ok(());
         }
+        // Whatever refused it, a hot cell for one, is for the user to judge the next time.
+        if let Some(log) = resumed_log {
+            Errand::start(move || Unfinished::leave_to_user(&log)).outcome(may_wait);
+        }
+        Err(problem)
     }
 
     /// Finds the battery of a run that is taken up again. A bare simulated board holds whatever
@@ -181,4 +197,14 @@ impl Session {
         self.stations[index].begin(active, is_new);
         Ok(())
     }
+}
+
+/// Lets go of the log of a run that was stopped as it began.
+fn give_up(log: Log, is_new: bool) {
+    if is_new {
+        return log.discard();
+    }
+    let path = log.path().to_owned();
+    drop(log);
+    Unfinished::leave_to_user(&path).ok();
 }

@@ -94,3 +94,10 @@ fn a_lithium_charge_that_is_cut_off_near_full_is_no_completed_one() {
     let summary = rig.run(Test::Charge(Charge::default()), Outcome::Fault);
     assert!(summary.ending.cause.contains("No current flows"));
 }
+
+#[test]
+fn a_charger_that_never_gives_current_has_not_filled_a_nearly_full_cell() {
+    let mut rig = Rig::disposal("nmc-21700", &["soc = 0.95"], &fault(0.0, "fuse-blown", None));
+    let summary = rig.run(Test::Charge(Charge::default()), Outcome::Fault);
+    assert!(summary.ending.cause.contains("No current flows"));
+}

@@ -34,6 +34,7 @@ mod ports;
 mod quad;
 #[cfg(test)]
 mod recognising;
+#[cfg(test)]
 mod resistance;
 #[cfg(test)]
 mod resuming;
@@ -43,6 +44,9 @@ mod rig;
 mod runaway;
 #[cfg(test)]
 mod stopping;
+#[cfg(test)]
 mod waiting;
+#[cfg(test)]
 mod warnings;
+#[cfg(test)]
 mod window;

@@ -79,6 +79,8 @@ fn every_kind_of_cell_is_known_again_after_it_has_relaxed_at_either_end() {
                 "{cell} at {soc}: {:?}",
                 rig.session.take_finished()
             );
+            let warnings = rig.session.first().run().unwrap().warnings();
+            assert!(!warnings.concat().contains("another cell"), "{cell} at {soc}: {warnings:?}");
         }
     }
 }
@@ -112,9 +114,7 @@ fn a_run_measured_by_a_maq20_is_not_resumed_without_it() {
 }
 
 /// The first release stored neither the cell's resistance nor the time that a run was off.
-#[test]
-fn a_checkpoint_of_the_first_release_resumes_by_its_voltage_with_a_warning() {
-    let (_first, cut) = cut_charge("single");
+fn as_of_the_first_release(cut: &Summary) {
     let path = cut.logs[0].with_extension("metadata.json");
     let mut json: serde_json::Value =
         serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
@@ -128,7 +128,41 @@ fn a_checkpoint_of_the_first_release_resumes_by_its_voltage_with_a_warning() {
         keys.iter().for_each(|key| drop(object.remove(*key).unwrap()));
     }
     std::fs::write(&path, json.to_string()).unwrap();
+}
 
+#[test]
+fn a_primary_cell_does_not_take_over_the_first_release_s_charge_of_an_empty_cell() {
+    let mut first = Rig::new("nmc-18650", &format!("soc = 0.03\n{}", fault(20.0, "unplug", None)));
+    let cut = first.run(Test::Charge(Charge::default()), Outcome::Fault);
+    as_of_the_first_release(&cut);
+    for _ in 0..2 {
+        let mut rig = Rig::of("nmc-18650", PRIMARY);
+        let summary = rig.resume(&cut, Outcome::Fault);
+        assert!(summary.ending.cause.contains("another cell"), "{:?}", summary.ending);
+        assert!(summary.warnings[0].contains("Only the voltage"));
+        assert!(rig.truth().charge_ah * 3600.0 < 0.2, "{:?}", rig.truth());
+    }
+}
+
+#[test]
+fn a_cell_that_cannot_be_told_for_sure_is_resumed_with_a_warning() {
+    for (amps, other, warning) in [
+        ("1.5 A", "r0_ohm = 0.004", "It may be another cell"),
+        ("20 mA", "r0_ohm = 0.15", "Only the voltage"),
+    ] {
+        let mut first =
+            Rig::new("nmc-18650", &format!("soc = 0.7\n{}", fault(60.0, "unplug", None)));
+        let cut = first.run(capacity(amps, |test| test.time_limit_s = Some(70.0)), Outcome::Fault);
+        let mut rig = Rig::new("nmc-18650", &format!("soc = 0.695\n{other}"));
+        let warnings = rig.resume(&cut, Outcome::Completed).warnings;
+        assert!(warnings.iter().any(|text| text.contains(warning)), "{amps}: {warnings:?}");
+    }
+}
+
+#[test]
+fn a_checkpoint_of_the_first_release_resumes_by_its_voltage_with_a_warning() {
+    let (_first, cut) = cut_charge("single");
+    as_of_the_first_release(&cut);
     let mut other = Rig::of("nmc-18650", PRIMARY);
     assert!(other.session.resume(Unfinished::open(&cut.logs[0]).unwrap()).is_err());
     let mut rig = Rig::new("nmc-18650", "soc = 0.44");

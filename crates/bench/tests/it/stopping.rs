@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use cellbench_bench::{Options, Session, Speed, Unfinished};
-use cellbench_engine::{Dispose, Outcome, Profile, Test};
+use cellbench_bench::{Maq20Setup, Options, Session, SourceSetup, Speed, Unfinished};
+use cellbench_engine::{Dispose, Outcome, Profile, Run, Test};
 
 use crate::rig::*;
 
@@ -97,4 +97,71 @@ fn a_stop_while_the_battery_is_looked_for_cancels_the_start() {
     rig.wait(2.0);
     assert_eq!(rig.session.take_finished().unwrap().1.ending.outcome, Outcome::Stopped);
     assert_eq!(rig.truth().last_energised_s, None);
+}
+
+#[test]
+fn a_stop_at_any_moment_after_an_interruption_keeps_the_run_from_resuming_now_or_later() {
+    let silent = fault(5.0, "source-silent", 8.0);
+    for stopped_in in ["switching off", "waiting"] {
+        let mut rig = Rig::holding("pack", "[maq20]", "lipo-1250", &["soc = 0.5"; 4], &silent);
+        rig.session.measure_with(Some(SourceSetup::Maq20(Maq20Setup::simulated()))).unwrap();
+        let mut unplugged =
+            Rig::holding("single", "", "nmc-18650", &["soc = 0.5"], &fault(5.0, "unplug", 20.0));
+        let rig = if stopped_in == "waiting" { &mut unplugged } else { &mut rig };
+        rig.session.set_auto_resume(true);
+        rig.start(charge("1C")).unwrap();
+        // The second mention of the lapse is the run's ending.
+        let has_ended = |run: &Run| {
+            run.events().iter().filter(|event| event.text.contains("MAQ20")).count() > 1
+        };
+        while rig.session.first().run().is_some_and(|run| !has_ended(run)) {
+            rig.session.poll();
+        }
+        if stopped_in == "waiting" {
+            rig.wait(3.0);
+        }
+        assert_eq!(rig.session.first().is_waiting(), stopped_in == "waiting");
+        rig.session.stop();
+        rig.wait(40.0);
+        let (_, summary) = rig.session.take_finished().expect(stopped_in);
+        assert!(rig.truth().last_energised_s.unwrap() < 7.0, "{stopped_in}");
+        assert!(Unfinished::open(&summary.logs[0]).unwrap().needs_asking(), "{stopped_in}");
+    }
+}
+
+#[test]
+fn the_dip_of_a_short_pause_is_not_taken_for_a_nickel_cells_peak() {
+    let mut rig = Rig::new("nimh-aa", "soc = 0.3");
+    rig.start(charge("1C")).unwrap();
+    rig.wait(700.0);
+    rig.session.set_paused(1, true).unwrap();
+    rig.wait(25.0);
+    rig.session.set_paused(1, false).unwrap();
+    rig.wait(200.0);
+    assert!(rig.cell().current_a > 1.9, "{:?}", rig.session.take_finished());
+}
+
+#[test]
+fn a_pack_that_relaxes_in_a_pause_is_not_taken_to_leak() {
+    let slow = "soc = 0.5\nr0_ohm = 0.02\nrc = [{ r_ohm = 0.15, c_farad = 200 }]";
+    let mut rig = Rig::holding("pack", "", "lipo-1250", &[slow; 4], "");
+    rig.start(charge("1C")).unwrap();
+    rig.wait(120.0);
+    rig.session.set_paused(1, true).unwrap();
+    rig.wait(150.0);
+    rig.session.set_paused(1, false).unwrap();
+    rig.wait(30.0);
+    assert!(rig.session.is_busy(), "{:?}", rig.session.take_finished());
+}
+
+#[test]
+fn a_holder_that_was_empty_in_a_pause_gives_a_warning() {
+    let out_and_in = fault(15.0, "cell-removed", None) + &fault(16.0, "cell-inserted", None);
+    let mut rig = Rig::new("nmc-18650", &out_and_in);
+    rig.start(plan("Discharge at 1 A for 20 s")).unwrap();
+    rig.wait(10.0);
+    rig.session.set_paused(1, true).unwrap();
+    rig.wait(10.0);
+    rig.session.set_paused(1, false).unwrap();
+    assert!(rig.finish(Outcome::Completed).warnings[0].contains("holder was empty"));
 }

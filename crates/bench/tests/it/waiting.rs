@@ -53,3 +53,11 @@ fn a_link_that_keeps_failing_does_not_keep_a_test_starting_over() {
     assert!(rig.run(dual_pulse(), Outcome::Fault).ending.cause.contains("getting nowhere"));
     assert!(rig.now_s() < 60.0);
 }
+
+#[test]
+fn a_sensor_that_fails_while_nothing_is_on_ends_the_run() {
+    let mut rig = Rig::new("nmc-18650", &fault(2.0, "sensor-lost", None));
+    let summary = rig.run(plan("Rest for 1 h"), Outcome::Fault);
+    assert!(summary.ending.cause.contains("no new readings"), "{:?}", summary.ending);
+    assert!(rig.now_s() < 15.0);
+}

@@ -77,3 +77,29 @@ fn metadata_that_cannot_be_replaced_for_a_time_is_a_warning_and_ends_no_run() {
     assert!(summary.warnings[0].contains("metadata could not be saved"));
     assert_eq!(Summary::of_log(summary.logs[0].clone()).unwrap().warnings, summary.warnings);
 }
+
+#[test]
+fn a_log_of_the_first_release_that_lost_frames_is_said_to_read_low() {
+    let mut rig = Rig::new("nmc-18650", &fault(0.0, "link-noise", 0.001));
+    let log = rig.run(load(10.0), Outcome::Completed).logs.remove(0);
+    let mut extras = cellbench_record::read_extras(&log).unwrap();
+    extras.as_object_mut().unwrap().remove("warnings");
+    let metadata = serde_json::json!({ "extras": extras }).to_string();
+    std::fs::write(log.with_extension("metadata.json"), metadata).unwrap();
+    assert!(Entry::of(&log).warnings[0].contains("too low"));
+    assert!(Summary::of_log(log).unwrap().warnings[0].contains("too low"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_run_whose_folder_is_deleted_is_no_success() {
+    let mut rig = Rig::new("nmc-18650", "");
+    rig.start(capacity("1 A", |test| test.time_limit_s = Some(5.0))).unwrap();
+    rig.wait(1.0);
+    let run = Entry::all_in(rig.folder.path()).remove(0);
+    // One rename is at once, where a removal could race with the metadata's being replaced.
+    std::fs::rename(run.log.parent().unwrap(), rig.folder.path().join("elsewhere")).unwrap();
+    let summary = rig.finish(Outcome::Fault);
+    assert!(summary.ending.cause.contains("moved or deleted"), "{:?}", summary.ending);
+    assert!(!summary.warnings.concat().contains("its rows were"));
+}

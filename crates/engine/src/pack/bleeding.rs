@@ -218,22 +218,26 @@ impl Bleeding {
         readings: &Readings,
         ledger: &mut Ledger,
     ) -> Result<(), Problem> {
-        wiring::check(
-            &seen.cells_v,
-            seen.pack_v,
-            self.series,
-            &self.profile,
-            self.profile.lowest_chargeable_v(),
-            0.0,
-        )?;
+        let check_wiring = |cells_v: &[f64], pack_v: f64| {
+            let lowest_v = self.profile.lowest_chargeable_v();
+            wiring::check(cells_v, pack_v, self.series, &self.profile, lowest_v, 0.0)
+        };
+        check_wiring(&seen.cells_v, seen.pack_v)?;
         let volts = &seen.cells_v[..self.series];
-        self.checks.paused(
+        let judged = self.checks.paused(
             volts,
             &self.paused_v,
             &self.work.bled,
             self.job.goal == Goal::Level,
             self.profile.chemistry,
-        )?;
+        );
+        // A pack that was pulled out part of the way through the look has not leaked.
+        if judged.is_err()
+            && let Some(((cells_v, _), mean)) = readings.cell_volts().zip(readings.mean())
+        {
+            check_wiring(&cells_v, mean.voltage_v)?;
+        }
+        judged?;
         ledger.results.note_cells(volts, readings);
         if let Some((current_a, loaded_v)) = self.loaded.take() {
             self.checks.resistances(current_a, &loaded_v, volts, ledger);

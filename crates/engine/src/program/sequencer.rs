@@ -38,6 +38,7 @@ pub(crate) struct Sequencer {
     step: (&'static str, u32),
     /// A nickel cell's resistance is measured before it is charged, after a resume too.
     unscreened: bool,
+    is_resumed: bool,
 }
 
 impl Sequencer {
@@ -56,6 +57,7 @@ impl Sequencer {
             .map(|path| Regulator::new(path, 1.0));
         Ok(Self {
             unscreened: profile.chemistry.is_nickel() && program.charges(),
+            is_resumed: false,
             program,
             cursor,
             state: State::Next,
@@ -80,6 +82,7 @@ impl Sequencer {
         let Profile { floor_v, max_discharge_a, .. } = self.plant.profile;
         self.unscreened |=
             self.program.charges() && volts > floor_v + 0.4 && max_discharge_a >= 0.05;
+        self.is_resumed = true;
         self
     }
 
@@ -338,7 +341,11 @@ impl Procedure for Sequencer {
         // Bounded, so that a loop of steps that all end at once still lets the board be served.
         let mut flow = None;
         for _ in 0..16 {
-            flow = self.advance(tick, ledger)?;
+            // A cell that fails its check on a resume may be another, and the run's own be put back.
+            let is_on_trial = self.unscreened && self.is_resumed;
+            let advanced = self.advance(tick, ledger);
+            flow = advanced
+                .map_err(|problem| if is_on_trial { problem.mendable() } else { problem })?;
             if flow.is_some() {
                 break;
             }

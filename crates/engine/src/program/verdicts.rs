@@ -10,6 +10,8 @@ use crate::{CapacityResult, ChargeEnd, CycleResult, Problem, Profile};
 const SHORTEST_DISCHARGE_S: f64 = 5.0;
 /// A shorter break lets too little diffuse to show in a capacity.
 const LONGEST_BREAK_S: f64 = 60.0;
+/// A first cycle that gave less is no measure for the others.
+const LEAST_FIRST_AH: f64 = 0.0005;
 
 /// True if the capacity has faded below the share.
 pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut Ledger) -> bool {
@@ -21,7 +23,7 @@ pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut L
     let cycle = cycles.len() as u32 + 1;
     cycles.push(CycleResult { cycle, totals, coulombic_efficiency, energy_efficiency });
     let first_ah = cycles[0].totals.discharge_ah;
-    let share = (first_ah > 0.0).then(|| totals.discharge_ah / first_ah);
+    let share = (first_ah >= LEAST_FIRST_AH).then(|| totals.discharge_ah / first_ah);
     let faded = fade.zip(share).is_some_and(|(least, share)| share < least);
     if ledger.results.capacity.is_some() {
         let of_first = share.map(|share| format!(", {:.1} % of the first", share * 100.0));

@@ -290,10 +290,14 @@ impl DualPulse {
     }
 
     /// Puts the result into the ledger, if there is one, and returns the sentence for it.
-    fn conclude(&self, ledger: &mut Ledger) -> Option<String> {
+    fn conclude(&self, is_early: bool, ledger: &mut Ledger) -> Option<String> {
         let report = self.report()?;
         if !self.is_exact() && !self.is_step {
-            let cure = if self.settings.largest { "" } else { " A larger pulse would narrow it." };
+            let cure = match (is_early, self.settings.largest) {
+                (true, _) => " The test was ended before its repeats had narrowed it.",
+                (false, false) => " A larger pulse would narrow it.",
+                (false, true) => "",
+            };
             ledger.warn(format!(
                 "Noise leaves this result less exact than the ± {} that is aimed for.{cure}",
                 ohms(self.pool.tolerance_ohm(report.resistance_ohm))
@@ -327,7 +331,7 @@ impl DualPulse {
             pulse_s: self.settings.pulse_s,
             pulses: pulses.len() as u32,
             lowered: self.target.lowered(),
-            health: Health::of(&self.profile, value),
+            health: Health::of(&self.profile, value).filter(|_| value > uncertainty_ohm),
         })
     }
 }
@@ -374,7 +378,7 @@ impl Procedure for DualPulse {
             Step::Pulse(level) if self.pulse_is_over(self.settings.pulse_s, self.tail_s()) => {
                 self.read_pulse(level, ledger)?;
                 if self.pulses_left(ledger) == 0.0
-                    && let Some(cause) = self.conclude(ledger)
+                    && let Some(cause) = self.conclude(false, ledger)
                 {
                     return Ok(Flow::Done(cause));
                 }
@@ -418,7 +422,7 @@ impl Procedure for DualPulse {
     }
 
     fn stopped(&mut self, ledger: &mut Ledger) {
-        self.conclude(ledger);
+        self.conclude(true, ledger);
     }
 
     fn interim(&self) -> Option<Interim> {

@@ -5,6 +5,7 @@ use cellbench_protocol::Heat;
 
 use super::Run;
 use crate::quantity::span;
+use crate::supervisor::Expect;
 use crate::{Ending, Outcome, Problem, Readings, supervisor};
 
 /// A link that is back within this time lets a run go on by itself.
@@ -15,6 +16,10 @@ const SWITCH_OFF_S: f64 = 2.0;
 const VERDICT_S: f64 = 30.0;
 /// A pause that has lasted this long has been forgotten.
 const LONGEST_PAUSE_S: f64 = 24.0 * 3600.0;
+/// Until this long after a break, another instrument may still show the cells under load.
+const OUTSIDE_LAG_S: f64 = 1.0;
+/// Nobody changes a cell in less time.
+const SWAP_S: f64 = 0.5;
 /// A run that has this many short breaks, with less than `STEADY_S` of running between any two,
 /// is getting nowhere.
 const MOST_BREAKS: u32 = 20;
@@ -91,7 +96,9 @@ impl Run {
             },
             (&State::Blind(since_s), None) => match lapse {
                 Some(lapse) if now_s >= since_s + LONGEST_GAP_S => self.lose(lapse),
-                None if now_s >= since_s + 0.3 => self.go_on("The readings are back", readings),
+                None if now_s >= since_s + OUTSIDE_LAG_S => {
+                    self.go_on("The readings are back", readings)
+                }
                 _ => {}
             },
             (&State::Suspended { seen_s, .. }, Some(_)) if now_s >= seen_s + LONGEST_GAP_S => {
@@ -101,7 +108,10 @@ impl Run {
                 )));
             }
             (&State::Suspended { from_s, .. }, None) => self.end_suspension(from_s, readings),
-            (&State::Paused(since_s), _) => self.stay_paused(since_s, readings, checked),
+            (&State::Paused(since_s), _) => {
+                self.is_in_sight &= readings.finds_battery() && gap_s < SWAP_S;
+                self.stay_paused(since_s, readings, checked);
+            }
             (State::SwitchingOff(ending, since_s), _) => {
                 self.confirm_off(ending.clone(), *since_s, readings, checked);
             }
@@ -116,7 +126,8 @@ impl Run {
                 "The board got no control step for {}, and turned everything off.",
                 span(gap_s)
             )));
-        } else if readings.lapse().is_some() {
+        } else if readings.outside.is_some() {
+            self.note(format!("The link was gone for {gap_s:.1} s."));
             self.state = State::Blind(self.ledger.time_s);
         } else {
             self.go_on(&format!("The link was gone for {gap_s:.1} s"), readings);
@@ -153,7 +164,7 @@ impl Run {
     pub fn hold(&mut self) {
         if self.is_going() && !self.is_paused() {
             self.note("Paused by the user.".into());
-            self.state = State::Paused(self.ledger.time_s);
+            (self.state, self.is_in_sight) = (State::Paused(self.ledger.time_s), true);
         }
     }
 
@@ -161,15 +172,30 @@ impl Run {
     pub fn carry_on(&mut self, readings: &Readings) -> Result<(), Problem> {
         let State::Paused(since_s) = self.state else { return Ok(()) };
         let paused_s = self.ledger.time_s - since_s;
-        supervisor::check_start(&self.profile, &self.slot, readings, self.expect)?;
-        self.recognition.meet_again(readings, paused_s, &mut self.ledger)?;
+        let volts = supervisor::check_start(&self.profile, &self.slot, readings, self.expect)?;
+        // The cell has relaxed and may have been changed, so its procedure begins again from its
+        // place, as after a resume: with its screening, and with no voltage of before to go by.
+        let from_its_place = self.procedure.cursor().map(|cursor| {
+            self.test.procedure(&self.profile, &self.slot, readings, volts, Some(cursor))
+        });
+        let from_its_place = from_its_place.transpose()?;
+        if !self.is_in_sight {
+            self.recognition.meet_again(readings, paused_s, &mut self.ledger)?;
+        }
+        match from_its_place {
+            Some(procedure) => self.procedure = procedure,
+            None => self.procedure.interrupted(readings.at.seconds()),
+        }
         self.state = State::Active;
-        self.procedure.interrupted(readings.at.seconds());
         self.note(format!("Going on after a pause of {}.", span(paused_s.round().max(1.0))));
         Ok(())
     }
 
     fn stay_paused(&mut self, since_s: f64, readings: &Readings, checked: Result<(), Problem>) {
+        if self.expect != Expect::Nothing && readings.mean().is_some() && !readings.finds_battery()
+        {
+            self.ledger.warn("The holder was empty during a pause. If another cell was put in, the result is of two cells.");
+        }
         let trip = self.slot.explain(readings).filter(|_| !readings.lease_expired());
         if let Some(problem) = trip.or(checked.err()) {
             self.fail(problem);
@@ -227,6 +253,10 @@ impl Run {
     /// One that is stopped can be resumed.
     pub fn end(&mut self, ending: Ending) {
         if !self.is_going() {
+            // It keeps the ending that it has, but must not go on by itself after a stop.
+            if ending.outcome == Outcome::Stopped && self.resumption == Resumption::Unasked {
+                self.resumption = Resumption::ByHand;
+            }
             return;
         }
         if ending.outcome == Outcome::Stopped {

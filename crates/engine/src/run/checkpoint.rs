@@ -6,10 +6,13 @@ use super::likeness::Likeness;
 use super::{Resumption, Run};
 use crate::procedure::Ledger;
 use crate::program::Cursor;
+use crate::quantity::span;
 use crate::{Profile, Sample, Totals};
 
 /// A log's times are rounded to this.
 const ROUNDING_S: f64 = 0.001;
+/// A checkpoint is stored every 10 s and after every step, unless its file cannot be replaced.
+const STALE_S: f64 = 30.0;
 
 /// All that is needed to take a run up again. It is stored in the log's metadata.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,6 +38,12 @@ impl Checkpoint {
     /// Brings it up to the log's last row, which is newer after a crash.
     pub fn catch_up(&mut self, last: &Sample, totals: &Totals, step: u32) {
         let later_s = last.time_s - self.ledger.time_s;
+        if later_s > STALE_S && step > self.step {
+            self.ledger.warn(format!(
+                "The run was resumed from a checkpoint {} older than its log. Steps may have been repeated, and their results mixed.",
+                span(later_s.round())
+            ));
+        }
         if later_s > ROUNDING_S {
             if self.paused {
                 self.ledger.off_s += later_s;
@@ -65,6 +74,11 @@ impl Checkpoint {
     /// Whether only the user may resume it: they stopped or paused it, or have something to mend.
     pub fn needs_asking(&self) -> bool {
         self.needs_asking
+    }
+
+    /// From now on only the user may resume it.
+    pub fn leave_to_user(&mut self) {
+        self.needs_asking = true;
     }
 
     pub(super) fn likeness(&self, profile: &Profile) -> Likeness {

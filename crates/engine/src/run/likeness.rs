@@ -24,6 +24,9 @@ const UNLOGGED_S: f64 = 2.0;
 const BLEED_A: f64 = 1.0;
 /// How many times its standard uncertainty a resistance must be off by.
 const SIGMAS: f64 = 4.0;
+/// The ratio of two resistances, in like states, that is warned of, and that is another cell's.
+const DOUBTFUL: f64 = 1.3;
+const UNLIKE: f64 = 1.5;
 const OTHER_CELL: &str = "Put the run's own cell back and try again, or start a new run.";
 
 /// A resistance, and the state of the cell that had it.
@@ -34,6 +37,13 @@ struct Reference {
     celsius: f64,
     /// The charge put in until then, less that taken out.
     net_ah: f64,
+}
+
+impl Reference {
+    /// Whether it is exact enough to tell one ordinary cell from another.
+    fn is_telling(&self) -> bool {
+        2.0 * self.noise_ohms < self.ohms.max(0.02)
+    }
 }
 
 /// What a run knows of its cell. It is stored in checkpoints.
@@ -48,13 +58,21 @@ pub(super) struct Likeness {
     resistance: Option<Reference>,
     /// The selector's position and the voltage there, before the run's first current.
     first: Option<(u8, f64)>,
+    /// The most that a cell to be charged may show at 25 °C, where the first release kept no resistance.
+    most_ohm: Option<f64>,
 }
 
 impl Likeness {
     /// From no more than the last row of a log. With no current there, C/2 either way is allowed for.
     pub(super) fn guessed(volts: f64, amps: f64, profile: &Profile) -> Self {
         let usual_a = if amps.abs() < 0.005 { profile.capacity_ah / 2.0 } else { 0.0 };
-        Self { volts, in_a: amps.max(usual_a), out_a: (-amps).max(usual_a), ..Self::default() }
+        Self {
+            volts,
+            in_a: amps.max(usual_a),
+            out_a: (-amps).max(usual_a),
+            most_ohm: profile.worn_ohm.filter(|_| profile.chemistry.is_lithium()),
+            ..Self::default()
+        }
     }
 
     pub(super) fn volts(&self) -> f64 {
@@ -157,7 +175,8 @@ impl Recognition {
             _ => return Ok(()),
         }
         let moved_ah = ledger.totals.charge_ah + ledger.totals.discharge_ah;
-        if self.likeness.resistance.is_none() && moved_ah > 0.01 * self.profile.capacity_ah {
+        let is_known = self.likeness.resistance.is_some_and(|known| known.is_telling());
+        if !is_known && moved_ah > 1e-4 * self.profile.capacity_ah {
             ledger.warn("The run went on after a break with no resistance to know its cell by. Only the voltage says that it is the same cell.");
         }
         self.awaited.get_or_insert_with(|| self.likeness.clone());
@@ -206,7 +225,7 @@ impl Recognition {
         &mut self,
         slot: &Slot,
         readings: &Readings,
-        ledger: &Ledger,
+        ledger: &mut Ledger,
     ) -> Result<(), Problem> {
         let (Subject::Cells(_), Some(mean)) = (self.subject, readings.mean()) else {
             return Ok(());
@@ -239,7 +258,7 @@ impl Recognition {
         &mut self,
         rough: Rough,
         readings: &Readings,
-        ledger: &Ledger,
+        ledger: &mut Ledger,
     ) -> Result<(), Problem> {
         let now = Reference {
             ohms: rough.ohms,
@@ -247,16 +266,21 @@ impl Recognition {
             celsius: readings.cell_c.unwrap_or(25.0),
             net_ah: ledger.totals.net_ah(),
         };
-        let then = self.awaited.as_ref().and_then(|awaited| awaited.resistance);
-        if let Some(then) = then.filter(|then| self.is_unlike(then, &now, rough.is_final)) {
+        if let Some(cause) = self.unlikeness(&now, rough.is_final) {
             // The run's own cell may yet be put back.
             self.likeness = self.awaited.take().unwrap_or_default();
-            let cause = format!(
-                "The cell shows about {}, and the run's had {}, so this may be another cell.",
+            let cause = format!("{cause}, so this may be another cell.");
+            return Err(Problem::new(cause, OTHER_CELL).mendable());
+        }
+        let then = self.awaited.as_ref().and_then(|awaited| awaited.resistance);
+        if let Some(then) =
+            then.filter(|then| rough.is_final && self.differs(then, &now, [DOUBTFUL; 2]))
+        {
+            ledger.warn(format!(
+                "After a break the cell showed about {}, and before it {}. It may be another cell.",
                 ohms(now.ohms.max(0.0)),
                 ohms(then.ohms.max(0.0))
-            );
-            return Err(Problem::new(cause, OTHER_CELL).mendable());
+            ));
         }
         // A small current says too little to settle the question, or to replace a better figure.
         let is_telling =
@@ -268,16 +292,33 @@ impl Recognition {
         Ok(())
     }
 
-    /// A resistance grows in its first moments, so only a final one can be found too low.
-    fn is_unlike(&self, then: &Reference, now: &Reference, is_final: bool) -> bool {
+    /// What shows that the cell is not the awaited one, if anything does.
+    fn unlikeness(&self, now: &Reference, is_final: bool) -> Option<String> {
+        let awaited = self.awaited.as_ref()?;
+        let shows = format!("The cell shows about {}", ohms(now.ohms.max(0.0)));
+        if let Some(then) = awaited.resistance {
+            // A resistance grows in its first moments, so only a final one can be found too low.
+            let below = if is_final { 1.4 * UNLIKE } else { f64::INFINITY };
+            let is_unlike = self.differs(&then, now, [below, UNLIKE]);
+            return is_unlike
+                .then(|| format!("{shows}, and the run's had {}", ohms(then.ohms.max(0.0))));
+        }
+        let is_charged = self.subject == Subject::Cells(1.0) && awaited.in_a >= awaited.out_a;
+        let worn = Reference { ohms: awaited.most_ohm?, noise_ohms: 0.0, celsius: 25.0, ..*now };
+        (is_charged && self.differs(&worn, now, [f64::INFINITY, UNLIKE]))
+            .then(|| format!("{shows}, far more than a worn one of its kind"))
+    }
+
+    /// Whether a resistance has fallen or risen by more than these ratios, beyond what the cell's
+    /// state and the noise explain.
+    fn differs(&self, then: &Reference, now: &Reference, [below, above]: [f64; 2]) -> bool {
         // It doubles in 25 K of cooling, and towards empty. An alkaline cell's grows far more.
         let moved = (now.net_ah - then.net_ah).abs() / self.profile.capacity_ah;
         let emptying = if self.profile.chemistry == Chemistry::Alkaline { 6.0 } else { 1.0 };
-        let factor = 1.5
-            * (1.0 + emptying * (5.0 * moved).min(1.0))
+        let state = (1.0 + emptying * (5.0 * moved).min(1.0))
             * (0.03 * (now.celsius - then.celsius).abs()).exp();
-        let slack_ohms = 0.005 + SIGMAS * now.noise_ohms.hypot(factor * then.noise_ohms);
-        now.ohms > factor * then.ohms + slack_ohms
-            || (is_final && now.ohms < then.ohms / (1.4 * factor) - slack_ohms)
+        let slack_ohms = 0.005 + SIGMAS * now.noise_ohms.hypot(above * state * then.noise_ohms);
+        now.ohms > above * state * then.ohms + slack_ohms
+            || (below.is_finite() && now.ohms < then.ohms / (below * state) - slack_ohms)
     }
 }

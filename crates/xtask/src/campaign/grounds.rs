@@ -6,6 +6,7 @@ use cellbench_engine::{Chemistry, Test};
 use cellbench_sim::{Bay, Plant, TrueState};
 
 use super::draw::Job;
+use super::progress::RESTARTS;
 use super::rules::OUTSIDE_HEAT;
 
 /// What a complaint is held against.
@@ -41,10 +42,12 @@ const LINK: &[&str] =
 const GROUNDS: &[Ground] = &[
     // The link and the processor.
     by_fault(&["was unplugged or lost its port"], &["unplug"]),
-    by_fault(&["lost power or was reset"], &["device-reset", "unplug"]),
+    // Noise can take the one message that tells why a board restarted.
+    Ground { words: &["lost power or was reset"], faults: &["device-reset", "unplug"], is_true: |facts| facts.suffered(&RESTARTS) && facts.suffered(&["link-noise"]) },
     by_fault(&["firmware hung"], &["core-hang"]),
     by_fault(&["firmware crashed"], &["firmware-crash"]),
-    by_fault(&["stopped answering", "No samples came"], &["link-drop", "link-drop-to-host", "unplug"]),
+    // A board that has restarted is silent until it is spoken to.
+    Ground { words: &["stopped answering", "No samples came"], faults: &["link-drop", "link-drop-to-host", "unplug"], is_true: |facts| facts.suffered(&RESTARTS) && facts.suffered(&["link-drop-to-board"]) },
     by_fault(&["no command reaches it", "taken no command"], &["link-drop-to-board"]),
     by_fault(&["no control step", "getting nowhere"], LINK),
     by_fault(&["did not move its input selector"], &["link-drop", "link-drop-to-board", "link-drop-to-host", "unplug", "device-reset", "core-hang", "firmware-crash"]),
@@ -57,12 +60,13 @@ const GROUNDS: &[Ground] = &[
     by_fault(&["cell's temperature probe", "temperature probe of cell"], &["probe-open", "probe-jump", "sensor-bus-stuck", "internal-heating"]),
     by_fault(&["bank's temperature probe"], &["board-probe-open", "board-heating"]),
     by_fault(&["humidity sensor gives"], &["humidity-sensor-lost", "sensor-bus-stuck"]),
-    by_fault(&["BMS has sent no", "MAQ20 answers", "MAQ20 does not answer", "MAQ20's", "off its scale", "balance plug is not in"], SOURCE),
+    by_fault(&["BMS has sent no", "MAQ20 answers", "MAQ20 does not answer", "MAQ20's", "overload code", "off its scale", "balance plug is not in"], SOURCE),
     by_fault(&["BMS gives module"], &["source-overload", "cell-removed", "cell-shorted", "tap-open"]),
     by_fault(&["do not follow their commands"], &["relay-stuck", "link-drop-to-board", "sensor-lost", "sensor-frozen"]),
 
     // Contacts and wires.
-    by_fault(&["voltage collapsed", "no cell in the holder", "shorted or completely dead", "no voltage on the", "No battery is attached", "is dead", "was pulled out", "main leads have none", "plug is shifted", "balance wire above", "A balance wire of", "no voltage at all", "of the pair is at"], CONTACT),
+    Ground { words: &["voltage collapsed"], faults: CONTACT, is_true: |facts| facts.any(|cell| cell.voltage_v < 0.1) },
+    by_fault(&["no cell in the holder", "shorted or completely dead", "no voltage on the", "No battery is attached", "is dead", "was pulled out", "main leads have none", "plug is shifted", "balance wire above", "A balance wire of", "no voltage at all", "of the pair is at"], CONTACT),
     by_fault(&["The taps add up"], &["tap-error", "cell-removed", "cell-shorted", "tap-open"]),
     Ground { words: &["balance wire between"], faults: &["tap-open"], is_true: |facts| facts.is_flat() },
 
@@ -71,14 +75,17 @@ const GROUNDS: &[Ground] = &[
     by_fault(&["is stuck on"], &["switch-stuck-on", "sink-leak", "branch-dead", "fuse-blown"]),
     by_fault(&["discharge current reached"], &["switch-stuck-on", "sink-leak", "current-noise"]),
     by_fault(&["The charge current reached"], &["charger-stuck-on", "cell-shorted", "current-noise"]),
-    by_fault(&["No current flows", "outlet stopped", "leads cannot deliver"], &["fuse-blown", "charger-error", "sink-leak", "cell-removed"]),
-    by_fault(&["The outlet is at", "V under charge"], &["charger-error"]),
+    by_fault(&["No current flows", "outlet stopped"], &["fuse-blown", "charger-error", "switch-stuck-on", "sink-leak", "cell-removed"]),
+    by_fault(&["leads cannot deliver"], &["fuse-blown", "sink-leak", "cell-removed", "current-noise"]),
+    by_fault(&["The outlet is at"], &["charger-error", "fuse-blown", "cell-shorted"]),
+    Ground { words: &["V under charge"], faults: &["charger-error"], is_true: |facts| facts.has_reached_its_ceiling() },
     by_fault(&["draws no current", "moves no current", "bus has reached only"], &["balancer-dead"]),
     Ground { words: &["Nothing takes current"], faults: &["fuse-blown", "charger-error", "cell-removed"], is_true: |facts| facts.any(|cell| cell.soc > 0.95) },
 
     // The cell's voltage.
-    Ground { words: &["voltage fell to", "V, below the limit"], faults: &["switch-stuck-on", "sink-leak", "self-discharge", "cell-removed", "cell-shorted", "tap-open"], is_true: |facts| facts.is_by_hand() },
-    Ground { words: &["voltage rose to", "V, above the limit"], faults: &["charger-stuck-on", "charger-error", "cell-removed", "tap-open"], is_true: |facts| facts.is_by_hand() },
+    Ground { words: &["voltage fell to", "V, below the limit"], faults: &["switch-stuck-on", "sink-leak", "self-discharge", "cell-removed", "cell-shorted", "tap-open"], is_true: |facts| facts.is_by_hand() || facts.is_driven_flat() },
+    Ground { words: &["voltage rose to", "V, above the limit"], faults: &["charger-stuck-on", "charger-error", "cell-removed", "tap-open"], is_true: |facts| facts.is_by_hand() || facts.is_driven_over() },
+    Ground { words: &["can have"], faults: &["tap-open"], is_true: |facts| facts.is_driven_over() },
     Ground { words: &["V floor of", "no room above", "sagged to its floor", "cell cannot deliver"], faults: &["self-discharge", "cell-removed", "cell-shorted", "tap-open", "tap-error"], is_true: |facts| facts.is_flat() },
     by_truth(&["too empty to be bled"], |facts| facts.any(|cell| cell.voltage_v < facts.job.profile.cutoff_v + 0.2)),
     by_truth(&["already empty"], |facts| facts.any(|cell| cell.voltage_v < facts.job.profile.cutoff_v + 0.01)),
@@ -87,7 +94,7 @@ const GROUNDS: &[Ground] = &[
     by_fault(&["has taken over", "precharge worth", "without being bled", "tries the cell rests", "the pack is not done", "modules are still at"], &["self-discharge"]),
 
     // Heat, frost and damp.
-    Ground { words: &["THERMAL RUNAWAY", "The cell reached", "°C, above the limit"], faults: &OUTSIDE_HEAT, is_true: |facts| facts.is_by_hand() },
+    Ground { words: &["THERMAL RUNAWAY", "°C, over the limit", "°C, above the limit"], faults: &OUTSIDE_HEAT, is_true: |facts| facts.is_by_hand() || (facts.suffered(&["probe-jump"]) && facts.suffered(&RESTARTS)) },
     by_fault(&["heatsink reached", "bank reached", "stage reached"], &["board-heating", "ambient", "switch-stuck-on"]),
     by_fault(&["°C, below the limit"], &["ambient"]),
     by_truth(&["allowed for this", "cell is still at"], |facts| facts.is_hot_or_cold()),
@@ -98,12 +105,26 @@ const GROUNDS: &[Ground] = &[
     by_truth(&["An end current of"], |facts| facts.job.profile.capacity_ah / 20.0 < 0.002),
     by_truth(&["charger gives"], |facts| facts.job.profile.max_charge_a < 1.0),
     by_truth(&["charger goes to", "faster than the MAQ20"], |facts| facts.job.profile.chemistry == Chemistry::Lfp),
-    Ground { words: &["alkaline cell or a worn-out", "no sound nickel cell"], faults: &["current-noise"], is_true: |facts| facts.is_worn() },
+    Ground { words: &["alkaline cell or a worn-out"], faults: &["current-noise"], is_true: |facts| facts.is_worn() },
 ];
 
 impl Facts<'_> {
     fn any(&self, is: impl Fn(TrueState) -> bool) -> bool {
         self.bay.truths().any(is)
+    }
+
+    fn suffered(&self, kinds: &[&str]) -> bool {
+        self.job.suffered(kinds, self.plant.time().as_secs_f64()).next().is_some()
+    }
+
+    /// Whether a vehicle's own current has taken a module to its floor.
+    fn is_driven_flat(&self) -> bool {
+        self.job.loaded && self.is_flat()
+    }
+
+    /// Whether a vehicle's own current has taken a module to its ceiling.
+    fn is_driven_over(&self) -> bool {
+        self.job.loaded && self.any(|cell| cell.voltage_v > self.job.profile.charge_v + 0.04)
     }
 
     /// Manual control has no end but a limit.
@@ -127,6 +148,14 @@ impl Facts<'_> {
             || self.plant.board_c() > 60.0
     }
 
+    /// Whether a nickel cell has truly been at its highest voltage, as a cold or worn one can be.
+    fn has_reached_its_ceiling(&self) -> bool {
+        let profile = &self.job.profile;
+        let near_v = profile.charge_v - 0.01;
+        profile.chemistry.is_nickel()
+            && self.bay.extremes().max_charging_v.is_some_and(|volts| volts > near_v)
+    }
+
     /// Whether a nickel cell has nearly the resistance at which it is refused.
     fn is_worn(&self) -> bool {
         let is_high = self.any(|cell| cell.voltage_v > 1.42);
@@ -140,9 +169,7 @@ impl Facts<'_> {
         let now_s = self.plant.time().as_secs_f64();
         let is_named =
             |ground: &&Ground| ground.words.iter().any(|words| complaint.contains(words));
-        let holds = |ground: &Ground| {
-            self.job.suffered(ground.faults, now_s).next().is_some() || (ground.is_true)(self)
-        };
+        let holds = |ground: &Ground| self.suffered(ground.faults) || (ground.is_true)(self);
         let mut named = GROUNDS.iter().filter(is_named).peekable();
         ensure!(
             named.peek().is_some() && named.all(holds),
