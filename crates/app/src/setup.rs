@@ -256,7 +256,7 @@ impl Setup {
 /// whatever decides which buttons are shown.
 fn has_settled(ui: &Ui, face: Option<bool>) -> bool {
     const SETTLE_S: f64 = 0.8;
-    let (id, now_s) = (egui::Id::new("run buttons"), ui.input(|input| input.time));
+    let (id, now_s) = (egui::Id::unique("run buttons"), ui.input(|input| input.time));
     let pointer = ui.input(|input| input.pointer.latest_pos());
     let (changed_s, pointer_then) = ui.data_mut(|data| {
         let last = data.get_temp_mut_or_insert_with(id, || (face, now_s, None));

@@ -91,7 +91,9 @@ impl Checkpoint {
 impl Run {
     /// Where it could be taken up again, while it is going or if its ending allows that.
     pub fn checkpoint(&self) -> Option<Checkpoint> {
-        let is_open = self.is_going() || self.resumption != Resumption::Never;
+        // One that ended before its first sample has no row in its log to go on from.
+        let has_begun = self.ledger.time_s > 0.0;
+        let is_open = self.is_going() || (has_begun && self.resumption != Resumption::Never);
         let likeness = self.recognition.likeness().clone();
         Some(Checkpoint {
             cursor: self.procedure.cursor().filter(|_| is_open)?,

@@ -68,7 +68,8 @@ const GROUNDS: &[Ground] = &[
     Ground { words: &["voltage collapsed"], faults: CONTACT, is_true: |facts| facts.any(|cell| cell.voltage_v < 0.1) },
     by_fault(&["no cell in the holder", "shorted or completely dead", "no voltage on the", "No battery is attached", "is dead", "was pulled out", "main leads have none", "plug is shifted", "balance wire above", "A balance wire of", "no voltage at all", "of the pair is at"], CONTACT),
     by_fault(&["The taps add up"], &["tap-error", "cell-removed", "cell-shorted", "tap-open"]),
-    Ground { words: &["balance wire between"], faults: &["tap-open"], is_true: |facts| facts.is_flat() },
+    // A dead bleed between two that work shifts the taps as an open wire does.
+    Ground { words: &["balance wire between"], faults: &["tap-open", "balancer-dead"], is_true: |facts| facts.is_flat() },
 
     // Switches and stages.
     by_fault(&["a switch has failed", "flows with the sink set", "flows with the charger set", "cannot be turned down"], &["switch-stuck-on", "sink-leak", "charger-stuck-on"]),

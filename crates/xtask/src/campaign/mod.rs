@@ -17,7 +17,8 @@ use anyhow::{Result, anyhow, ensure};
 use rules::Worst;
 
 /// Seeds that have found a fault. Every campaign of more than one run has them too.
-const ONCE_FAILED: &[u64] = &[86, 377, 644, 958, 1919, 2182, 3163, 3880, 3896, 6884, 8242, 8590];
+const ONCE_FAILED: &[u64] =
+    &[86, 377, 644, 958, 1006, 1919, 2182, 3163, 3880, 3896, 6884, 8242, 8590];
 
 #[derive(Default)]
 struct Tally {
