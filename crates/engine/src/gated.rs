@@ -21,7 +21,7 @@ const IDLE_S: f64 = 5.0;
 const TAPERED: f64 = 0.2;
 /// A cell is full that has been this close to the IC's voltage. One that has taken current is taken
 /// for full, with a warning, down to the second figure, since an IC may be 1.5 % low.
-const FULL_WITHIN_V: [f64; 2] = [0.055, 0.1];
+const FULL_WITHIN_V: [f64; 2] = [0.06, 0.1];
 const SHORTED_V: f64 = 0.3;
 const LONGEST_S: f64 = 12.0 * 3600.0;
 /// A nickel pair's resistance is read after this many blocks of 20 ms on a branch.

@@ -1,6 +1,6 @@
 //! Turns a board's trip into a likely cause and a remedy.
 
-use cellbench_protocol::{ChannelRole, Heat, OutputRole, Trip, TripCause};
+use cellbench_protocol::{ChannelRole, Heat, Holder, OutputRole, Trip, TripCause};
 
 use crate::quantity::amps;
 use crate::supervisor::{self, ABSENT_V};
@@ -16,7 +16,11 @@ impl Slot {
         }
         // A board trips on the first conversion that crosses the limit, which may have caught a
         // collapse half way.
-        let now_v = readings.samples.last().map_or(f64::INFINITY, |sample| sample.voltage_v);
+        // The outlet falls to zero whenever it is turned off.
+        let is_outlet =
+            self.input(readings.input).is_some_and(|input| input.holder == Holder::Outlet);
+        let last = readings.samples.last().filter(|_| !is_outlet);
+        let now_v = last.map_or(f64::INFINITY, |sample| sample.voltage_v);
         let trip = readings.trip.as_ref()?;
         let role = self
             .board()

@@ -54,7 +54,7 @@ fn a_charger_that_misbehaves_is_cut_off() {
     for error_v in [0.5, -0.4] {
         let mut rig =
             Rig::disposal("usb-bank", &["soc = 0.5"], &fault(3.0, "charger-error", error_v));
-        rig.run(gated(), Outcome::Fault);
+        assert!(!rig.run(gated(), Outcome::Fault).ending.cause.contains("collapsed"));
         assert_near(rig.truth().last_current_s.unwrap(), 3.5, 0.6);
     }
 }

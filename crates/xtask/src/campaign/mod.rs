@@ -18,7 +18,7 @@ use rules::Worst;
 
 /// Seeds that have found a fault. Every campaign of more than one run has them too.
 const ONCE_FAILED: &[u64] =
-    &[86, 377, 644, 958, 1006, 1919, 2182, 3163, 3880, 3896, 6884, 8242, 8590];
+    &[86, 377, 644, 958, 1006, 1919, 2182, 3163, 3880, 3896, 6578, 6884, 7502, 8242, 8590];
 
 #[derive(Default)]
 struct Tally {
