@@ -28,8 +28,18 @@ impl Server {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        let port = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Self { shell, child, port }
+        let pty = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        let port = shell.0.path().join("port");
+        std::os::unix::fs::symlink(pty, &port).unwrap();
+        Self { shell, child, port: port.display().to_string() }
+    }
+
+    /// The port's name goes first. The pseudo-terminal's own is handed to the next test that asks,
+    /// and a host that looked for its board there would take over that test's simulator.
+    fn unplug(&mut self) {
+        std::fs::remove_file(&self.port).ok();
+        self.child.kill().ok();
+        self.child.wait().ok();
     }
 
     fn line(&self, test: &str) -> String {
@@ -67,8 +77,7 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.child.kill().ok();
-        self.child.wait().ok();
+        self.unplug();
     }
 }
 
@@ -111,7 +120,7 @@ fn a_killed_host_leaves_the_load_off_the_log_whole_and_the_board_latched() {
 fn an_unplug_is_a_fault_that_keeps_the_totals() {
     let mut server = Server::start();
     let host = server.loaded_host();
-    server.child.kill().unwrap();
+    server.unplug();
     let (status, out) = status_and_json(&host.wait_with_output().unwrap());
     assert!(status == 3 && out["reason"].as_str().unwrap().contains("unplugged"), "{out}");
     assert!(out["results"][0]["discharge_ah"].as_f64().unwrap() > 0.2 * 1.5 / 3600.0);
