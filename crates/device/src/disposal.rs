@@ -1,5 +1,5 @@
 //! The `disposal` board: ten resistors and three chargers behind an input selector. See
-//! `docs/disposal.md`.
+//! `docs/hardware/disposal.md`.
 
 use cellbench_protocol::{ChannelRole, Fixed, Holder, Input, Micro, Millis, OutputRole};
 

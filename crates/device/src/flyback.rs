@@ -1,5 +1,5 @@
 //! The `flyback` board: a converter from each of four modules to one supercapacitor. See
-//! `docs/flyback.md`.
+//! `docs/hardware/flyback.md`.
 
 use cellbench_protocol::{Balancer, ChannelRole, Flyback, Micro, Millis, OutputRole};
 

@@ -1,5 +1,5 @@
 //! The `pack` board: a charge stage for four cells in series, and a bleed across each. See
-//! `docs/pack.md`.
+//! `docs/hardware/pack.md`.
 
 use cellbench_protocol::{Balancer, ChannelRole, Fixed, Micro, Millis, OutputRole, PwmStage};
 

@@ -1,4 +1,4 @@
-//! Which GPIO has what on each board. `docs/pins.md` is made from this.
+//! Which GPIO has what on each board. `docs/hardware/pins.md` is made from this.
 
 use crate::{Board, disposal, flyback, pack, quad, single};
 

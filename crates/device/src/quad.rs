@@ -1,4 +1,4 @@
-//! The `quad` board: four slots, each with a sink and a fast charge stage. See `docs/quad.md`.
+//! The `quad` board: four slots, each with a sink and a fast charge stage. See `docs/hardware/quad.md`.
 //!
 //! A slot's outputs and its first five channels are those of [`crate::single`], less the fan.
 

@@ -1,4 +1,4 @@
-//! The `single` board: one slot with a sink and a charge source. See `docs/single.md`.
+//! The `single` board: one slot with a sink and a charge source. See `docs/hardware/single.md`.
 
 use cellbench_protocol::{ChannelRole, Micro, Millis, OutputRole, PwmStage};
 

@@ -108,7 +108,7 @@ struct File {
 /// How far a hold temperature must be below its isolation temperature.
 const HOLD_GAP_K: f64 = 2.0;
 
-/// A kind of cell and its limits. `docs/profiles.md` describes the file.
+/// A kind of cell and its limits. `docs/getting-started/profiles.md` describes the file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "File")]
 #[non_exhaustive]

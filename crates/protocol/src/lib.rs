@@ -1,7 +1,7 @@
 //! What a Cellbench host and board say to each other, and how it is framed.
 //!
 //! The order of fields and variants is the wire format: append, never insert or reorder.
-//! `tests/it/wire.rs` pins the bytes and `docs/protocol.md` describes them.
+//! `tests/it/wire.rs` pins the bytes and `docs/reference/protocol.md` describes them.
 #![no_std]
 
 mod board;

@@ -1,5 +1,5 @@
 //! Logs: writing Cellbench's own, and reading, analysing, plotting and reporting anybody's.
-//! `docs/logs.md` and `docs/library.md` describe the files.
+//! `docs/reference/logs.md` and `docs/getting-started/library.md` describe the files.
 
 mod analysis;
 mod chart;

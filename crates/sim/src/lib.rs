@@ -1,4 +1,4 @@
-//! A physical stand-in for a board and its cell. `docs/simulator.md` lists what is modelled.
+//! A physical stand-in for a board and its cell. `docs/reference/simulator.md` lists what is modelled.
 //!
 //! [`Plant`] is the physics alone, between pins and sensor inputs; the emulator drives it with
 //! the real firmware. [`Board`] drives it with the real `device` crate on a virtual clock.

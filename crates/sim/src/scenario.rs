@@ -1,4 +1,4 @@
-//! What is physically on the simulated bench. `docs/simulator.md` describes the file.
+//! What is physically on the simulated bench. `docs/reference/simulator.md` describes the file.
 
 mod cells;
 

@@ -1,4 +1,4 @@
-//! The figures in `docs/figures.md`, printed as its tables.
+//! The figures in `docs/reference/figures.md`, printed as its tables.
 
 use std::time::Instant;
 

@@ -92,7 +92,7 @@ enum Task {
     },
     /// Compare the simulator's sink with its netlist in ngspice
     Spice,
-    /// Write docs/pins.md from the boards' descriptions
+    /// Write docs/hardware/pins.md from the boards' descriptions
     Pins {
         /// Fail if it is out of date
         #[arg(long)]

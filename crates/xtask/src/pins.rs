@@ -1,4 +1,4 @@
-//! Writes `docs/pins.md` from the boards' descriptions, having checked those against the wiring
+//! Writes `docs/hardware/pins.md` from the boards' descriptions, having checked those against the wiring
 //! that the firmware is tested on.
 
 use std::fmt::Write;
@@ -79,11 +79,11 @@ fn table(pinout: &Pinout, page: &mut String) -> Result<()> {
 }
 
 pub(crate) fn run(check: bool) -> Result<()> {
-    let (mut page, path) = (HEAD.to_owned(), root().join("docs/pins.md"));
+    let (mut page, path) = (HEAD.to_owned(), root().join("docs/hardware/pins.md"));
     PINOUTS.iter().try_for_each(|pinout| table(pinout, &mut page))?;
     ensure!(
         !check || std::fs::read_to_string(&path)? == page,
-        "docs/pins.md is out of date: run `cargo xtask pins`"
+        "docs/hardware/pins.md is out of date: run `cargo xtask pins`"
     );
     Ok(std::fs::write(path, page)?)
 }

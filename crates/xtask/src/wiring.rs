@@ -109,7 +109,7 @@ impl Part {
     }
 }
 
-/// `docs/single.md`.
+/// `docs/hardware/single.md`.
 fn wire_single(gpio: &[f64]) -> Vec<Pins> {
     let mut pins = Pins::OFF;
     (pins.master, pins.sink, pins.charge, pins.fan) =
@@ -118,7 +118,7 @@ fn wire_single(gpio: &[f64]) -> Vec<Pins> {
     vec![pins]
 }
 
-/// `docs/disposal.md`.
+/// `docs/hardware/disposal.md`.
 fn wire_disposal(gpio: &[f64]) -> Vec<Pins> {
     let bits = |pins: &[usize]| {
         pins.iter().rev().fold(0, |bits, &pin| bits << 1 | u16::from(gpio[pin] > 0.0))
@@ -131,7 +131,7 @@ fn wire_disposal(gpio: &[f64]) -> Vec<Pins> {
     vec![pins]
 }
 
-/// `docs/quad.md`.
+/// `docs/hardware/quad.md`.
 fn wire_quad(gpio: &[f64]) -> Vec<Pins> {
     let slot = |[master, sink, charge, sink_level, charge_level]: [usize; 5]| {
         let mut pins = Pins::OFF;
@@ -146,7 +146,7 @@ fn wire_quad(gpio: &[f64]) -> Vec<Pins> {
     slots.into()
 }
 
-/// `docs/pack.md`.
+/// `docs/hardware/pack.md`.
 fn wire_pack(gpio: &[f64]) -> Vec<Pins> {
     let mut pins = Pins::OFF;
     [pins.master, pins.shared_bleed, pins.charge, pins.buzzer] =
@@ -155,7 +155,7 @@ fn wire_pack(gpio: &[f64]) -> Vec<Pins> {
     vec![pins]
 }
 
-/// `docs/flyback.md`.
+/// `docs/hardware/flyback.md`.
 fn wire_flyback(gpio: &[f64]) -> Vec<Pins> {
     let mut pins = Pins::OFF;
     [pins.master, pins.bypass] = [10, 11].map(|pin| gpio[pin] > 0.0);

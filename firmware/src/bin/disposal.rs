@@ -1,4 +1,4 @@
-//! The image for the `disposal` board. See `docs/disposal.md`.
+//! The image for the `disposal` board. See `docs/hardware/disposal.md`.
 #![no_std]
 #![no_main]
 

@@ -1,4 +1,4 @@
-//! The image for the `flyback` board. See `docs/flyback.md`.
+//! The image for the `flyback` board. See `docs/hardware/flyback.md`.
 #![no_std]
 #![no_main]
 

@@ -1,4 +1,4 @@
-//! The image for the `pack` board. See `docs/pack.md`.
+//! The image for the `pack` board. See `docs/hardware/pack.md`.
 #![no_std]
 #![no_main]
 

@@ -1,4 +1,4 @@
-//! The image for the `quad` board. See `docs/quad.md`.
+//! The image for the `quad` board. See `docs/hardware/quad.md`.
 #![no_std]
 #![no_main]
 

@@ -1,4 +1,4 @@
-//! The image for the `single` board. See `docs/single.md`.
+//! The image for the `single` board. See `docs/hardware/single.md`.
 #![no_std]
 #![no_main]
 

@@ -26,7 +26,7 @@ pub enum Parity {
     Even,
 }
 
-/// A Dataforth MAQ20. `docs/maq20.md` describes each key.
+/// A Dataforth MAQ20. `docs/hardware/maq20.md` describes each key.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -130,7 +130,7 @@ impl Maq20Setup {
     }
 }
 
-/// A vehicle's BMS behind an SLCAN adapter. `docs/flyback.md` describes each key.
+/// A vehicle's BMS behind an SLCAN adapter. `docs/hardware/flyback.md` describes each key.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

@@ -1,4 +1,4 @@
-//! Draining a battery for recycling through a bank of gated resistors. See `docs/disposal.md`.
+//! Draining a battery for recycling through a bank of gated resistors. See `docs/hardware/disposal.md`.
 
 mod branches;
 mod drain;

@@ -1,4 +1,4 @@
-//! Test plans: one step to a line, in PyBaMM's sentences. `docs/plans.md` has the grammar.
+//! Test plans: one step to a line, in PyBaMM's sentences. `docs/tests/plans.md` has the grammar.
 
 mod sentence;
 mod words;

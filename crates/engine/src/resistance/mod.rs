@@ -1,4 +1,4 @@
-//! Internal resistance from two currents: R = ΔV / ΔI. `docs/resistance.md` gives the method.
+//! Internal resistance from two currents: R = ΔV / ΔI. `docs/tests/resistance.md` gives the method.
 
 mod fit;
 mod measure;

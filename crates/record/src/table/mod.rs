@@ -1,5 +1,5 @@
 //! One reader for every log: Cellbench's own, each maker's, and plain tables.
-//! `docs/library.md` says what it takes.
+//! `docs/getting-started/library.md` says what it takes.
 
 mod fields;
 mod formats;

@@ -1,4 +1,4 @@
-//! Random cells, procedures and faults, judged by the simulator's truth. `docs/safety.md` states
+//! Random cells, procedures and faults, judged by the simulator's truth. `docs/getting-started/safety.md` states
 //! the margins.
 
 mod draw;
