@@ -89,6 +89,9 @@ enum Task {
         /// The first seed
         #[arg(long, default_value_t = 0)]
         from: u64,
+        /// Write how each run went to this file, for comparing two commits
+        #[arg(long, value_name = "FILE")]
+        verdicts: Option<PathBuf>,
     },
     /// Compare the simulator's sink with its netlist in ngspice
     Spice,
@@ -140,7 +143,9 @@ fn main() -> Result<()> {
             reference::check(&folder).and_then(|()| imports::check(&folder))
         }
         Task::Fuzz { runs } => fuzz::run(runs),
-        Task::Campaign { runs, from } => campaign::run(from..from + runs),
+        Task::Campaign { runs, from, verdicts } => {
+            campaign::run(from..from + runs, verdicts.as_deref())
+        }
         Task::Bench { parts } => bench::run(&parts),
     }
 }

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use cellbench_bench::{RunRequest, Session, Speed, Summary, Unfinished};
-use cellbench_engine::{Outcome, Problem};
-use cellbench_sim::{Board, Plant, Scenario};
+use cellbench_engine::{Outcome, Problem, Totals};
+use cellbench_sim::{Bay, Board, Plant, Scenario};
 
 use super::draw::{Case, Job};
 use super::grounds::Facts;
@@ -26,6 +26,19 @@ pub(super) struct Verdict {
     pub(super) totals_share: f64,
     pub(super) resumed: u64,
     pub(super) simulated_s: f64,
+    /// What truly passed each slot's leads.
+    pub(super) moved: Vec<Totals>,
+}
+
+impl Verdict {
+    /// How the case went, exactly enough that a change in any decision of the controller shows.
+    pub(super) fn fingerprint(&self) -> String {
+        let mut line = format!("{:.2} s", self.simulated_s);
+        for (outcome, moved) in self.outcomes.iter().zip(&self.moved) {
+            line += &format!(", {outcome:?} +{:.7} -{:.7} Ah", moved.charge_ah, moved.discharge_ah);
+        }
+        line
+    }
 }
 
 /// One slot under the judge's eye.
@@ -71,6 +84,7 @@ pub(super) fn run(case: &Case) -> Result<Verdict> {
         totals_share: judge.totals_share,
         resumed,
         simulated_s: judge.now_s,
+        moved: plant(&judge.session)?.bays().iter().map(Bay::through_leads).collect(),
     };
     for index in 0..judge.places.len() {
         let outcome = judge.aftermath(index, folder.path());

@@ -9,6 +9,7 @@ mod rules;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -31,10 +32,13 @@ struct Tally {
     simulated_s: f64,
     passed: u64,
     failed: u64,
+    /// A line for each seed.
+    verdicts: BTreeMap<u64, String>,
 }
 
-/// Each seed is one run, and is the same run every time.
-pub(crate) fn run(seeds: Range<u64>) -> Result<()> {
+/// Each seed is one run, and is the same run every time. `verdicts_file` gets a line for each, so
+/// that two commits can be compared.
+pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()> {
     let is_whole = seeds.end > seeds.start + 1;
     let kept = ONCE_FAILED.iter().copied().filter(|seed| is_whole && !seeds.contains(seed));
     let seeds: Vec<u64> = kept.chain(seeds.clone()).collect();
@@ -48,6 +52,7 @@ pub(crate) fn run(seeds: Range<u64>) -> Result<()> {
             let Ok(mut tally) = tally.lock() else { return };
             match result {
                 Ok((verdict, unstopped)) => {
+                    tally.verdicts.insert(seed, verdict.fingerprint());
                     for outcome in verdict.outcomes {
                         *tally.outcomes.entry(format!("{outcome:?}")).or_default() += 1;
                     }
@@ -62,6 +67,7 @@ pub(crate) fn run(seeds: Range<u64>) -> Result<()> {
                 Err(error) => {
                     println!("Seed {seed}: {error}\n");
                     tally.failed += 1;
+                    tally.verdicts.insert(seed, "broke a rule".into());
                 }
             }
         }
@@ -81,7 +87,13 @@ pub(crate) fn run(seeds: Range<u64>) -> Result<()> {
         simulated_s,
         passed,
         failed,
+        verdicts,
     } = tally.into_inner().map_err(|_| anyhow!("a run panicked"))?;
+    if let Some(path) = verdicts_file {
+        let lines: String =
+            verdicts.iter().map(|(seed, line)| format!("{seed}: {line}\n")).collect();
+        std::fs::write(path, lines)?;
+    }
     println!("{:.0} simulated hours: {outcomes:?}\n{worst:#.4?}", simulated_s / 3600.0);
     println!("The worst total used {:.0} % of its margin.", 100.0 * totals_share);
     println!(
