@@ -100,7 +100,8 @@ impl<const N: usize> Core<N> {
 
     /// The rest of the tick. `show` puts the device's levels on the pins.
     pub fn finish(&mut self, show: impl FnOnce(&Device)) {
-        let (now, turn) = (self.now, self.ticks % TURNS);
+        let now = self.now;
+        let turn = self.ticks % TURNS;
         self.ticks = (self.ticks + 1) % 1000;
         if let Some(((channel, convert), input)) =
             self.board.adc.get(turn).zip(self.inputs.get_mut(turn))

@@ -21,10 +21,8 @@ pub fn analog_inputs(
 
 /// Runs the board for good. `show` puts the device's levels on its pins.
 pub async fn run(mut core: Core<3>, mut bus: Bus0, mut show: impl FnMut(&Device)) {
-    let (mut main, mut tap) = (
-        Ina::at(ina::ADDRESS, core.board.shunt_milliohms),
-        Ina::at(ina::TAP_ADDRESS, core.board.shunt_milliohms),
-    );
+    let mut main = Ina::at(ina::ADDRESS, core.board.shunt_milliohms);
+    let mut tap = Ina::at(ina::TAP_ADDRESS, core.board.shunt_milliohms);
     let mut link = bus.link();
     loop {
         let (now, tick) = core.tick().await;

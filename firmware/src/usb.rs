@@ -43,7 +43,9 @@ pub async fn serve(usb: Peri<'static, USB>, product: &'static str, serial: u64) 
     config.serial_number = Some(&serial_text);
     config.max_packet_size_0 = PACKET as u8;
 
-    let (mut descriptors, mut bos, mut control) = ([0; 128], [0; 32], [0; 64]);
+    let mut descriptors = [0; 128];
+    let mut bos = [0; 32];
+    let mut control = [0; 64];
     let mut state = State::new();
     let driver = Driver::new(usb, Irqs);
     let mut builder =

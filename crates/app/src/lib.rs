@@ -1,45 +1,24 @@
 //! The window. It draws a copy of the bench's state and sends intents; no control runs here.
 
-mod app;
-mod banner;
-mod boards;
-mod card;
-mod care;
-mod cell_picker;
-mod cells;
-mod findings;
-mod forms;
-mod input_picker;
-mod job;
-mod lamps;
 mod library;
-mod manual;
-mod overview;
-mod plan_editor;
-mod plots;
-mod ports;
-mod profile_editor;
-mod readouts;
-mod result;
-mod resume;
-mod saving;
-mod settings;
+mod live;
+mod maintenance;
+mod plot;
+mod results;
 mod setup;
-mod source;
-mod stop;
+mod shell;
+mod state;
 #[cfg(test)]
 mod tests;
-mod theme;
-mod time_axis;
-mod top_bar;
-mod waveform;
-mod welcome;
-mod widgets;
+mod ui;
 
 use std::path::PathBuf;
 
 use cellbench_engine::Problem;
 use eframe::egui;
+use shell::window;
+use state::settings;
+use ui::theme;
 
 /// What the window opens with.
 #[derive(Clone, Debug, Default)]
@@ -62,7 +41,7 @@ pub fn run(launch: Launch) -> Result<(), Problem> {
     let options = eframe::NativeOptions { viewport, ..Default::default() };
     let create = Box::new(|cc: &eframe::CreationContext<'_>| {
         let settings = settings::Settings::load(cc.storage);
-        Ok(Box::new(app::App::new(&cc.egui_ctx, settings, launch)) as Box<dyn eframe::App>)
+        Ok(Box::new(window::App::new(&cc.egui_ctx, settings, launch)) as Box<dyn eframe::App>)
     });
     eframe::run_native("Cellbench", options, create).map_err(|error| {
         Problem::new(

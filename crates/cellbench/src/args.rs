@@ -41,9 +41,11 @@ pub(crate) enum Command {
     /// List what a MAQ20 or a BMS offers, with its values
     Source(SourceArgs),
     #[command(flatten)]
-    Library(Box<crate::library::Command>),
+    Library(Box<crate::library::args::Command>),
     #[command(flatten)]
-    Care(crate::care::Command),
+    Maintenance(crate::maintenance::Command),
+    /// List the diagnostic logs, which you can attach to a report of a problem
+    Diagnostics,
     /// Print the completions for a shell
     Completions {
         /// The shell
@@ -173,7 +175,7 @@ pub(crate) struct RunArgs {
     #[arg(long, value_name = "TEST OPTIONS", num_args = 1.., allow_hyphen_values = true)]
     pub(crate) and: Vec<String>,
     #[command(flatten)]
-    pub(crate) job: JobArgs,
+    pub(crate) job: TestArgs,
 }
 
 /// What follows `--and`.
@@ -181,12 +183,12 @@ pub(crate) struct RunArgs {
 #[command(name = "--and", no_binary_name = true, disable_help_flag = true)]
 pub(crate) struct AndArgs {
     #[command(flatten)]
-    pub(crate) job: JobArgs,
+    pub(crate) job: TestArgs,
 }
 
 /// One test on one kind of cell.
 #[derive(clap::Args)]
-pub(crate) struct JobArgs {
+pub(crate) struct TestArgs {
     pub(crate) test: TestName,
     /// The plan, for `run plan`
     #[arg(required_if_eq("test", "plan"))]

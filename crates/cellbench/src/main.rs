@@ -1,26 +1,22 @@
 //! The one binary: the window with no subcommand, the command line with one.
 
 mod args;
-mod care;
+mod diagnostics;
 mod library;
+mod maintenance;
+mod monitor;
 mod output;
-mod progress;
-mod queue;
-mod request;
 mod run;
 mod signals;
-mod source;
 mod tools;
-mod typed;
 
 use std::process::ExitCode;
 
+use args::{Args, Command};
 use cellbench_bench::Summary;
 use cellbench_engine::{Ending, Problem};
 use clap::Parser;
-
-use crate::args::{Args, Command};
-use crate::output::{Status, say, tell};
+use output::{Status, say, tell};
 
 fn main() -> ExitCode {
     let status = match Args::try_parse() {
@@ -34,6 +30,13 @@ fn main() -> ExitCode {
 }
 
 fn dispatch(args: Args) -> anyhow::Result<Status> {
+    let opens_ports = matches!(
+        args.command,
+        None | Some(
+            Command::Run(_) | Command::Resume(_) | Command::Source(_) | Command::Maintenance(_)
+        )
+    );
+    let _diagnostics = opens_ports.then(diagnostics::start);
     let Some(command) = args.command else {
         return tools::window(args.port, args.files);
     };
@@ -41,12 +44,13 @@ fn dispatch(args: Args) -> anyhow::Result<Status> {
         Command::Ports { json } => Ok(tools::ports(json)),
         Command::Run(args) => Ok(run::run(&args, &signals::listen()?)),
         Command::Resume(args) => Ok(run::resume(&args, &signals::listen()?)),
-        Command::Source(args) => Ok(source::show(&args)?),
+        Command::Source(args) => Ok(monitor::show(&args)?),
         Command::Sim(args) => {
             signals::listen().and_then(|_| tools::sim(&args, &signals::INTERRUPTED))
         }
-        Command::Care(command) => Ok(care::run(&command)?),
+        Command::Maintenance(command) => Ok(maintenance::run(&command)?),
         Command::Completions { shell } => Ok(tools::completions(shell)),
+        Command::Diagnostics => Ok(diagnostics::list()),
         Command::Man => tools::man(),
         Command::Library(command) => Ok(library::run(&command)?),
     }

@@ -1,7 +1,8 @@
 //! What the command line prints, and how it exits.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 
 use cellbench_bench::Summary;
 use cellbench_engine::quantity::{fixed, ohms};
@@ -105,9 +106,10 @@ pub(crate) fn describe(summary: &Summary) {
             let resistance =
                 cell.resistance_ohm.map(|own| format!(", {}", ohms(own))).unwrap_or_default();
             let text = format!(
-                "{:.4} V{resistance}, {} Ah by its balancer",
+                "{:.4} V{resistance}, {} Ah {} by balancing",
                 cell.voltage_v,
-                fixed(cell.moved_ah, 3)
+                fixed(cell.moved_ah.abs(), 3),
+                if cell.moved_ah > 0.0 { "added" } else { "removed" }
             );
             line(&format!("Cell {}", cell.cell), &text);
         }

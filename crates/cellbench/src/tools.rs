@@ -1,22 +1,14 @@
 //! The window and the small commands.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
-use cellbench_bench::{list_ports, runs_folder};
+use cellbench_bench::list_ports;
 use cellbench_engine::Problem;
-use cellbench_record::find_log;
-
 use clap::CommandFactory;
 
 use crate::args::{Args, SimArgs};
 use crate::output::{Status, say, tell};
-
-/// The log of a file, a folder, or a run in the data directory.
-pub(crate) fn log_of(run_or_file: &Path) -> Result<PathBuf, Problem> {
-    let named = runs_folder().join(run_or_file);
-    find_log(if !run_or_file.exists() && named.exists() { &named } else { run_or_file })
-}
 
 pub(crate) fn completions(shell: clap_complete::Shell) -> Status {
     let mut script = Vec::new();
@@ -27,7 +19,8 @@ pub(crate) fn completions(shell: clap_complete::Shell) -> Status {
 
 /// One page, with every command's options.
 pub(crate) fn man() -> anyhow::Result<Status> {
-    let (mut page, command) = (Vec::new(), Args::command().disable_help_subcommand(true));
+    let mut page = Vec::new();
+    let command = Args::command().disable_help_subcommand(true);
     let man = clap_mangen::Man::new(command.clone());
     man.render_title(&mut page)?;
     man.render_name_section(&mut page)?;
@@ -65,7 +58,10 @@ pub(crate) fn window(ports: Vec<String>, files: Vec<PathBuf>) -> anyhow::Result<
     };
     let mut launch = cellbench_app::Launch::default();
     launch.ports = ports;
-    launch.logs = files.iter().map(|file| log_of(file).map_err(hint)).collect::<Result<_, _>>()?;
+    launch.logs = files
+        .iter()
+        .map(|file| crate::library::log_of(file).map_err(hint))
+        .collect::<Result<_, _>>()?;
     cellbench_app::run(launch).map_err(|problem| anyhow::anyhow!("{problem}"))?;
     Ok(Status::Completed)
 }

@@ -1,16 +1,19 @@
 //! Gathers samples into numbered batches.
 
-use cellbench_protocol::{Batch, CellState, MAX_READINGS, Message, Micros};
+use cellbench_protocol::{Batch, CellState, MAX_CHANNELS, MAX_READINGS, Message, Micros};
+use heapless::Vec;
 
-use crate::board::Board;
-use crate::interlock::Interlock;
+use crate::boards::description::Board;
+use crate::interlocks::slot::Interlock;
 use crate::outbox::Outbox;
 
 pub(crate) struct Batcher {
     board: &'static Board,
     /// Always a `Message::Batch`, filled in place to spare a copy of it on every send.
     message: Message,
-    width: usize,
+    /// The channels that are in every sample.
+    fast: Vec<usize, MAX_CHANNELS>,
+
     /// The fast readings in a whole batch.
     full: usize,
     last_sample: Micros,
@@ -18,15 +21,18 @@ pub(crate) struct Batcher {
 
 impl Batcher {
     pub(crate) fn new(board: &'static Board, slot: u8) -> Self {
-        let width = board.channels.iter().filter(|spec| spec.channel.fast).count();
-        let full = usize::from(board.batch.0 / board.period.0) * width;
+        let fast: Vec<usize, MAX_CHANNELS> = (0..board.channels.len())
+            .filter(|&channel| board.channels[channel].channel.fast)
+            .collect();
+        let full = usize::from(board.batch.0 / board.period.0) * fast.len();
         let message = Message::Batch(Batch { slot, ..Batch::default() });
-        Self { board, message, width, full, last_sample: Micros(0) }
+        Self { board, message, fast, full, last_sample: Micros(0) }
     }
 
     /// Adds the sample of `now`. Call it before the interlock's tick moves any output.
     pub(crate) fn add(&mut self, now: Micros, interlock: &Interlock, outbox: &mut Outbox) {
-        let (step, input) = (interlock.outputs.step(), interlock.outputs.input());
+        let step = interlock.outputs.step();
+        let input = interlock.outputs.input();
         let skipped_a_tick = now != self.last_sample.plus(self.board.period);
         if skipped_a_tick
             || matches!(&self.message, Message::Batch(batch) if (batch.step, batch.input) != (step, input))
@@ -36,16 +42,15 @@ impl Batcher {
         let Message::Batch(batch) = &mut self.message else { return };
         if batch.fast.is_empty() {
             batch.start = now;
-            (batch.step, batch.input) = (step, input);
+            batch.step = step;
+            batch.input = input;
         }
-        for (channel, spec) in self.board.channels.iter().enumerate() {
-            if spec.channel.fast {
-                batch.fast.push(interlock.sensors.report(now, channel)).ok();
-            }
+        for &channel in &self.fast {
+            batch.fast.push(interlock.sensors.report(now, channel)).ok();
         }
         self.last_sample = now;
         let filled = batch.fast.len();
-        if filled >= self.full || filled + self.width > MAX_READINGS {
+        if filled >= self.full || filled + self.fast.len() > MAX_READINGS {
             self.flush(interlock, outbox);
         }
     }
@@ -61,8 +66,10 @@ impl Batcher {
             .iter()
             .enumerate()
             .filter(|(_, spec)| !spec.channel.fast && !spec.channel.per_cell);
-        batch.slow = slow.map(|(i, _)| interlock.sensors.report(self.last_sample, i)).collect();
-        batch.levels = (0..self.board.outputs.len()).map(|i| interlock.level(i)).collect();
+        batch.slow.clear();
+        batch.slow.extend(slow.map(|(i, _)| interlock.sensors.report(self.last_sample, i)));
+        batch.levels.clear();
+        batch.levels.extend((0..self.board.outputs.len()).map(|i| interlock.level(i)));
         batch.cells.clear();
         for cell in 0..interlock.balancers.count {
             let [voltage, temperature, current] =
@@ -77,7 +84,8 @@ impl Batcher {
                 })
                 .ok();
         }
-        (batch.trip, batch.heat) = (interlock.trip(), interlock.heat.state());
+        batch.trip = interlock.trip();
+        batch.heat = interlock.heat.state();
         outbox.stream(&self.message);
         if let Message::Batch(batch) = &mut self.message {
             batch.number = batch.number.wrapping_add(1);

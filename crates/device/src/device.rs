@@ -7,10 +7,10 @@ use cellbench_protocol::{
 use heapless::Vec;
 
 use crate::batcher::Batcher;
-use crate::board::Board;
+use crate::boards::description::Board;
 use crate::buzzer::Buzzer;
-use crate::ina::{INA226, Part};
-use crate::interlock::Interlock;
+use crate::chips::ina::{INA226, Part};
+use crate::interlocks::slot::Interlock;
 use crate::outbox::Outbox;
 
 /// What tells one board from another of its kind.
@@ -54,6 +54,7 @@ impl Device {
 
     /// Names a part that was found to measure voltage and current. Where the slots differ, the
     /// description has the coarser one, which every margin then allows for.
+    #[inline]
     pub fn set_sensor(&mut self, part: Option<&'static Part>) {
         if self.slots.len() == 1 || !self.sensor.is_some_and(|known| core::ptr::eq(known, &INA226))
         {
@@ -63,23 +64,25 @@ impl Device {
 
     /// Takes a new conversion of a channel, for every slot. A failed or repeated one is not handed
     /// in at all.
+    #[inline]
     pub fn observe(&mut self, now: Micros, channel: usize, value: Micro) {
         for (interlock, _) in &mut self.slots {
-            interlock.sensors.observe(now, (channel, 0), value);
+            interlock.sensors.observe(now, channel, 0, value);
         }
     }
 
     /// The same for one slot.
+    #[inline]
     pub fn observe_in(&mut self, slot: usize, now: Micros, channel: usize, value: Micro) {
         if let Some((interlock, _)) = self.slots.get_mut(slot) {
-            interlock.sensors.observe(now, (channel, 0), value);
+            interlock.sensors.observe(now, channel, 0, value);
         }
     }
 
     /// The same for one cell of a pack, from 0 at the bottom.
     pub fn observe_cell(&mut self, cell: usize, now: Micros, channel: usize, value: Micro) {
         if let Some((interlock, _)) = self.slots.first_mut().filter(|_| cell < MAX_CELLS) {
-            interlock.sensors.observe(now, (channel, cell), value);
+            interlock.sensors.observe(now, channel, cell, value);
         }
     }
 
@@ -93,11 +96,15 @@ impl Device {
     /// Records the sample of `now`, checks limits and leases, and moves a sequence on.
     pub fn tick(&mut self, now: Micros) {
         self.now = now;
+        let mut has_tripped = false;
         for (interlock, batcher) in &mut self.slots {
             batcher.add(now, interlock, &mut self.outbox);
             interlock.tick(now);
+            has_tripped |= interlock.news.is_some();
         }
-        self.raise_alarms();
+        if has_tripped {
+            self.raise_alarms();
+        }
     }
 
     /// Sounds each new trip, and stops every slot for one that is the whole board's.
@@ -137,17 +144,20 @@ impl Device {
     }
 
     /// What belongs on an output's pin now.
+    #[inline]
     pub fn level(&self, slot: usize, output: usize) -> Duty {
         self.slots.get(slot).map_or(Duty::OFF, |(interlock, _)| interlock.level(output))
     }
 
     /// What belongs on the pins of a cell's balancer now. A converter that is off must have its
     /// drivers disabled, since a duty of zero would short the bus.
+    #[inline]
     pub fn cell_level(&self, cell: usize) -> Duty {
         self.interlocks().next().map_or(Duty::OFF, |interlock| interlock.balancers.level(cell))
     }
 
     /// The position that belongs on the input selector's pins now.
+    #[inline]
     pub fn input(&self) -> u8 {
         self.interlocks().next().map_or(0, |interlock| interlock.outputs.input())
     }
@@ -169,6 +179,7 @@ impl Device {
     }
 
     /// Whether the host has asked for the bootloader.
+    #[inline]
     pub fn wants_bootloader(&self) -> bool {
         self.wants_bootloader
     }
@@ -192,7 +203,7 @@ impl Device {
             }
             Command::Limit(limits) => interlock.set_limits(&limits),
             Command::Drive { basis, lease, settings, cells } => {
-                interlock.drive(now, basis, lease, (&settings, &cells))
+                interlock.drive(now, basis, lease, &settings, &cells)
             }
             Command::Sequence { basis, output, steps } => {
                 interlock.check_latch()?;

@@ -6,32 +6,20 @@
 //! and sends what [`Device::transmit`] gives. No call waits for anything.
 #![no_std]
 
-pub mod ads;
-mod balancers;
 mod batcher;
-mod board;
+mod boards;
 mod buzzer;
+mod chips;
 mod device;
-pub mod disposal;
-pub mod flyback;
-mod heat;
-pub mod ina;
-mod interlock;
-pub mod ntc;
+mod interlocks;
 mod outbox;
-mod outputs;
-pub mod pack;
-mod pinout;
-pub mod quad;
-mod sensors;
-pub mod sht;
-pub mod single;
 
-pub use board::{Board, CURRENT, Conversion, TAP_TURN, TURNS, VOLTAGE};
-pub use device::{Device, Identity};
-pub use pinout::{PINOUTS, Pinout};
-
+pub use boards::description::{Board, CURRENT, Conversion, TAP_TURN, TURNS, VOLTAGE};
+pub use boards::pinout::{PINOUTS, Pinout};
+pub use boards::{disposal, flyback, pack, quad, single};
 use cellbench_protocol::Millis;
+pub use chips::{ads, ina, ntc, sht};
+pub use device::{Device, Identity};
 
 /// How long the firmware may go without finishing a tick before the hardware restarts it.
 pub const WATCHDOG_TIMEOUT: Millis = Millis(100);

@@ -3,55 +3,51 @@
 //! There is no I/O, clock or thread here, and no knowledge of the simulator. A [`Run`] is given
 //! the [`Readings`] of each batch and answers with a [`Demand`] for its caller to send.
 
-mod calibration;
-mod disposal;
-mod ending;
-mod fast;
-mod gated;
-mod gauge;
-mod leaks;
-mod manual;
-mod meter;
-mod nickel;
-mod pack;
-mod plan;
+mod cell;
+mod control;
+mod deprecated;
+mod hardware;
 mod problem;
-mod procedure;
-mod profile;
-mod program;
+mod procedures;
 pub mod quantity;
-mod regulator;
-pub mod resistance;
 mod results;
 mod run;
-mod selector;
-mod self_test;
-mod slot;
-mod stage;
-mod supervisor;
-mod test;
+mod safety;
+pub mod statistics;
 pub mod text;
-mod thermal;
-mod trip;
 
-pub use calibration::{Calibration, Guide};
-pub use disposal::Dispose;
-pub use ending::{Ending, Event, Outcome};
-pub use manual::Manual;
-pub use meter::Totals;
-pub use nickel::NickelWatch;
-pub use pack::{Balance, CellReading, Outside, Relays};
-pub use plan::{LineProblem, Plan};
+pub use cell::chemistry::Chemistry;
+pub use cell::nickel::NickelWatch;
+pub use cell::profile::Profile;
+pub use control::demand::{Demand, Pulse};
+pub use control::set_point::{SetPoint, Target};
+pub use deprecated::*;
+pub use hardware::calibration::{Calibration, Guide};
+pub use hardware::capabilities::{
+    AdjustablePath, Balancing, Capabilities, Enforced, HostLoss, LONGEST_GAP_S, Modes, PackSupport,
+    Probes,
+};
+pub use hardware::direction::Direction;
+pub use hardware::levels::Levels;
+pub use hardware::limits::{CellLimits, Limits};
+pub use hardware::readings::pack::{CellReading, MonitorReadings, Relays};
+pub use hardware::readings::{Readings, Sample};
+pub use hardware::selector::holder_name;
+pub use hardware::self_test::{Check, Noise};
+pub use hardware::slot::Slot;
 pub use problem::Problem;
-pub use procedure::{CellLimits, Demand, Limits, Pulse};
-pub use profile::{Chemistry, Profile};
-pub use program::{Capacity, Charge, Cycle, Storage};
+pub use procedures::balance::Balance;
+pub use procedures::drain::Dispose;
+pub use procedures::manual::Manual;
+pub use procedures::method::TestKind;
+pub use procedures::plan::{LineProblem, Plan};
+pub use procedures::program::{Capacity, Charge, Cycle, Storage};
+pub use procedures::resistance;
+pub use procedures::test::Test;
+pub use results::ending::{Ending, Event, Outcome};
+pub use results::totals::Totals;
 pub use results::{
     CapacityResult, CellResult, ChargeEnd, CycleResult, DisposalResult, DisposalVerdict,
     ResistancePoint, Results, Transfer,
 };
-pub use run::{Checkpoint, LONGEST_GAP_S, Run};
-pub use selector::holder_name;
-pub use self_test::{Check, Noise};
-pub use slot::{Levels, Readings, Sample, Slot};
-pub use test::Test;
+pub use run::{Checkpoint, Run};

@@ -5,11 +5,14 @@
 #![no_std]
 
 mod board;
+mod deprecated;
 mod frame;
 mod message;
+mod stuffing;
 mod units;
 
 pub use board::*;
+pub use deprecated::*;
 pub use frame::{Decoder, Encoder, FrameError, MAX_FRAME, Wire};
 pub use message::*;
 pub use units::{Duty, Micro, Micros, Millis};

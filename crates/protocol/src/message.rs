@@ -57,7 +57,7 @@ pub enum Command {
         /// An output that is on.
         output: u8,
         /// The steps, in order.
-        steps: Vec<Step, MAX_STEPS>,
+        steps: Vec<SequenceStep, MAX_STEPS>,
     },
     /// Clears the latch, if it holds the trip of that time and not a later one. While the board
     /// watches a hot cell or has found a runaway, every probe must read under [`Heat::COOLED`].
@@ -144,7 +144,7 @@ pub enum Setting {
 
 /// One step of a timed sequence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Step {
+pub struct SequenceStep {
     /// The output's level.
     pub level: Duty,
     /// How long it holds.
@@ -220,6 +220,42 @@ pub struct Batch {
     pub heat: Heat,
     /// Each cell of a pack, from the bottom.
     pub cells: Vec<CellState, MAX_CELLS>,
+}
+
+impl Batch {
+    /// The first byte of a [`Message::Batch`].
+    pub(crate) const TAG: u8 = 2;
+
+    /// Reads the bytes after that, as `Deserialize` would, but in place.
+    pub(crate) fn read(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        // Naming every field makes a new one a compile error here.
+        let Self { slot, number, start, fast, slow, levels, step, trip, input, heat, cells } = self;
+        let from = &mut Reader::from_bytes(bytes);
+        *slot = Deserialize::deserialize(&mut *from)?;
+        *number = Deserialize::deserialize(&mut *from)?;
+        *start = Deserialize::deserialize(&mut *from)?;
+        read_list(from, fast)?;
+        read_list(from, slow)?;
+        read_list(from, levels)?;
+        *step = Deserialize::deserialize(&mut *from)?;
+        *trip = Deserialize::deserialize(&mut *from)?;
+        *input = Deserialize::deserialize(&mut *from)?;
+        *heat = Deserialize::deserialize(&mut *from)?;
+        read_list(from, cells)
+    }
+}
+
+type Reader<'a> = postcard::Deserializer<'a, postcard::de_flavors::Slice<'a>>;
+
+fn read_list<'a, T: Deserialize<'a>, const MOST: usize>(
+    from: &mut Reader<'a>,
+    list: &mut Vec<T, MOST>,
+) -> postcard::Result<()> {
+    list.clear();
+    for _ in 0..u32::deserialize(&mut *from)? {
+        list.push(T::deserialize(&mut *from)?).map_err(|_| postcard::Error::SerdeDeCustom)?;
+    }
+    Ok(())
 }
 
 /// The latest of one cell in a pack.

@@ -8,11 +8,13 @@ pub struct Micros(pub u64);
 
 impl Micros {
     /// The time in seconds.
+    #[inline]
     pub fn seconds(self) -> f64 {
         self.0 as f64 / 1e6
     }
 
     /// This time, `span` later.
+    #[inline]
     pub fn plus(self, span: Millis) -> Self {
         Self(self.0.saturating_add(u64::from(span.0) * 1000))
     }
@@ -31,6 +33,7 @@ impl Micro {
     pub const MISSING: Self = Self(i32::MIN);
 
     /// From thousandths of the unit.
+    #[inline]
     pub const fn milli(thousandths: i32) -> Self {
         Self(thousandths.saturating_mul(1000))
     }
@@ -42,11 +45,13 @@ impl Micro {
     }
 
     /// In volts, amperes or degrees.
+    #[inline]
     pub fn units(self) -> f64 {
         f64::from(self.0) / 1e6
     }
 
     /// In volts, amperes or degrees, unless it is [`Micro::MISSING`].
+    #[inline]
     pub fn reading(self) -> Option<f64> {
         (self != Self::MISSING).then(|| self.units())
     }
@@ -63,21 +68,25 @@ impl Duty {
     pub const FULL: Self = Self(u16::MAX);
 
     /// From a share between 0 and 1. Anything below, and NaN, is off.
+    #[inline]
     pub fn from_share(share: f64) -> Self {
         Self((share * 65_535.0 + 0.5) as u16)
     }
 
     /// The share between 0 and 1.
+    #[inline]
     pub fn share(self) -> f64 {
         f64::from(self.0) / 65_535.0
     }
 
     /// Whether the output is ever high.
+    #[inline]
     pub fn is_on(self) -> bool {
         self != Self::OFF
     }
 
     /// The nearest compare value on a PWM counter with `steps` counts a period.
+    #[inline]
     pub fn counts(self, steps: u16) -> u16 {
         ((u32::from(self.0) * u32::from(steps) + 32_767) / 65_535) as u16
     }

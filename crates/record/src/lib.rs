@@ -2,48 +2,36 @@
 //! `docs/reference/logs.md` and `docs/getting-started/library.md` describe the files.
 
 mod analysis;
-mod chart;
-mod claim;
-mod columns;
-mod export;
-mod finding;
-mod history;
+mod deprecated;
 mod library;
-mod listing;
-mod matching;
-mod picker;
-mod picture;
-mod report;
-mod row;
-mod series;
+mod log;
+mod output;
+mod plot;
 mod table;
-mod ticks;
-mod writer;
-
-pub use analysis::{Analysis, Cycle, Pulse, Step, StepKind};
-pub use chart::{Axis, Chart, Curve, Pane};
-pub use claim::is_live;
-pub use columns::{own_columns, own_values};
-pub use export::{Dialect, Exported, Selection, export};
-pub use finding::{Standing, find_log, own_warnings, read_extras};
-pub use history::{History, Point, Trace};
-pub use library::{Entry, TestedCell};
-pub use listing::{Listing, figures};
-pub use matching::{Assignment, Member};
-pub use picker::Picker;
-pub use report::report;
-pub use row::Row;
-pub use series::{Difference, Series};
-pub use table::{Hints, Sign, Table, Watch};
-pub use ticks::Ticks;
-pub use writer::{Log, save_text, slug, still_going_on};
 
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use analysis::{Analysis, Cycle, LoggedStep, Pulse, StepKind};
 use cellbench_engine::Problem;
-
-use finding::read_json;
+pub use deprecated::*;
+pub use library::matching::{Assignment, Member};
+pub use library::{Entry, TestedCell};
+pub use log::claim::is_live;
+pub use log::columns::{own_columns, own_values};
+pub use log::decimator::Decimator;
+use log::lookup::read_json;
+pub use log::lookup::{Standing, find_log, own_warnings, read_extras};
+pub use log::row::Row;
+pub use log::writer::{Log, save_text, slug, still_going_on};
+pub use output::export::{Dialect, Exported, Selection, export};
+pub use output::listing::{Listing, figures};
+pub use output::report::report;
+pub use plot::chart::{Axis, Chart, Curve, Pane};
+pub use plot::history::{History, Point, Trace};
+pub use plot::series::{Difference, Series};
+pub use plot::ticks::Ticks;
+pub use table::{Hints, Sign, Table, Watch};
 
 /// The version of the log and its metadata, written as `extras.format_version`.
 pub const FORMAT_VERSION: u32 = 1;

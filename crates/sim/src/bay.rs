@@ -3,14 +3,14 @@
 use cellbench_engine::Totals;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::boards::circuit::{Damage, TAPS, Terminals, World};
+use crate::boards::disposal::Disposal;
+use crate::boards::flyback::Flyback;
+use crate::boards::pack::Pack;
+use crate::boards::single::{FAST, PLAIN, Single};
 use crate::cell::{Cell, CellSpec};
-use crate::circuit::{Damage, Terminals, World};
-use crate::disposal::Disposal;
-use crate::fault::{Fault, Kind};
-use crate::flyback::Flyback;
-use crate::pack::{Pack, TAPS};
+use crate::scenario::fault::{Fault, Kind};
 use crate::sensors::{Monitor, PACK_PROBES, Sensors};
-use crate::single::{FAST, PLAIN, Single};
 use crate::{
     BalancerPins, BoardKind, Conversion, Extremes, MeterState, Pins, Scenario, Signals, TrueState,
 };
@@ -60,7 +60,8 @@ impl Bay {
         step_s: f64,
         random: &mut Xoshiro256PlusPlus,
     ) -> Self {
-        let (hardware, ambient_c) = (&scenario.hardware, scenario.ambient_c);
+        let hardware = &scenario.hardware;
+        let ambient_c = scenario.ambient_c;
         let cells: Vec<Cell> =
             cells.iter().map(|spec| Cell::new(spec.clone(), ambient_c, step_s)).collect();
         let mut single = |charger| Circuit::Single(Single::new(hardware, charger, step_s, random));
@@ -87,9 +88,10 @@ impl Bay {
             ),
             _ => (0, Vec::new()),
         };
-        let start_c: Vec<f64> = touched(&cells, places, ambient_c, [ambient_c; 2]).collect();
+        let mut start_c = Vec::new();
+        touched(&cells, places, ambient_c, [ambient_c; 2], |_, celsius| start_c.push(celsius));
         Self {
-            sensors: Sensors::new(hardware, &start_c, shunt_ohm, random),
+            sensors: Sensors::new(hardware, &start_c, step_s, shunt_ohm, random),
             cells,
             circuit,
             fuse_a,
@@ -111,8 +113,10 @@ impl Bay {
         random: &mut Xoshiro256PlusPlus,
     ) {
         let Moment { time_s, step_s, ambient_c, parts_c, balancers, relayed } = moment;
-        self.balancers.clear();
-        self.balancers.extend(balancers);
+        if self.places > 0 {
+            self.balancers.clear();
+            self.balancers.extend(balancers);
+        }
         self.pins = *pins;
         let mut world = World {
             pins,
@@ -130,7 +134,9 @@ impl Bay {
             Circuit::Flyback(circuit) => circuit.step(&mut world),
         };
         self.damage.heat_fuse(self.fuse_a, self.terminals.amps, step_s);
-        self.sensors.follow(touched(&self.cells, self.places, ambient_c, parts_c), step_s);
+        touched(&self.cells, self.places, ambient_c, parts_c, |probe, celsius| {
+            self.sensors.follow(probe, celsius)
+        });
         for cell in &self.cells {
             self.extremes.add(time_s, step_s, &state_of(cell));
         }
@@ -144,7 +150,8 @@ impl Bay {
 
     /// Carries out a fault of this slot, or of its cell at `place`.
     pub(crate) fn inject(&mut self, fault: &Fault, place: usize) {
-        let (value, damage) = (fault.value.unwrap_or_default(), &mut self.damage);
+        let value = fault.value.unwrap_or_default();
+        let damage = &mut self.damage;
         let (branch, probe) = match self.places {
             0 => (1 << ((value as usize).clamp(1, 10) - 1), 0),
             _ => (1 << place, PACK_PROBES + place),
@@ -158,7 +165,8 @@ impl Bay {
             (Kind::ProbeOpen, _) => self.sensors.break_probe(probe, true),
             (Kind::ProbeJump, _) => self.sensors.break_probe(probe, false),
             (Kind::TapOpen, _) => {
-                (damage.tap_open, damage.open_wires) = (true, damage.open_wires | 1 << place)
+                damage.tap_open = true;
+                damage.open_wires |= 1 << place;
             }
             (Kind::TapError, _) if place < TAPS => damage.tap_error_v[place] = value,
             (Kind::ChargerStuckOn, _) => damage.charger_stuck = true,
@@ -257,17 +265,25 @@ fn state_of(cell: &Cell) -> TrueState {
     TrueState { voltage_v, current_a, temperature_c, soc }
 }
 
-/// What each probe touches: the battery, the board's two parts, and each of a pack's `places`.
+/// Tells `probe` what each one touches: the battery, the board's two parts, and each of a pack's
+/// `places`.
+#[inline]
 fn touched(
     cells: &[Cell],
     places: usize,
     ambient_c: f64,
-    parts_c: [f64; 2],
-) -> impl Iterator<Item = f64> {
-    let own_c =
-        move |place: usize| hottest(cells.get(place..=place).unwrap_or_default(), ambient_c);
-    let battery_c = if places == 0 { hottest(cells, ambient_c) } else { ambient_c };
-    [battery_c, parts_c[0], parts_c[1]].into_iter().chain((0..places).map(own_c))
+    [heatsink_c, stage_c]: [f64; 2],
+    mut probe: impl FnMut(usize, f64),
+) {
+    probe(0, if places == 0 { hottest(cells, ambient_c) } else { ambient_c });
+    probe(1, heatsink_c);
+    probe(2, stage_c);
+    for place in 0..places {
+        probe(
+            PACK_PROBES + place,
+            hottest(cells.get(place..=place).unwrap_or_default(), ambient_c),
+        );
+    }
 }
 
 fn hottest(cells: &[Cell], ambient_c: f64) -> f64 {

@@ -5,9 +5,10 @@
 use std::time::Duration;
 
 use cellbench_device::{Device, Identity, WATCHDOG_TIMEOUT};
-use cellbench_protocol::{MAX_SLOTS, Micros, SIMULATED_SERIAL, StartCause};
+use cellbench_protocol::{MAX_SLOTS, SIMULATED_SERIAL, StartCause};
 
-use crate::{BalancerPins, BoardKind, Cable, Meter, Mishap, Pins, Plant, Scenario, wiring};
+use crate::firmware::Firmware;
+use crate::{BalancerPins, BoardKind, Cable, Meter, Mishap, Pins, Plant, Scenario, firmware};
 
 const WATCHDOG: Duration = Duration::from_millis(WATCHDOG_TIMEOUT.0 as u64);
 /// From a reset until the host can talk to the board again.
@@ -16,7 +17,7 @@ const BOOT: Duration = Duration::from_millis(300);
 const PACKET: usize = 64;
 
 enum Core {
-    Running(Box<Device>, Micros),
+    Running(Box<Device>, Firmware),
     /// Until the watchdog fires at this time.
     Hung(Duration),
     /// Until this time.
@@ -60,6 +61,7 @@ impl Board {
     }
 
     /// The physics.
+    #[inline]
     pub fn plant(&self) -> &Plant {
         &self.plant
     }
@@ -85,6 +87,7 @@ impl Board {
     }
 
     /// The host reads all that has arrived.
+    #[inline]
     pub fn read(&mut self, into: &mut Vec<u8>) {
         self.cable.host_read(self.plant.time(), into);
     }
@@ -108,18 +111,24 @@ impl Board {
         match self.core {
             Core::Hung(until) if time >= until => self.restart(time, StartCause::Watchdog),
             Core::Booting(until, started_by) if time >= until && self.cable.plugged(time) => {
-                let mut device = Device::new(
-                    self.kind.description(),
-                    Identity { serial: self.serial, started_by },
-                );
-                if let BoardKind::Flyback(modules) = self.kind {
-                    device.set_cells(modules);
-                }
-                self.core = Core::Running(Box::new(device), Micros(0));
+                self.boot(started_by)
             }
             _ => {}
         }
         self.run_firmware(time);
+    }
+
+    /// A device is some 100 kB, and is made on the stack. Were this inlined, every step would pay for
+    /// probing that much stack.
+    #[cold]
+    #[inline(never)]
+    fn boot(&mut self, started_by: StartCause) {
+        let mut device =
+            Device::new(self.kind.description(), Identity { serial: self.serial, started_by });
+        if let BoardKind::Flyback(modules) = self.kind {
+            device.set_cells(modules);
+        }
+        self.core = Core::Running(Box::new(device), Firmware::new(self.kind, self.meter));
     }
 
     fn restart(&mut self, time: Duration, cause: StartCause) {
@@ -135,10 +144,8 @@ impl Board {
             PACKET * self.kind.cells_in_slot().div_ceil(4),
             &mut self.packet,
         );
-        let Core::Running(device, clock) = &mut self.core else { return };
-        *clock = clock.plus(self.kind.description().period);
-        let now = *clock;
-        wiring::sense(self.kind, self.meter, &mut self.plant, device, now);
+        let Core::Running(device, image) = &mut self.core else { return };
+        let now = image.sense(&mut self.plant, device);
         device.tick(now);
         if !self.packet.is_empty() {
             device.receive(&self.packet);
@@ -150,7 +157,7 @@ impl Board {
             taken
         });
 
-        wiring::drive(self.kind, device, &mut self.pins, &mut self.balancers);
+        firmware::drive(self.kind, device, &mut self.pins, &mut self.balancers);
         if device.wants_bootloader() {
             self.core = Core::Gone;
         }

@@ -34,10 +34,18 @@ impl Lane {
         self.arrived
     }
 
+    #[inline]
     fn take(&mut self, now: Duration, most: usize, into: &mut Vec<u8>) {
+        if self.bytes.is_empty() {
+            return;
+        }
         let count = self.arrived(now).min(most);
         if count > 0 {
-            into.extend(self.bytes.drain(..count));
+            let (front, back) = self.bytes.as_slices();
+            let from_front = count.min(front.len());
+            into.extend_from_slice(&front[..from_front]);
+            into.extend_from_slice(&back[..count - from_front]);
+            self.bytes.drain(..count);
             self.arrived -= count;
         }
     }
@@ -91,6 +99,7 @@ impl Cable {
     }
 
     /// Whether it is plugged in.
+    #[inline]
     pub fn plugged(&self, now: Duration) -> bool {
         now >= self.unplugged_until
     }
@@ -103,7 +112,8 @@ impl Cable {
         }
         let lane = if to_host { &mut self.to_host } else { &mut self.to_board };
         if self.damage > 0.0 {
-            let (random, damage) = (&mut self.random, self.damage);
+            let random = &mut self.random;
+            let damage = self.damage;
             lane.bytes.extend(
                 bytes
                     .iter()
@@ -121,6 +131,7 @@ impl Cable {
     }
 
     /// The host reads all that has arrived.
+    #[inline]
     pub fn host_read(&mut self, now: Duration, into: &mut Vec<u8>) {
         self.to_host.take(now, usize::MAX, into);
     }
@@ -136,6 +147,7 @@ impl Cable {
     }
 
     /// The board reads up to `most` bytes.
+    #[inline]
     pub fn board_read(&mut self, now: Duration, most: usize, into: &mut Vec<u8>) {
         self.to_board.take(now, most, into);
     }

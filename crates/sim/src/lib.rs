@@ -4,33 +4,25 @@
 //! the real firmware. [`Board`] drives it with the real `device` crate on a virtual clock.
 
 mod bay;
-mod bms;
 mod board;
+mod boards;
 mod cable;
 mod cell;
-mod circuit;
-mod disposal;
-mod fault;
-mod flyback;
-mod nickel;
-mod pack;
+mod firmware;
+mod instruments;
 mod plant;
-mod preset;
-mod rack;
 mod scenario;
 mod sensors;
-mod side;
-mod single;
 mod truth;
-mod wiring;
 
 pub use bay::Bay;
 pub use board::Board;
+pub use boards::circuit::{BalancerPins, Pins};
+pub use boards::flyback::Conversion;
 pub use cable::Cable;
-pub use circuit::{BalancerPins, Pins};
-pub use flyback::Conversion;
+pub use instruments::port::Side;
 pub use plant::{Mishap, Plant};
-pub use scenario::{BoardKind, Meter, Scenario};
+pub use scenario::hardware::Meter;
+pub use scenario::{BoardKind, Scenario};
 pub use sensors::{MeterState, Signals};
-pub use side::Side;
 pub use truth::{Extremes, TRUTH_HEADER, TrueState};

@@ -1,19 +1,21 @@
 //! The physics between a board's pins and its sensors' inputs.
 
 use std::collections::VecDeque;
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 use std::time::Duration;
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::bay::{Bay, Moment};
-use crate::bms::Bms;
-use crate::circuit::Sink;
-use crate::fault::{Fault, Kind};
-use crate::rack::Rack;
+use crate::boards::circuit::Sink;
+use crate::instruments::bms::Bms;
+use crate::instruments::inputs::Measured;
+use crate::instruments::maq20::Maq20;
+use crate::instruments::port::Instrument;
+use crate::scenario::fault::{Fault, Kind};
 use crate::sensors::{Hygrometer, PACK_PROBES, Scanner, polarity_v};
-use crate::side::{Instrument, Measured};
 use crate::truth::TruthLog;
 use crate::{BalancerPins, BoardKind, Extremes, Pins, Scenario, Side, Signals, TrueState};
 
@@ -62,6 +64,10 @@ pub struct Plant {
     random: Xoshiro256PlusPlus,
     step_us: u64,
     time_us: u64,
+    /// The same two, in the forms that every step needs.
+    step_s: f64,
+    time: Duration,
+
     rescale_us: u64,
     log: Option<TruthLog>,
 }
@@ -70,7 +76,9 @@ impl Plant {
     /// The scenario at time zero, to be advanced by `step`: 1 µs to 10 ms.
     pub fn new(scenario: &Scenario, step: Duration) -> Self {
         let step_us = step.as_micros().clamp(1, 10_000) as u64;
-        let (step_s, ambient_c, kind) = (step_us as f64 / 1e6, scenario.ambient_c, scenario.board);
+        let step_s = step_us as f64 / 1e6;
+        let ambient_c = scenario.ambient_c;
+        let kind = scenario.board;
         let mut random = Xoshiro256PlusPlus::seed_from_u64(scenario.seed);
         let mut cells = scenario.cells.chunks(kind.cells_in_slot());
         let bay = |_| Bay::new(scenario, cells.next().unwrap_or_default(), step_s, &mut random);
@@ -88,7 +96,7 @@ impl Plant {
             BoardKind::Flyback(modules) => Some(Instrument::Bms(Bms::new(modules, !scenario.seed))),
             _ => scenario
                 .maq20
-                .map(|spec| Instrument::Rack(Box::new(Rack::new(spec, !scenario.seed)))),
+                .map(|spec| Instrument::Maq20(Box::new(Maq20::new(spec, !scenario.seed)))),
         };
         // Their own stream, so that a board without them draws the same errors and noise.
         let mut other = Xoshiro256PlusPlus::seed_from_u64(scenario.seed.rotate_left(32));
@@ -110,6 +118,8 @@ impl Plant {
             random,
             step_us,
             time_us: 0,
+            step_s,
+            time: Duration::ZERO,
             rescale_us: RESCALE_US,
             log: None,
         }
@@ -133,13 +143,15 @@ impl Plant {
 
     /// The same, with these on the balancers of a pack.
     pub fn step_pack(&mut self, pins: &[Pins], balancers: &[BalancerPins]) {
-        let (started_s, step_s) = (self.time_us as f64 / 1e6, self.step_us as f64 / 1e6);
+        let started_s = self.time_us as f64 / 1e6;
+        let step_s = self.step_s;
         while let Some(fault) = self.faults.pop_front_if(|fault| fault.at_s <= started_s) {
             self.inject(&fault);
         }
         self.time_us += self.step_us;
+        self.time = Duration::from_micros(self.time_us);
         let parts_c = [self.parts[0].celsius, self.parts[1].celsius];
-        let relayed = self.rack().and_then(Rack::relayed);
+        let relayed = self.rack().and_then(Maq20::relayed);
         let moment = Moment {
             balancers,
             relayed,
@@ -168,11 +180,17 @@ impl Plant {
             self.rescale_us += RESCALE_US;
             self.update(RESCALE_US as f64 / 1e6);
         }
-        self.log_truth();
+        if self.log.is_some() {
+            self.log_truth();
+        }
     }
 
-    fn rack(&self) -> Option<&Rack> {
-        if let Instrument::Rack(rack) = &self.side.as_ref()?.instrument { Some(rack) } else { None }
+    fn rack(&self) -> Option<&Maq20> {
+        if let Instrument::Maq20(rack) = &self.side.as_ref()?.instrument {
+            Some(rack)
+        } else {
+            None
+        }
     }
 
     fn update(&mut self, span_s: f64) {
@@ -233,19 +251,22 @@ impl Plant {
             Kind::CoreHang => self.mishaps.push_back(Mishap::Hang),
             Kind::FirmwareCrash => self.mishaps.push_back(Mishap::Crash),
             _ => {
-                let (cell, in_slot) = (fault.cell.unwrap_or(1) - 1, self.kind.cells_in_slot());
+                let cell = fault.cell.unwrap_or(1) - 1;
+                let in_slot = self.kind.cells_in_slot();
                 self.bays[cell / in_slot].inject(fault, cell % in_slot);
             }
         }
     }
 
     /// The next fault that has come due and is not the plant's to carry out.
+    #[inline]
     pub fn take_mishap(&mut self) -> Option<Mishap> {
         self.mishaps.pop_front()
     }
 
     /// The inputs of a slot's voltage and current sensor over the last step, with new noise.
     /// Slots count from 0.
+    #[inline]
     pub fn signals(&mut self, slot: usize) -> Signals {
         let bay = &self.bays[slot];
         bay.sensors.signals(&bay.terminals, &mut self.random)
@@ -327,8 +348,9 @@ impl Plant {
     }
 
     /// The simulated time.
+    #[inline]
     pub fn time(&self) -> Duration {
-        Duration::from_micros(self.time_us)
+        self.time
     }
 
     /// Each slot.

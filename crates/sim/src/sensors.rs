@@ -6,14 +6,16 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::circuit::Terminals;
-use crate::scenario::{Hardware, Meter};
+use crate::boards::circuit::Terminals;
+use crate::scenario::hardware::{Hardware, Meter};
 
 const SHUNT_TOLERANCE: f64 = 0.0025;
 const PROTECTION_OHM: f64 = 1e3;
-/// A bead taped to a cell, and two bolted to metal.
-const PROBE_LAG_S: [f64; 3] = [8.0, 3.0, 3.0];
-/// The probes of a pack's cells come after those three.
+/// How slowly a bead that is taped to a cell follows it, and a probe that is bolted to metal.
+const BEAD_LAG_S: f64 = 8.0;
+const BOLTED_LAG_S: f64 = 3.0;
+/// The first three probes are on the battery, the heatsink and the charge stage. Those of a pack's
+/// cells come after them.
 pub(crate) const PACK_PROBES: usize = 3;
 /// The on-chip ADC's 8.7 effective bits, in codes.
 const ADC_NOISE: f64 = 2.84;
@@ -53,6 +55,7 @@ struct Error {
 }
 
 impl Error {
+    #[inline]
     fn apply(&self, value: f64, random: &mut Xoshiro256PlusPlus) -> f64 {
         value * self.gain + self.offset + self.noise * random.sample::<f64, _>(StandardNormal)
     }
@@ -60,6 +63,8 @@ impl Error {
 
 struct Probe {
     celsius: f64,
+    /// The share of the way to what it touches that it goes in one step.
+    approach: f64,
     /// Its resistance at 25 °C over the fixed resistor's, and its B constant.
     ratio: f64,
     beta_k: f64,
@@ -68,15 +73,20 @@ struct Probe {
 }
 
 impl Probe {
-    fn drawn(celsius: f64, within: &mut impl FnMut(f64) -> f64) -> Self {
+    fn drawn(celsius: f64, approach: f64, within: &mut impl FnMut(f64) -> f64) -> Self {
         Self {
             celsius,
+            approach,
             ratio: 1.0 + within(0.015),
             beta_k: 3950.0 * (1.0 + within(0.01)),
             open: false,
             jumps: false,
         }
     }
+}
+
+fn lag_s(probe: usize) -> f64 {
+    if (1..PACK_PROBES).contains(&probe) { BOLTED_LAG_S } else { BEAD_LAG_S }
 }
 
 /// One more INA, with its shunt or divider.
@@ -140,6 +150,7 @@ impl Sensors {
     pub(crate) fn new(
         hardware: &Hardware,
         start_c: &[f64],
+        step_s: f64,
         shunt_ohm: f64,
         random: &mut Xoshiro256PlusPlus,
     ) -> Self {
@@ -168,7 +179,11 @@ impl Sensors {
                 offset: within(shunt_offset),
                 noise: shunt_noise,
             },
-            probes: start_c.iter().map(|&celsius| Probe::drawn(celsius, &mut within)).collect(),
+            probes: start_c
+                .iter()
+                .enumerate()
+                .map(|(index, &celsius)| Probe::drawn(celsius, step_s / lag_s(index), &mut within))
+                .collect(),
             adc_offset: 7.5 + within(7.5),
             tap: Error {
                 gain: (1.0 + within(gain)) * divider,
@@ -192,12 +207,11 @@ impl Sensors {
         }
     }
 
-    /// Lets each probe follow what it touches for one step.
-    pub(crate) fn follow(&mut self, true_c: impl Iterator<Item = f64>, step_s: f64) {
-        for (index, (probe, celsius)) in self.probes.iter_mut().zip(true_c).enumerate() {
-            let lag_s = PROBE_LAG_S[if index < PACK_PROBES { index } else { 0 }];
-            probe.celsius += (celsius - probe.celsius) * (step_s / lag_s);
-        }
+    /// Lets a probe follow what it touches for one step.
+    #[inline]
+    pub(crate) fn follow(&mut self, probe: usize, celsius: f64) {
+        let probe = &mut self.probes[probe];
+        probe.celsius += (celsius - probe.celsius) * probe.approach;
     }
 
     pub(crate) fn signals(

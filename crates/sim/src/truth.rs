@@ -1,6 +1,7 @@
 //! The plant's real state, free of sensor error: what tests judge the controller by.
 
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 
 /// The first line of a truth file.
 pub const TRUTH_HEADER: &str = "time_s,cell,voltage_v,current_a,temperature_c,soc,fan";
@@ -59,18 +60,31 @@ impl Extremes {
         }
         let ah = current_a.abs() * (step_s / 3600.0);
         if current_a < 0.0 {
-            self.min_loaded_v = Some(self.min_loaded_v.map_or(voltage_v, |v| v.min(voltage_v)));
+            lower(&mut self.min_loaded_v, voltage_v);
             self.max_discharge_a = self.max_discharge_a.max(-current_a);
             self.discharge_ah += ah;
             self.discharge_wh += ah * voltage_v;
         } else {
-            self.max_charging_v = Some(self.max_charging_v.map_or(voltage_v, |v| v.max(voltage_v)));
+            raise(&mut self.max_charging_v, voltage_v);
             self.max_charge_a = self.max_charge_a.max(current_a);
             self.charge_ah += ah;
             self.charge_wh += ah * voltage_v;
         }
-        self.max_loaded_c = Some(self.max_loaded_c.map_or(temperature_c, |c| c.max(temperature_c)));
+        raise(&mut self.max_loaded_c, temperature_c);
         self.last_current_s = Some(time_s);
+    }
+}
+
+/// An extreme seldom moves, so these look before they write.
+fn lower(least: &mut Option<f64>, value: f64) {
+    if least.is_none_or(|least| value < least) {
+        *least = Some(value);
+    }
+}
+
+fn raise(most: &mut Option<f64>, value: f64) {
+    if most.is_none_or(|most| value > most) {
+        *most = Some(value);
     }
 }
 
@@ -98,7 +112,8 @@ impl TruthLog {
         }
         let interval_us = if time_us < FINE_UNTIL_US { 100_000 } else { 1_000_000 };
         self.due_us = (time_us / interval_us + 1) * interval_us;
-        let (time_s, fan) = (time_us as f64 / 1e6, u8::from(fan));
+        let time_s = time_us as f64 / 1e6;
+        let fan = u8::from(fan);
         self.result = cells.zip(1..).try_for_each(|(TrueState { voltage_v, current_a, temperature_c, soc }, cell)| {
             // Adding zero turns −0 into 0.
             let current_a = current_a + 0.0;

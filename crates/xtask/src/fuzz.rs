@@ -5,7 +5,7 @@ use std::panic::catch_unwind;
 
 use anyhow::{Result, ensure};
 use cellbench_engine::{Plan, Profile};
-use cellbench_protocol::{Command, Decoder, Encoder, Message, Request};
+use cellbench_protocol::{Batch, Command, Decoder, Encoder, Message, Request};
 use cellbench_record::{Axis, Chart, Hints, Series, Table, Watch};
 use cellbench_sim::{Board, Scenario};
 use rand::{RngExt, SeedableRng};
@@ -54,8 +54,8 @@ fn table(bytes: &[u8]) -> bool {
     else {
         return true;
     };
-    let (totals, _) =
-        (series.analysis.totals, (series.analysis.listings(), series.between(0.5, 1e9)));
+    let totals = series.analysis.totals;
+    let _ = (series.analysis.listings(), series.between(0.5, 1e9));
     let is_drawable = |axis| {
         let chart = Chart::whole(&[("", &series)], axis, 100);
         chart
@@ -80,16 +80,21 @@ fn plan(bytes: &[u8]) -> bool {
 
 /// The bytes as a stream, and as the body of a frame whose checksum is right.
 fn frames(bytes: &[u8]) -> bool {
-    let (mut decoder, mut rest) = (Decoder::default(), bytes);
+    let mut decoder = Decoder::default();
+    let mut rest = bytes;
     while decoder.next::<Message>(&mut rest).is_some() {}
+    let mut again = bytes;
+    while decoder.next_batch(&mut again, &mut Batch::default(), |_| {}).is_some() {}
     drop((postcard::from_bytes::<Message>(bytes), postcard::from_bytes::<Request>(bytes)));
-    rest.is_empty()
+    rest.is_empty() && again.is_empty()
 }
 
 fn real_frames() -> Result<Vec<Vec<u8>>> {
-    let (mut all, profile) = (Vec::new(), Profile::built_in("nmc-18650")?);
+    let mut all = Vec::new();
+    let profile = Profile::built_in("nmc-18650")?;
     for name in ["disposal", "flyback"] {
-        let (mut board, mut bytes) = (Board::new(&Scenario::built_in(name, &profile)?), Vec::new());
+        let mut board = Board::new(&Scenario::built_in(name, &profile)?);
+        let mut bytes = Vec::new();
         board.write(Encoder::default().encode(&Request {
             id: 1,
             slot: 0,
@@ -97,7 +102,8 @@ fn real_frames() -> Result<Vec<Vec<u8>>> {
         }));
         (0..40).for_each(|_| board.step());
         board.read(&mut bytes);
-        let (mut decoder, mut rest) = (Decoder::default(), &bytes[..]);
+        let mut decoder = Decoder::default();
+        let mut rest = &bytes[..];
         while let Some(Ok(message)) = decoder.next::<Message>(&mut rest) {
             all.push(postcard::to_slice(&message, &mut [0; 4096])?.to_vec());
         }
@@ -126,7 +132,8 @@ pub(crate) fn run(runs: u64) -> Result<()> {
         ("plan", plan, plans),
         ("frame", frames, real_frames()?),
     ];
-    let (folder, mut findings) = (crate::root().join("target/fuzz"), 0);
+    let folder = crate::root().join("target/fuzz");
+    let mut findings = 0;
     for (name, parse, samples) in parsers {
         for seed in 0..runs {
             let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);

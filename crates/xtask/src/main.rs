@@ -1,40 +1,23 @@
 //! The project's own tasks: `cargo xtask --help`.
 
-mod balancing;
-mod bench;
+mod build;
 mod campaign;
-mod dist;
-mod draining;
+mod docs;
 mod emulator;
-mod fast_charge;
-mod firmware;
+mod figures;
 mod fuzz;
-mod imports;
-mod large_logs;
-mod many_boards;
-mod oracle;
-mod pins;
-mod procedures;
-mod pulses;
-mod reactions;
 mod reference;
-mod rig;
-mod screenshots;
-mod setup;
-mod spice;
-mod uf2;
 mod verify;
-mod verify_disposal;
-mod verify_packs;
-mod verify_quad;
-mod wiring;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use build::{dist, firmware};
 use cellbench_bench::{load_profile, load_scenario};
 use clap::Parser;
+use docs::{pins, screenshots};
+use reference::{logs, nickel_and_plans, pybamm, spice};
 
 /// Builds, emulates, checks and measures Cellbench.
 #[derive(Parser)]
@@ -84,7 +67,7 @@ enum Task {
     /// Run random cells, procedures and faults, and judge them by the simulator's truth
     Campaign {
         /// How many
-        #[arg(long, default_value_t = 10_000)]
+        #[arg(long, default_value_t = campaign::WHOLE)]
         runs: u64,
         /// The first seed
         #[arg(long, default_value_t = 0)]
@@ -116,10 +99,10 @@ enum Task {
         #[arg(long, value_name = "DIR")]
         firmware: Option<PathBuf>,
     },
-    /// Measure the figures in the docs
+    /// Measure the figures, and write them into docs/reference/figures.md
     Bench {
         /// Which ones [default: all]
-        parts: Vec<bench::Part>,
+        parts: Vec<figures::Part>,
     },
 }
 
@@ -138,15 +121,15 @@ fn main() -> Result<()> {
         Task::Screenshots { all } => screenshots::take(all),
         Task::Dist { headless, firmware } => dist::make(headless, firmware),
         Task::Verify => verify::all(),
-        Task::Oracle { script, python } => oracle::compare(&python, &script),
+        Task::Oracle { script, python } => pybamm::compare(&python, &script),
         Task::Reference { folder } => {
-            reference::check(&folder).and_then(|()| imports::check(&folder))
+            nickel_and_plans::check(&folder).and_then(|()| logs::check(&folder))
         }
         Task::Fuzz { runs } => fuzz::run(runs),
         Task::Campaign { runs, from, verdicts } => {
             campaign::run(from..from + runs, verdicts.as_deref())
         }
-        Task::Bench { parts } => bench::run(&parts),
+        Task::Bench { parts } => figures::run(&parts),
     }
 }
 

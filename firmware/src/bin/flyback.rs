@@ -51,7 +51,8 @@ async fn main(spawner: Spawner) {
     ];
     let mut upper = [ina::ADDRESS, ina::TAP_ADDRESS, THIRD_ADDRESS].map(exact);
     let mut buses: (Bus0, Bus1) = (Bus(p.I2C0, p.PIN_5, p.PIN_4), Bus(p.I2C1, p.PIN_3, p.PIN_2));
-    let (mut first, mut second) = (buses.0.link(), buses.1.link());
+    let mut first = buses.0.link();
+    let mut second = buses.1.link();
     loop {
         let (now, tick) = core.tick().await;
         let first_bus =

@@ -20,8 +20,8 @@ async fn main(spawner: Spawner) {
         (pack::CHARGE, low(p.PIN_12.into())),
     ];
     let mut bleeds = [p.PIN_6.into(), p.PIN_7.into(), p.PIN_8.into(), p.PIN_9.into()].map(low);
-    let (mut multiplexer, mut buzzer) =
-        ([p.PIN_2.into(), p.PIN_3.into()].map(low), low(p.PIN_13.into()));
+    let mut multiplexer = [p.PIN_2.into(), p.PIN_3.into()].map(low);
+    let mut buzzer = low(p.PIN_13.into());
     let mut config = pwm::Config::default();
     config.top = PWM_STEPS - 1;
     let mut level = Pwm::new_output_b(p.PWM_SLICE0, p.PIN_17, config.clone());

@@ -33,8 +33,11 @@ async fn main(spawner: Spawner) {
     ]
     .map(|slot| slot.map(low));
     let mut buzzer = low(p.PIN_15.into());
-    let (mut sink, mut charge) = (pwm::Config::default(), pwm::Config::default());
-    (sink.top, charge.top, charge.divider) = (PWM_STEPS - 1, quad::CHARGE_PWM_STEPS - 1, 2.into());
+    let mut sink = pwm::Config::default();
+    let mut charge = pwm::Config::default();
+    sink.top = PWM_STEPS - 1;
+    charge.top = quad::CHARGE_PWM_STEPS - 1;
+    charge.divider = 2.into();
     // Each slice serves two slots: the first of them, and which of their outputs.
     let mut slices = [
         (0, SINK_LEVEL, Pwm::new_output_ab(p.PWM_SLICE0, p.PIN_16, p.PIN_17, sink.clone())),
@@ -50,9 +53,11 @@ async fn main(spawner: Spawner) {
         [ina::ADDRESS, ina::TAP_ADDRESS]
             .map(|address| Ina::at(address, quad::BOARD.shunt_milliohms).every(quad::BOARD.period))
     });
-    let (mut first, mut second) = (buses.0.link(), buses.1.link());
+    let mut first = buses.0.link();
+    let mut second = buses.1.link();
     loop {
-        let ((now, tick), [lower, upper]) = (core.tick().await, &mut inas);
+        let (now, tick) = core.tick().await;
+        let [lower, upper] = &mut inas;
         let second_bus = async {
             (harvest(&mut second, upper, tick).await, slow::humidity(&mut second, tick).await)
         };
@@ -88,7 +93,8 @@ async fn main(spawner: Spawner) {
             for (slot, output, slice) in &mut slices {
                 let config = if *output == SINK_LEVEL { &mut sink } else { &mut charge };
                 let counts = |slot| device.level(slot, *output).counts(config.top + 1);
-                (config.compare_a, config.compare_b) = (counts(*slot), counts(*slot + 1));
+                config.compare_a = counts(*slot);
+                config.compare_b = counts(*slot + 1);
                 slice.set_config(config);
             }
             buzzer.set_level(device.buzzes().into());

@@ -1,12 +1,14 @@
 //! One named cell's capacity and resistance over time.
 
+use cellbench_engine::statistics::{highest, lowest};
 use cellbench_record::{Entry, TestedCell, Ticks};
 use eframe::egui::{RichText, Ui};
 use egui_plot::{Line, Plot, PlotBounds, Points};
 
 use super::tables;
-use crate::theme::palette;
-use crate::{plots, widgets};
+use crate::plot;
+use crate::ui::theme::palette;
+use crate::ui::widgets;
 
 type Figure = fn(&Entry) -> Option<f64>;
 
@@ -30,7 +32,8 @@ pub(super) fn show(ui: &mut Ui, run: &Entry, all: &[Entry]) {
         ("Capacity from full (Ah)", |run| run.capacity_ah),
         ("Resistance (mΩ)", |run| Some(1e3 * run.resistance_ohm?)),
     ];
-    let (height, colour) = (ui.available_height() * 0.27, palette(ui).voltage);
+    let height = ui.available_height() * 0.27;
+    let colour = palette(ui).voltage;
     for (title, points) in figures
         .map(|(title, figure)| (title, cell.history(figure)))
         .into_iter()
@@ -39,14 +42,13 @@ pub(super) fn show(ui: &mut Ui, run: &Entry, all: &[Entry]) {
         ui.label(
             RichText::new(format!("{title}, against days since {}", cell.runs[0].date())).small(),
         );
-        let [low, high] = [f64::min, f64::max]
-            .map(|pick| points.iter().map(|point| point[1]).fold(f64::NAN, pick));
-        let (days, margin) = (
-            points.iter().map(|point| point[0]).fold(1e-4, f64::max),
-            0.2 * (high - low) + 0.01 * high,
-        );
-        let plot = plots::frame(Plot::new(title), ui, height)
-            .x_grid_spacer(|input| plots::round_marks(input.bounds, 6.0));
+        let values = points.iter().map(|point| point[1]);
+        let low = lowest(values.clone());
+        let high = highest(values);
+        let days = points.iter().map(|point| point[0]).fold(1e-4, f64::max);
+        let margin = 0.2 * (high - low) + 0.01 * high;
+        let plot = plot::frame(Plot::new(title), ui, height)
+            .x_grid_spacer(|input| plot::round_marks(input.bounds, 6.0));
         plot.x_axis_formatter(|mark, _| Ticks::label(mark.value, mark.step_size)).show(
             ui,
             |plot| {

@@ -7,10 +7,11 @@ use eframe::egui::{Color32, RichText, Ui};
 use egui_plot::{Line, LineStyle, Plot, PlotBounds, VLine};
 
 use super::open::Open;
-use crate::settings::Degrees;
-use crate::theme::palette;
-use crate::time_axis::TimeAxis;
-use crate::{plots, widgets};
+use crate::plot;
+use crate::plot::time_axis::TimeAxis;
+use crate::state::settings::Degrees;
+use crate::ui::theme::palette;
+use crate::ui::widgets;
 
 const AXES: [(Axis, &str); 4] = [
     (Axis::Time, "Time"),
@@ -98,7 +99,7 @@ impl ChartView {
                 ui,
                 pane,
                 chart.range,
-                (height + 18.0 * f32::from(is_last), is_last),
+                (if is_last { height + 18.0 } else { height }, is_last),
                 degrees,
             );
         }
@@ -108,8 +109,8 @@ impl ChartView {
         match (self.axis, &self.cursors[..], open[0].loaded()) {
             (Axis::Time, &[first_s, second_s], Some(log)) => {
                 let moved = log.series.between(first_s.min(second_s), first_s.max(second_s));
-                let (time, [ah, wh]) =
-                    (Ticks::time_label(moved.seconds, 0.001), [moved.ah, moved.wh].map(figures));
+                let time = Ticks::time_label(moved.seconds, 0.001);
+                let [ah, wh] = [moved.ah, moved.wh].map(figures);
                 ui.label(
                     RichText::new(format!(
                         "Δt {time}   ΔV {:.4} V   {ah} Ah   {wh} Wh",
@@ -144,20 +145,16 @@ impl ChartView {
         degrees: Degrees,
     ) {
         let is_heat = pane.title.contains("°C");
-        let (shown, title) = (
-            |value: f64| if is_heat { degrees.of(value) } else { value },
-            pane.title.replace("°C", degrees.unit()),
-        );
+        let shown = |value: f64| if is_heat { degrees.of(value) } else { value };
+        let title = pane.title.replace("°C", degrees.unit());
         ui.label(RichText::new(&title).small());
-        let (plot, ink, wanted) = (
-            plots::frame(Plot::new(("library", pane.title)), ui, height),
-            palette(ui).text,
-            f64::from(ui.available_width()) / 80.0,
-        );
+        let plot = plot::frame(Plot::new(("library", pane.title)), ui, height);
+        let ink = palette(ui).text;
+        let wanted = f64::from(ui.available_width()) / 80.0;
         let plot = match self.axis {
-            Axis::Time => plots::against_time(plot, ui, 0.0, ("", if is_heat { 1 } else { 4 })),
+            Axis::Time => plot::against_time(plot, ui, 0.0, ("", if is_heat { 1 } else { 4 })),
             _ => plot
-                .x_grid_spacer(move |input| plots::round_marks(input.bounds, wanted))
+                .x_grid_spacer(move |input| plot::round_marks(input.bounds, wanted))
                 .x_axis_formatter(|mark, _| Ticks::label(mark.value, mark.step_size)),
         };
         let drawn = plot.show_axes([is_last, true]).show(ui, |plot| {
@@ -190,7 +187,7 @@ impl ChartView {
                 plot.vline(VLine::new("", time_s).color(ink).allow_hover(false))
             });
         });
-        let moved = plots::gesture(ui, &drawn, &title, &(from..=to));
+        let moved = plot::gesture(ui, &drawn, &title, &(from..=to));
         if self.axis != Axis::Time {
             return;
         }

@@ -10,10 +10,11 @@ use eframe::egui::{Button, ScrollArea, TextEdit, Ui};
 use super::chart::ChartView;
 use super::list::List;
 use super::open::{Loaded, Open};
-use crate::saving::{Saving, Task};
-use crate::settings::Degrees;
-use crate::theme::{self, palette};
-use crate::{result, widgets};
+use crate::results;
+use crate::results::saving::{Saving, Task};
+use crate::state::settings::Degrees;
+use crate::ui::theme::palette;
+use crate::ui::{theme, widgets};
 
 const PICTURE_COLUMNS: usize = 1600;
 
@@ -78,7 +79,7 @@ impl Details {
                 .for_each(|note| drop(ui.colored_label(palette(ui).warning, note)));
             ui.add_space(theme::GAP);
             if log.summary.is_some() {
-                result::show(ui, log.summary.as_ref(), None, degrees);
+                results::show(ui, log.summary.as_ref(), None, degrees);
             } else if ui.button("Columns, units and sign…").clicked() {
                 open[0].reconsider();
             }
@@ -112,11 +113,12 @@ impl Details {
             };
             ui.horizontal(|ui| names.map(|name| button(ui, name))).inner
         };
-        let ([png, svg], [csv, html]) =
-            (pair(ui, ["Save as PNG…", "Save as SVG…"]), pair(ui, ["Export CSV…", "Report…"]));
+        let [png, svg] = pair(ui, ["Save as PNG…", "Save as SVG…"]);
+        let [csv, html] = pair(ui, ["Export CSV…", "Report…"]);
         let name = |ending| Task::named_after(&open[0].entry.log, ending);
         if csv {
-            let (log, span) = (Arc::clone(open[0].loaded()?), view.span(open));
+            let log = Arc::clone(open[0].loaded()?);
+            let span = view.span(open);
             let edge = |time_s: f64| {
                 if time_s > 0.0 && time_s < log.series.analysis.duration_s {
                     Ticks::time_label(time_s, 0.001)
@@ -124,10 +126,8 @@ impl Details {
                     String::new()
                 }
             };
-            let (times, columns) = (
-                [edge(*span.start()), edge(*span.end()), String::new()],
-                vec![true; log.table.exportable().len()],
-            );
+            let times = [edge(*span.start()), edge(*span.end()), String::new()];
+            let columns = vec![true; log.table.exportable().len()];
             self.export = Some(ExportForm {
                 log,
                 name: name("-export.csv"),
@@ -196,7 +196,8 @@ impl ExportForm {
             })
             .inner;
         let task = export.then(|| {
-            let (mut selection, log) = (Selection::default(), Arc::clone(&self.log));
+            let mut selection = Selection::default();
+            let log = Arc::clone(&self.log);
             [selection.from_s, selection.to_s, selection.every_s] =
                 times.map(Result::unwrap_or_default);
             selection.columns = (1..)

@@ -2,9 +2,10 @@
 
 use cellbench_engine::Problem;
 use cellbench_record::{Hints, Sign};
-use eframe::egui::{self, ComboBox, Ui};
+use eframe::egui;
+use eframe::egui::{ComboBox, Ui};
 
-use crate::{theme, widgets};
+use crate::ui::{theme, widgets};
 
 const QUANTITIES: [(&str, &[&str]); 3] = [
     ("Time", &["s", "ms", "min", "h", "days"]),

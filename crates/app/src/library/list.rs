@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use cellbench_record::{Entry, find_log};
+use eframe::egui;
 use eframe::egui::text::LayoutJob;
-use eframe::egui::{self, Button, Context, FontId, ScrollArea, TextFormat, Ui};
+use eframe::egui::{Button, Context, FontId, ScrollArea, TextFormat, Ui};
 
 use super::open::Open;
-use crate::job::Job;
-use crate::settings::{Settings, typed_path};
-use crate::theme::{self, palette};
-use crate::widgets;
+use crate::state::settings::{Settings, typed_path};
+use crate::ui::background::BackgroundTask;
+use crate::ui::theme::palette;
+use crate::ui::{theme, widgets};
 
 const ROW_HEIGHT: f32 = 44.0;
 
@@ -29,18 +30,18 @@ pub(crate) struct List {
     added: Vec<Entry>,
     /// The folder that has been looked through, or is being.
     folder: Option<PathBuf>,
-    scan: Option<Job<Vec<Entry>>>,
+    scan: Option<BackgroundTask<Vec<Entry>>>,
     /// The entries that match the search, once that has been worked out.
     found: Option<Vec<usize>>,
     /// Counts the changes of `entries` and of the search.
     pub(super) version: u64,
     typed: String,
-    choosing: Option<Job<Vec<PathBuf>>>,
+    choosing: Option<BackgroundTask<Vec<PathBuf>>>,
 }
 
-fn system_dialog(ctx: &Context) -> Job<Vec<PathBuf>> {
+fn system_dialog(ctx: &Context) -> BackgroundTask<Vec<PathBuf>> {
     let dialog = rfd::AsyncFileDialog::new().pick_files();
-    Job::spawn(ctx, move || {
+    BackgroundTask::spawn(ctx, move || {
         pollster::block_on(dialog)
             .into_iter()
             .flatten()
@@ -77,12 +78,14 @@ impl List {
 
     fn refresh(&mut self, ctx: &Context, folder: PathBuf) {
         if self.folder.replace(folder.clone()).as_ref() != Some(&folder) {
-            self.scan = Some(Job::spawn(ctx, move || Entry::all_in(&folder)));
+            self.scan = Some(BackgroundTask::spawn(ctx, move || Entry::all_in(&folder)));
         }
-        if let Some(runs) = self.scan.as_ref().and_then(Job::finished) {
+        if let Some(runs) = self.scan.as_ref().and_then(BackgroundTask::finished) {
             let others =
                 self.added.iter().filter(|entry| runs.iter().all(|run| run.log != entry.log));
-            (self.entries, self.found, self.scan) = (others.cloned().collect(), None, None);
+            self.entries = others.cloned().collect();
+            self.found = None;
+            self.scan = None;
             self.entries.extend(runs);
         }
     }
@@ -95,7 +98,9 @@ impl List {
         {
             self.found = None;
         }
-        self.version += u64::from(self.found.is_none());
+        if self.found.is_none() {
+            self.version += 1;
+        }
         let found = self.found.get_or_insert_with(|| {
             (0..self.entries.len())
                 .filter(|&index| self.entries[index].matches(&self.search))
@@ -136,7 +141,7 @@ impl List {
         }
         let typed = (widgets::submitted(&field) && !self.typed.trim().is_empty())
             .then(|| typed_path(&std::mem::take(&mut self.typed)));
-        let chosen = self.choosing.as_ref().and_then(Job::finished);
+        let chosen = self.choosing.as_ref().and_then(BackgroundTask::finished);
         if chosen.as_ref().is_some_and(Vec::is_empty) {
             field.request_focus();
         }
@@ -146,7 +151,8 @@ impl List {
 
 /// `place` is its place among the open logs.
 fn row(ui: &mut Ui, entry: &Entry, place: Option<usize>) -> Option<Pick> {
-    let (palette, mut text) = (palette(ui), LayoutJob::default());
+    let palette = palette(ui);
+    let mut text = LayoutJob::default();
     let short = |text: String, most: usize| {
         if text.chars().count() > most {
             text.chars().take(most - 1).chain(['…']).collect()

@@ -12,17 +12,18 @@ mod tables;
 
 use std::path::PathBuf;
 
-use eframe::egui::{self, Context, Ui};
-
-use crate::saving::Saving;
-use crate::settings::Settings;
-use crate::theme::{self, palette};
-use crate::widgets;
 use chart::ChartView;
 use details::Details;
+use eframe::egui;
+use eframe::egui::{Context, Ui};
 use list::List;
 use open::Open;
 use pack_page::PackPage;
+
+use crate::results::saving::Saving;
+use crate::state::settings::Settings;
+use crate::ui::theme::palette;
+use crate::ui::{theme, widgets};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Page {
@@ -72,7 +73,8 @@ impl Library {
         if !logs.is_empty() {
             logs.iter().for_each(|log| self.list.add(log));
             self.open = logs.into_iter().map(|log| Open::new(ctx, log)).collect();
-            (self.shown, self.chart) = (true, ChartView::default());
+            self.shown = true;
+            self.chart = ChartView::default();
         }
     }
 
@@ -95,7 +97,8 @@ impl Library {
     }
 
     pub(crate) fn show(&mut self, ui: &mut Ui, settings: &mut Settings, saving: &mut Saving) {
-        let ([left, right], ctx) = (theme::side_panels(ui, "library"), ui.ctx().clone());
+        let [left, right] = theme::side_panels(ui, "library");
+        let ctx = ui.ctx().clone();
         self.open.iter_mut().for_each(|open| open.poll(&ctx));
         match left.show(ui, |ui| self.list.show(ui, settings, &self.open)).inner {
             Some(list::Pick::Only(logs)) => self.open_all(&ctx, logs),

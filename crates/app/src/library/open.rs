@@ -7,11 +7,12 @@ use std::time::Duration;
 use cellbench_bench::Summary;
 use cellbench_engine::Problem;
 use cellbench_record::{Entry, Hints, Listing, Series, Table, Watch};
-use eframe::egui::{self, Context, Ui};
+use eframe::egui;
+use eframe::egui::{Context, Ui};
 
 use super::doubts;
-use crate::job::Job;
-use crate::theme::palette;
+use crate::ui::background::BackgroundTask;
+use crate::ui::theme::palette;
 
 pub(super) struct Loaded {
     pub(super) table: Table,
@@ -27,7 +28,7 @@ pub(super) struct Open {
     pub(super) entry: Entry,
     hints: Hints,
     watch: Arc<Watch>,
-    job: Job<Outcome>,
+    task: BackgroundTask<Outcome>,
     outcome: Option<Outcome>,
 }
 
@@ -38,8 +39,10 @@ impl Open {
 
     fn with(ctx: &Context, entry: Entry, hints: Hints) -> Self {
         let watch = Arc::new(Watch::default());
-        let (log, given, shared) = (entry.log.clone(), hints.clone(), Arc::clone(&watch));
-        let job = Job::spawn(ctx, move || {
+        let log = entry.log.clone();
+        let given = hints.clone();
+        let shared = Arc::clone(&watch);
+        let task = BackgroundTask::spawn(ctx, move || {
             let read = Table::open(&log, &given, &shared)
                 .and_then(|table| Ok((Series::load(&table, &shared)?, table)));
             let (series, table) = read.map_err(|problem| (problem, Table::headings(&log)))?;
@@ -50,11 +53,11 @@ impl Open {
                 series,
             }))
         });
-        Self { entry, hints, watch, job, outcome: None }
+        Self { entry, hints, watch, task, outcome: None }
     }
 
     pub(super) fn poll(&mut self, ctx: &Context) {
-        self.outcome = self.outcome.take().or_else(|| self.job.finished());
+        self.outcome = self.outcome.take().or_else(|| self.task.finished());
         if self.outcome.is_none() {
             ctx.request_repaint_after(Duration::from_millis(100));
         }

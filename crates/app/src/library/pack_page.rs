@@ -6,9 +6,9 @@ use eframe::egui::{Button, DragValue, Ui};
 
 use super::list::List;
 use super::tables;
-use crate::job::Job;
-use crate::saving::{Saving, Task};
-use crate::widgets;
+use crate::results::saving::{Saving, Task};
+use crate::ui::background::BackgroundTask;
+use crate::ui::widgets;
 
 /// The counts and the list's version.
 type Key = ([usize; 2], u64);
@@ -17,13 +17,13 @@ pub(super) struct PackPage {
     /// In series and in parallel.
     counts: [usize; 2],
     semicolons: bool,
-    job: Option<(Key, Job<Result<Assignment, Problem>>)>,
+    task: Option<(Key, BackgroundTask<Result<Assignment, Problem>>)>,
     pack: Option<Result<Assignment, Problem>>,
 }
 
 impl Default for PackPage {
     fn default() -> Self {
-        Self { counts: [4, 2], semicolons: false, job: None, pack: None }
+        Self { counts: [4, 2], semicolons: false, task: None, pack: None }
     }
 }
 
@@ -40,14 +40,15 @@ impl PackPage {
             }
         });
         let key @ ([series, parallel], _) = (self.counts, list.version);
-        if self.job.as_ref().is_none_or(|(own, _)| *own != key) {
+        if self.task.as_ref().is_none_or(|(own, _)| *own != key) {
             let cells = TestedCell::matching(list.entries(), &list.search);
-            (self.job, self.pack) = (
-                Some((key, Job::spawn(ui.ctx(), move || Assignment::of(&cells, series, parallel)))),
-                None,
-            );
+            self.task = Some((
+                key,
+                BackgroundTask::spawn(ui.ctx(), move || Assignment::of(&cells, series, parallel)),
+            ));
+            self.pack = None;
         }
-        self.pack = self.pack.take().or_else(|| self.job.as_ref()?.1.finished());
+        self.pack = self.pack.take().or_else(|| self.task.as_ref()?.1.finished());
         let pack =
             self.pack.as_ref()?.as_ref().map_err(|problem| widgets::problem(ui, problem)).ok()?;
         ui.label(pack.verdict());
@@ -59,8 +60,8 @@ impl PackPage {
         saving.status().map(|status| widgets::hint(ui, status));
         tables::show(ui, &pack.listing());
         export.inner.then(|| {
-            let (pack, dialect) =
-                (pack.clone(), if self.semicolons { Dialect::Semicolons } else { Dialect::Plain });
+            let pack = pack.clone();
+            let dialect = if self.semicolons { Dialect::Semicolons } else { Dialect::Plain };
             Task::new(
                 "Export the assignment",
                 format!("pack-{series}s{parallel}p.csv"),

@@ -1,10 +1,11 @@
 //! A listing of any length.
 
 use cellbench_record::Listing;
-use eframe::egui::{self, Align2, FontId, ScrollArea, Sense, Ui, vec2};
+use eframe::egui;
+use eframe::egui::{Align2, FontId, ScrollArea, Sense, Ui, vec2};
 
-use crate::theme::{self, palette};
-use crate::widgets;
+use crate::ui::theme::palette;
+use crate::ui::{theme, widgets};
 
 const ROW_HEIGHT: f32 = 22.0;
 
@@ -27,7 +28,8 @@ pub(super) fn show(ui: &mut Ui, listing: &Listing) -> Option<[f64; 2]> {
     let row = |ui: &mut Ui, texts: &[String], is_heading: bool| {
         let (rect, response) =
             ui.allocate_exact_size(vec2(ui.available_width(), ROW_HEIGHT), Sense::click());
-        let (palette, mut x) = (palette(ui), rect.left());
+        let palette = palette(ui);
+        let mut x = rect.left();
         if !is_heading && (response.hovered() || response.has_focus()) {
             ui.painter().rect_filled(rect, theme::RADIUS, palette.control);
         }

@@ -17,7 +17,7 @@ fn a_pair_is_found_drained_and_reported() {
     window.choose("INPUT", "Lithium cell");
     window.see("does not go in the Lithium cell holder");
     window.choose("INPUT", "AAA pair");
-    window.fill("For", "1 min");
+    window.fill("Rest time", "1 min");
     window.click("Start draining");
     window.see("Branch 10 on");
     window.see("Fan on");

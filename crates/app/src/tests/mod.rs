@@ -1,11 +1,12 @@
 //! The real window, clicked through in egui_kittest against the simulator.
 
-mod care;
 mod disposal;
 mod library;
+mod maintenance;
 mod packs;
 mod procedures;
 mod quad;
+mod released;
 mod resistance;
 mod stopping;
 
@@ -17,13 +18,13 @@ use egui_kittest::kittest::{NodeT, Queryable};
 use tempfile::TempDir;
 
 use crate::Launch;
-use crate::app::App;
-use crate::job::Job;
-use crate::settings::Settings;
+use crate::shell::window::App;
+use crate::state::settings::Settings;
+use crate::ui::background::BackgroundTask;
 
 impl App {
     fn view(&self) -> cellbench_bench::View {
-        self.boards.desk().map(|desk| desk.view.clone()).unwrap_or_default()
+        self.boards.slot().map(|state| state.view.clone()).unwrap_or_default()
     }
 }
 
@@ -44,7 +45,7 @@ impl Window {
         let mut ui = Harness::builder()
             .with_size([1024.0, 640.0])
             .build_eframe(|cc| App::new(&cc.egui_ctx, settings, launch));
-        ui.state_mut().saving.dialog = |ctx, _| Job::spawn(ctx, || None);
+        ui.state_mut().saving.dialog = |ctx, _| BackgroundTask::spawn(ctx, || None);
         ui.state_mut().setup.cell.folder = folder.path().join("profiles");
         Self { ui, folder }
     }

@@ -1,7 +1,8 @@
 //! The boards for packs, and the instruments beside them.
 
+use cellbench_engine::TestKind;
+
 use super::Window;
-use crate::settings::TestKind;
 
 #[test]
 fn a_pack_charges_at_1c_and_at_3c_on_a_button() {

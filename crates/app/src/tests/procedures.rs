@@ -1,11 +1,12 @@
 //! The long procedures, the two editors, and resuming.
 
+use cellbench_engine::TestKind;
 use eframe::egui::Role;
 use egui_kittest::kittest::{NodeT, Queryable};
 use tempfile::TempDir;
 
 use super::Window;
-use crate::settings::{Settings, TestKind};
+use crate::state::settings::Settings;
 
 /// The port of a simulator with an 18650 that holds only 50 mAh.
 fn small_cell(more: &str) -> (String, TempDir) {

@@ -1,8 +1,9 @@
 //! Several slots, and several boards.
 
+use cellbench_engine::TestKind;
+
 use super::Window;
 use crate::Launch;
-use crate::settings::TestKind;
 
 fn scenario(folder: &std::path::Path, name: &str, text: &str) -> String {
     let path = folder.join(name);
@@ -64,9 +65,9 @@ fn a_lost_board_is_named_while_the_others_go_on_and_stop_ends_them_all() {
     window.see("Link lost (board 2)");
     window.see("board 1, slot 4: Discharge");
     window.see("board 3: Discharge");
-    window.click(crate::stop::LABEL);
+    window.click(crate::shell::stop::LABEL);
     window.until("all off", |ui| {
-        ui.state().boards.desks().all(|(_, desk)| !desk.view.busy && !desk.view.levels.any_on())
+        ui.state().boards.slots().all(|(_, state)| !state.view.busy && !state.view.levels.any_on())
     });
     window.see("board 1, slot 2: Stopped");
     window.see("board 3: Stopped");

@@ -1,13 +1,15 @@
 //! Connecting, the resistance test, manual control, faults and the plots.
 
-use eframe::egui::{self, Key, Role};
+use cellbench_engine::TestKind;
+use eframe::egui;
+use eframe::egui::{Key, Role};
 use egui_kittest::kittest::{NodeT, Queryable};
 
 use super::Window;
 use crate::Launch;
-use crate::job::Job;
-use crate::settings::{Degrees, Settings, TestKind};
-use crate::time_axis::TimeAxis;
+use crate::plot::time_axis::TimeAxis;
+use crate::state::settings::Degrees;
+use crate::ui::background::BackgroundTask;
 
 #[test]
 fn connect_measure_and_export_by_dialog_and_by_typed_path() {
@@ -38,7 +40,7 @@ fn connect_measure_and_export_by_dialog_and_by_typed_path() {
 
     window.ui.state_mut().saving.dialog = |ctx, suggested| {
         let chosen = suggested.with_file_name("chosen.csv");
-        Job::spawn(ctx, || Some(chosen))
+        BackgroundTask::spawn(ctx, || Some(chosen))
     };
     window.click("Export CSV");
     window.see("chosen.csv");
@@ -126,16 +128,16 @@ fn a_zoom_holds_while_data_arrives_and_one_click_returns_to_live() {
     window.ui.event(egui::Event::Zoom(4.0));
     window.see("Back to live");
     let (zoomed, then_s) = (
-        window.ui.state().boards.desk().unwrap().plots.axis.clone(),
+        window.ui.state().boards.slot().unwrap().plots.axis.clone(),
         window.ui.state().view().reading.unwrap().time_s,
     );
     window.until("more data", |ui| ui.state().view().reading.unwrap().time_s > then_s + 0.5);
     assert!(
         matches!(&zoomed, TimeAxis::Held(span) if (span.end() - span.start() - 2.5).abs() < 0.01)
     );
-    assert_eq!(window.ui.state().boards.desk().unwrap().plots.axis, zoomed);
+    assert_eq!(window.ui.state().boards.slot().unwrap().plots.axis, zoomed);
     window.click("Back to live");
-    assert_eq!(window.ui.state().boards.desk().unwrap().plots.axis, TimeAxis::Live(10.0));
+    assert_eq!(window.ui.state().boards.slot().unwrap().plots.axis, TimeAxis::Live(10.0));
 }
 
 #[test]
@@ -166,29 +168,4 @@ fn a_noisy_result_is_shown_as_it_narrows_and_ending_early_keeps_it_with_a_warnin
     let summary = window.ui.state().view().last.unwrap();
     let report = summary.results[0].resistance.as_ref().unwrap();
     assert!((report.resistance_ohm - 0.0378).abs() < 3.0 * report.uncertainty_ohm, "{report:?}");
-}
-
-/// What eframe keeps between two launches.
-struct Stored(&'static str);
-
-impl eframe::Storage for Stored {
-    fn get_string(&self, _: &str) -> Option<String> {
-        Some(self.0.into())
-    }
-    fn set_string(&mut self, _: &str, _: String) {}
-    fn remove_string(&mut self, _: &str) {}
-    fn flush(&mut self) {}
-}
-
-#[test]
-fn the_first_releases_count_of_pulses_is_dropped_unless_the_user_chose_it() {
-    for (stored, pulses) in [
-        (r#"(cell:"nimh-aa",resistance:(base:"5 mA",most_pulses:"3"))"#, ""),
-        (r#"(cell:"nimh-aa",resistance:(base:"0.2C",most_pulses:"1"))"#, ""),
-        (r#"(cell:"nimh-aa",resistance:(base:"5 mA",most_pulses:"7"))"#, "7"),
-        (r#"(cell:"nimh-aa",revision:1,resistance:(base:"5 mA",most_pulses:"3"))"#, "3"),
-    ] {
-        let settings = Settings::load(Some(&Stored(stored)));
-        assert_eq!((&*settings.cell, &*settings.resistance.most_pulses), ("nimh-aa", pulses));
-    }
 }

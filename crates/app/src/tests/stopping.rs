@@ -1,11 +1,12 @@
 //! STOP, Esc, Pause and End.
 
-use eframe::egui::{self, Key, Modifiers, PointerButton};
+use cellbench_engine::TestKind;
+use eframe::egui;
+use eframe::egui::{Key, Modifiers, PointerButton};
 use egui_kittest::kittest::Queryable;
 
 use super::Window;
-use crate::settings::TestKind;
-use crate::stop;
+use crate::shell::stop;
 
 impl Window {
     fn discharging(port: &str) -> Self {
@@ -30,7 +31,10 @@ impl Window {
 
     fn all_off(&mut self) {
         self.until("all off", |ui| {
-            ui.state().boards.desks().all(|(_, desk)| !desk.view.busy && !desk.view.levels.any_on())
+            ui.state()
+                .boards
+                .slots()
+                .all(|(_, state)| !state.view.busy && !state.view.levels.any_on())
         });
     }
 }

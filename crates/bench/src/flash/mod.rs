@@ -1,6 +1,7 @@
 //! Puts firmware on a Pico through its bootloader's USB drive.
 
 mod image;
+mod uf2;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -8,10 +9,9 @@ use std::time::{Duration, Instant};
 
 use cellbench_engine::{Problem, Profile};
 use cellbench_protocol::Description;
-
 pub use image::{Firmware, outdated};
 
-use crate::port::SIMULATOR_PREFIX;
+use crate::transport::ports::SIMULATOR_PREFIX;
 use crate::{Options, PortKind, Session, list_ports};
 
 /// For a drive to be mounted, and for a board to come back.

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use cellbench_engine::{Calibration, Problem, Slot, text};
 
+use super::MOMENT;
 use crate::Session;
-use crate::errand::Errand;
-use crate::files::{data_folder, read_small};
-use crate::stream::QUIET;
-use crate::unfinished::serial_of;
+use crate::storage::disk_task::DiskTask;
+use crate::storage::files::{data_folder, read_small};
+use crate::storage::unfinished::serial_of;
 
 fn file_of(slot: &Slot) -> PathBuf {
     let name = format!(
@@ -47,10 +47,11 @@ impl Session {
     /// Corrects a slot's readings and limits from now on, or no longer does. It is not stored.
     pub fn calibrate(&mut self, slot: u8, calibration: Option<Calibration>) -> Result<(), Problem> {
         let index = self.free(slot)?;
-        calibration.unwrap_or_default().trims()?;
+        self.driver
+            .calibrate(slot, calibration.map(|calibration| calibration.trims()).transpose()?)?;
         self.stations[index].calibration = calibration;
-        self.stations[index].send_trims(&mut self.stream.client);
-        self.poll_while(QUIET, |_| true);
+        tracing::info!(slot, ?calibration, "calibration in force");
+        self.poll_while(MOMENT, |_| true);
         Ok(())
     }
 
@@ -72,9 +73,9 @@ impl Session {
         &mut self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Problem> {
-        let errand = Errand::start(work);
+        let task = DiskTask::start(work);
         loop {
-            if let Some(outcome) = errand.outcome(!self.is_busy()) {
+            if let Some(outcome) = task.outcome(!self.is_busy()) {
                 return outcome;
             }
             self.poll();
@@ -108,8 +109,8 @@ mod tests {
 
     #[test]
     fn a_run_goes_on_while_the_disk_is_waited_for() {
-        let (profile, folder) =
-            (Profile::built_in("nmc-18650").unwrap(), tempfile::tempdir().unwrap());
+        let profile = Profile::built_in("nmc-18650").unwrap();
+        let folder = tempfile::tempdir().unwrap();
         let options = Options { speed: Some(Speed::Max), uncalibrated: true, ..Options::default() };
         let mut session = Session::connect("sim:quad", &profile, &options).unwrap();
         let mut request =

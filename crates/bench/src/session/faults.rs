@@ -4,10 +4,10 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use cellbench_engine::{Ending, Problem};
-use cellbench_protocol::{Command, Tune};
+use cellbench_protocol::Tune;
 
-use crate::station::Phase;
-use crate::stream::LOST;
+use super::ANSWER;
+use super::station::RunStage;
 use crate::{Session, Station};
 
 impl Session {
@@ -38,20 +38,17 @@ impl Session {
             return;
         }
         self.stations.iter_mut().for_each(|station| station.restart = None);
-        self.stream.client.send(0, Command::Sound(Tune::Silence));
+        self.driver.sound(Tune::Silence);
         let trip = self.stations[index].latest().trip;
         if let Some(trip) = trip {
             let has_it =
                 |station: &&Station| station.latest().trip == Some(trip) && may_clear(station);
             for station in self.stations.iter().filter(has_it) {
                 let number = station.slot().number();
-                if battery_gone && number == slot {
-                    self.stream.client.send(number, Command::BatteryGone { trip_at: trip.at });
-                }
-                // Firmware that does not know that command takes this one.
-                self.stream.client.send(number, Command::Reset { trip_at: trip.at });
+                self.driver.reset_trip(number, trip.at, battery_gone && number == slot);
             }
-            self.poll_while(LOST, |session| {
+            tracing::info!(slot, ?trip, battery_gone, "trip reset by the user");
+            self.poll_while(ANSWER, |session| {
                 session.stations.iter().any(|station| has_it(&station))
             });
         }
@@ -70,14 +67,15 @@ impl Session {
             format!("Cellbench's control loop crashed ({message}), and everything was turned off."),
             "Please report this, with the log. Connect again to go on.",
         );
+        tracing::error!(message, "the control loop crashed");
         self.auto_resume = false;
         // Should this panic too, the board's leases still run out.
         let wind_up = AssertUnwindSafe(|| {
             for station in &mut self.stations {
-                if let Phase::Running(active) = &mut station.phase {
-                    active.run.interrupt(problem.clone());
+                if let RunStage::Running(recorded) = &mut station.stage {
+                    recorded.run.interrupt(problem.clone());
                 }
-                station.stop(&mut self.stream.client, Ending::fault(problem.clone()));
+                station.stop(self.driver.as_mut(), Ending::fault(problem.clone()));
             }
             self.close().ok();
         });

@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use cellbench_engine::{Ending, Problem, Profile, Test};
-use cellbench_protocol::{Command, Heat, Holder, Tune};
+use cellbench_protocol::{Heat, Holder, Tune};
 use cellbench_record::Log;
 
-use crate::active::{Active, Setting};
-use crate::errand::Errand;
-use crate::opening::{self, Opened};
-use crate::station::Phase;
-use crate::unfinished::serial_of;
+use super::station::RunStage;
+use crate::recording::opening;
+use crate::recording::opening::{Opened, RunSite};
+use crate::recording::recorded_run::RecordedRun;
+use crate::storage::disk_task::DiskTask;
+use crate::storage::unfinished::serial_of;
 use crate::{RunRequest, Session, Summary, Unfinished};
 
 /// How long an interrupted run waits for its board, when it is to resume by itself.
@@ -25,7 +26,7 @@ impl Session {
         profile: &Profile,
         holder: Option<Holder>,
     ) -> Result<(), Problem> {
-        let slot = self.setting(index)?.slot;
+        let slot = self.site(index)?.slot;
         test.check(profile, Some(slot), 0.5)?;
         let places = slot.places_for(test, profile, holder)?;
         for &place in places.iter().chain(places.first()) {
@@ -42,17 +43,17 @@ impl Session {
         Ok(())
     }
 
-    fn setting(&self, index: usize) -> Result<Setting<'_>, Problem> {
+    fn site(&self, index: usize) -> Result<RunSite<'_>, Problem> {
         let station = &self.stations[index];
-        let setting = Setting {
+        let site = RunSite {
             slot: station.slot(),
             readings: station.latest(),
-            virtual_time: self.simulator().is_some(),
+            virtual_time: self.driver.has_virtual_clock(),
             losses: self.losses(),
-            source: self.source.as_ref(),
+            measured_by: self.monitor.as_ref().map(|monitor| monitor.view().setup),
             calibration: station.calibration,
         };
-        self.lost().cloned().map_or(Ok(setting), Err)
+        self.lost().cloned().map_or(Ok(site), Err)
     }
 
     /// Starts a run, or says why not. Nothing is energised until the next poll. While other slots
@@ -67,14 +68,17 @@ impl Session {
             return Ok(());
         }
         found?;
-        let work = opening::new_log(request, &self.setting(index)?);
-        let (slot, latest) = (self.stations[index].slot(), self.stations[index].latest());
-        if work.is_err() && slot.takes_packs() && !latest.finds_nothing() {
-            self.stream.client.send(0, Command::Sound(Tune::Fault));
+        let work = opening::new_log(request, &self.site(index)?);
+        let slot = self.stations[index].slot();
+        let latest = self.stations[index].latest();
+        if work.is_err() && slot.capabilities().pack.is_some() && !latest.finds_nothing() {
+            self.driver.sound(Tune::Fault);
         }
-        let work = work?;
+        let work = work.inspect_err(
+            |problem| tracing::info!(slot = request.slot, %problem, "start refused"),
+        )?;
         if self.stations.len() == 1 {
-            self.stream.client.send(0, Command::Sound(Tune::Silence));
+            self.driver.sound(Tune::Silence);
         }
         self.stations[index].resumes = 0;
         self.open_log(index, None, work)
@@ -85,7 +89,8 @@ impl Session {
     pub fn resume(&mut self, run: Unfinished) -> Result<(), Problem> {
         let index = self.free(run.slot)?;
         let station = &self.stations[index];
-        let (slot, stops) = (station.slot().clone(), station.stops);
+        let slot = station.slot().clone();
+        let stops = station.stops;
         let latest = station.latest();
         let has_faulted = run.needs_asking() && !run.was_stopped();
         let is_own_trip = has_faulted
@@ -104,13 +109,15 @@ impl Session {
     }
 
     pub(super) fn resume_when_back(&mut self, index: usize) {
-        let (now, station) = (self.stream.now(), &self.stations[index]);
-        let Phase::Waiting(summary, since) = &station.phase else { return };
+        let now = self.driver.now();
+        let station = &self.stations[index];
+        let RunStage::Waiting(summary, since) = &station.stage else { return };
         if now > *since + LONGEST_WAIT || (self.is_ready() && !station.latest().lease_expired()) {
-            let (slot, log, gap) = (station.slot().clone(), summary.logs[0].clone(), now - *since);
-            let (earlier, work) = (Some(summary.clone()), move || {
-                opening::old_log(Unfinished::open(&log)?, &slot, gap)
-            });
+            let slot = station.slot().clone();
+            let log = summary.logs[0].clone();
+            let gap = now - *since;
+            let earlier = Some(summary.clone());
+            let work = move || opening::old_log(Unfinished::open(&log)?, &slot, gap);
             self.stations[index].resumes += 1;
             self.open_log(index, earlier, work).ok();
         }
@@ -123,7 +130,7 @@ impl Session {
         work: impl FnOnce() -> Result<Opened, Problem> + Send + 'static,
     ) -> Result<(), Problem> {
         let station = &mut self.stations[index];
-        station.phase = Phase::Opening { log: Errand::start(work), earlier, stopped: None };
+        station.stage = RunStage::Opening { log: DiskTask::start(work), earlier, stopped: None };
         station.finished = None;
         self.begin_when_open(index)
     }
@@ -141,17 +148,19 @@ impl Session {
     pub(super) fn begin_when_open(&mut self, index: usize) -> Result<(), Problem> {
         let may_wait = self.may_wait(index);
         let station = &mut self.stations[index];
-        let Phase::Opening { log, earlier, stopped } = &mut station.phase else { return Ok(()) };
+        let RunStage::Opening { log, earlier, stopped } = &mut station.stage else { return Ok(()) };
         let Some(mut opened) = log.outcome(may_wait).map(Result::flatten) else { return Ok(()) };
-        let (earlier, mut stopped, stops) = (earlier.take(), stopped.take(), station.stops);
-        station.phase = Phase::Idle;
+        let earlier = earlier.take();
+        let mut stopped = stopped.take();
+        let stops = station.stops;
+        station.stage = RunStage::Idle;
         if stopped.is_none() {
             opened = opened.and_then(|opened| self.find_own_battery(index, opened));
             stopped = (self.stations[index].stops != stops).then(|| self.button.ending());
         }
         if let Some(ending) = stopped {
             if let Ok(Opened { log, from, .. }) = opened {
-                Errand::start(move || give_up(log, from.is_none())).outcome(may_wait);
+                DiskTask::start(move || give_up(log, from.is_none())).outcome(may_wait);
             }
             self.cancel(index, earlier, ending);
             return Ok(());
@@ -168,7 +177,7 @@ impl Session {
         }
         // Whatever refused it, a hot cell for one, is for the user to judge the next time.
         if let Some(log) = resumed_log {
-            Errand::start(move || Unfinished::leave_to_user(&log)).outcome(may_wait);
+            DiskTask::start(move || Unfinished::leave_to_user(&log)).outcome(may_wait);
         }
         Err(problem)
     }
@@ -182,8 +191,8 @@ impl Session {
             let moved_ah = |cell: usize| {
                 from.checkpoint.totals().net_ah() + cells[cell]["moved_ah"].as_f64().unwrap_or(0.0)
             };
-            if let Some(board) = self.stream.client.link.board_mut() {
-                board.plant_mut().carry_over(index, moved_ah);
+            if let Some(simulator) = self.driver.simulator_mut() {
+                simulator.board.plant_mut().carry_over(index, moved_ah);
             }
             self.poll_while(Duration::from_millis(100), |_| true);
         }
@@ -193,8 +202,8 @@ impl Session {
 
     fn begin(&mut self, index: usize, opened: Opened) -> Result<(), Problem> {
         let is_new = opened.from.is_none();
-        let active = Active::begin(opened, &self.setting(index)?)?;
-        self.stations[index].begin(active, is_new);
+        let recorded = RecordedRun::begin(opened, &self.site(index)?)?;
+        self.stations[index].begin(recorded, is_new, self.driver.as_mut());
         Ok(())
     }
 }

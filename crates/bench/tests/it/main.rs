@@ -5,6 +5,8 @@ mod calibration;
 #[cfg(test)]
 mod capacity;
 #[cfg(test)]
+mod charger_ic;
+#[cfg(test)]
 mod draining;
 #[cfg(test)]
 mod fast;
@@ -12,8 +14,6 @@ mod fast;
 mod faults;
 #[cfg(test)]
 mod flyback;
-#[cfg(test)]
-mod gated;
 #[cfg(test)]
 mod lithium;
 #[cfg(test)]
@@ -34,6 +34,8 @@ mod ports;
 mod quad;
 #[cfg(test)]
 mod recognising;
+#[cfg(test)]
+mod released;
 #[cfg(test)]
 mod resistance;
 #[cfg(test)]

@@ -183,6 +183,14 @@ fn the_largest_pulse_reads_a_third_of_a_milliohm_and_keeps_to_the_cell_and_the_b
 }
 
 #[test]
+fn the_largest_pulse_keeps_a_base_current_that_was_given() {
+    let mut settings = Settings::largest_pulse();
+    settings.base = "100mA".parse().unwrap();
+    let report = measure(&mut Rig::new("nmc-18650", ""), Test::Resistance(settings));
+    assert_near(report.base_a, 0.1, 0.005);
+}
+
+#[test]
 fn a_slow_or_damaging_link_changes_neither_the_pulse_nor_the_result() {
     for link in [
         fault(0.0, "link-noise", 0.0005),

@@ -117,7 +117,8 @@ pub(crate) struct Range {
     /// The first time, from the log's start
     #[arg(long, value_name = "TIME", value_parser = parse_moment)]
     pub(super) from: Option<f64>,
-    /// The last
+    /// The last time, from the log's start
+
     #[arg(long, value_name = "TIME", value_parser = parse_moment)]
     pub(super) until: Option<f64>,
 }
@@ -159,13 +160,13 @@ enum SignName {
 #[derive(Args)]
 #[command(next_help_heading = "Where a log leaves a doubt")]
 pub(crate) struct Reading {
-    /// A heading, or a number from 1
+    /// The time column's heading, or its number from 1
     #[arg(long, value_name = "COLUMN")]
     time_column: Option<String>,
-    /// Likewise
+    /// The voltage column's heading, or its number from 1
     #[arg(long, value_name = "COLUMN")]
     voltage_column: Option<String>,
-    /// Likewise
+    /// The current column's heading, or its number from 1
     #[arg(long, value_name = "COLUMN")]
     current_column: Option<String>,
     /// s, ms, min, h or days

@@ -1,24 +1,22 @@
 //! The commands that work on logs.
 
-mod args;
+pub(crate) mod args;
 
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+pub(crate) use args::Command;
+use args::{Reading, Search};
 use cellbench_bench::runs_folder;
 use cellbench_engine::Problem;
 use cellbench_record::{
     Analysis, Assignment, Chart, Entry, Listing, Selection, Series, Table, TestedCell, Watch,
-    figures, read_extras,
+    figures, find_log, read_extras,
 };
 use serde::Serialize;
 use serde_json::json;
 
-pub(crate) use args::Command;
-use args::{Reading, Search};
-
 use crate::output::{Status, say, tell};
-use crate::tools::log_of;
 
 /// A terminal gets no more rows of an analysis than this.
 const MOST_ROWS: usize = 50;
@@ -47,9 +45,11 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
         }
         Command::Export { run_or_file, to, range, every, columns, sheet, reading } => {
             let mut selection = Selection::default();
-            (selection.from_s, selection.to_s, selection.every_s) =
-                (range.from, range.until, *every);
-            (selection.columns, selection.dialect) = (columns.clone(), sheet.dialect());
+            selection.from_s = range.from;
+            selection.to_s = range.until;
+            selection.every_s = *every;
+            selection.columns = columns.clone();
+            selection.dialect = sheet.dialect();
             let exported =
                 open(run_or_file, reading)?.1.export(to, &selection, &Watch::default())?;
             exported.notes.iter().for_each(tell);
@@ -74,7 +74,8 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
                 .collect();
             let longest_s =
                 logs.iter().map(|(_, series)| series.analysis.duration_s).fold(1e-3, f64::max);
-            let (from_s, to_s) = (range.from.unwrap_or(0.0), range.until.unwrap_or(longest_s));
+            let from_s = range.from.unwrap_or(0.0);
+            let to_s = range.until.unwrap_or(longest_s);
             if from_s >= to_s.min(longest_s) {
                 return Err(Problem::new(
                     "No row is in that range.",
@@ -96,8 +97,8 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
         }
         Command::Note { run, name, text } => {
             let mut entry = Entry::of(&log_of(run)?);
-            (entry.name, entry.notes) =
-                (name.clone().unwrap_or(entry.name), text.clone().unwrap_or(entry.notes));
+            entry.name = name.clone().unwrap_or(entry.name);
+            entry.notes = text.clone().unwrap_or(entry.notes);
             read_extras(&entry.log).ok_or_else(|| {
                 Problem::new(
                     format!("{} is not a run of Cellbench's.", run.display()),
@@ -237,4 +238,10 @@ fn print(listing: &Listing, most: usize) {
     if listing.rows.len() > most {
         say(format_args!("and {} more, which --json has", listing.rows.len() - most));
     }
+}
+
+/// The log of a file, a folder, or a run in the data directory.
+pub(crate) fn log_of(run_or_file: &Path) -> Result<PathBuf, Problem> {
+    let named = runs_folder().join(run_or_file);
+    find_log(if !run_or_file.exists() && named.exists() { &named } else { run_or_file })
 }

@@ -178,6 +178,9 @@ fn a_log_that_cannot_grow_stops_the_run_and_stays_readable_and_resumable() {
     assert!(status == 3 && out["reason"].as_str().unwrap().contains("Cannot write to"), "{out}");
     assert!(out["results"][0]["discharge_ah"].as_f64().unwrap() < 2.0 && out["resumable"] == true);
     assert!(shell.run("export runs --to out.csv").status.success());
+    let metadata = shell.read(&out["logs"][0].as_str().unwrap().replace(".csv", ".metadata.json"));
+    let metadata: serde_json::Value = serde_json::from_str(&metadata).unwrap();
+    assert_eq!(metadata["extras"]["checkpoint"]["needs_asking"], true);
     assert_eq!(shell.json("resume --port sim:single --speed max --out runs").0, 0);
 }
 

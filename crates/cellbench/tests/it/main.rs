@@ -1,16 +1,20 @@
 //! The command line, as a script sees it.
 
 #[cfg(test)]
-#[cfg(unix)]
-mod care;
-#[cfg(test)]
 mod commands;
 #[cfg(test)]
+mod diagnostics;
+#[cfg(test)]
 mod library;
+#[cfg(test)]
+#[cfg(unix)]
+mod maintenance;
 #[cfg(test)]
 mod packs;
 #[cfg(test)]
 mod quad;
+#[cfg(test)]
+mod released;
 #[cfg(test)]
 mod serial;
 #[cfg(test)]

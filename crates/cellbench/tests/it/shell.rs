@@ -27,7 +27,10 @@ impl Shell {
 
     fn here(&self, program: &str) -> Command {
         let mut command = Command::new(program);
-        command.current_dir(&self.0).env("HOME", self.0.path()).env_remove("XDG_DATA_HOME");
+        command.current_dir(&self.0).env("HOME", self.0.path());
+        for name in ["XDG_DATA_HOME", "XDG_STATE_HOME", "CELLBENCH_LOG"] {
+            command.env_remove(name);
+        }
         command
     }
 

@@ -125,7 +125,7 @@ impl Harness {
     }
 
     pub(crate) fn pulse(&self, ms: u16) -> Command {
-        let steps = [Step { level: Duty(9000), hold: Millis(ms) }].into();
+        let steps = [SequenceStep { level: Duty(9000), hold: Millis(ms) }].into();
         Command::Sequence { basis: self.now, output: single::SINK_LEVEL as u8, steps }
     }
 

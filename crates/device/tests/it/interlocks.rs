@@ -1,4 +1,6 @@
-use cellbench_device::single::{self, CELL_PROBE, HEATSINK_PROBE, REVERSE};
+use cellbench_device::single::{
+    CELL_PROBE, HEATSINK_PROBE, REVERSE, {self},
+};
 use cellbench_device::{CURRENT, VOLTAGE};
 use cellbench_protocol::TripCause::*;
 use cellbench_protocol::*;
@@ -217,7 +219,7 @@ proptest! {
             board.send(match kind {
                 0 => Command::Limit(Default::default()),
                 1 => Command::Reset { trip_at: board.device.trip().map_or(basis, |trip| trip.at) },
-                2 => Command::Sequence { basis, output, steps: [Step { level: Duty::FULL, hold: Millis(value) }].into() },
+                2 => Command::Sequence { basis, output, steps: [SequenceStep { level: Duty::FULL, hold: Millis(value) }].into() },
                 _ => Command::Drive { basis, lease: Millis(value), settings: [setting].into(), cells: Default::default() },
             });
             board.wait(ms);

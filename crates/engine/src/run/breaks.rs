@@ -5,11 +5,14 @@ use cellbench_protocol::Heat;
 
 use super::Run;
 use crate::quantity::span;
-use crate::supervisor::Expect;
-use crate::{Ending, Outcome, Problem, Readings, supervisor};
+use crate::safety::start_checks::Expect;
+use crate::safety::{faults, start_checks};
+use crate::{Ending, LONGEST_GAP_S, Outcome, Problem, Readings};
 
-/// A link that is back within this time lets a run go on by itself.
-pub const LONGEST_GAP_S: f64 = 5.0;
+/// A longer wait for a sample is worth an event.
+const NOTED_GAP_S: f64 = 0.25;
+/// The last renewal of a lease was at least this long before it ran out.
+const LEAST_LEASE_LEFT_S: f64 = 0.3;
 /// How long the board has to show that it is off before that is a fault of its own.
 const SWITCH_OFF_S: f64 = 2.0;
 /// A board gives its verdict on a hot cell after 10 s.
@@ -17,7 +20,7 @@ const VERDICT_S: f64 = 30.0;
 /// A pause that has lasted this long has been forgotten.
 const LONGEST_PAUSE_S: f64 = 24.0 * 3600.0;
 /// Until this long after a break, another instrument may still show the cells under load.
-const OUTSIDE_LAG_S: f64 = 1.0;
+const MONITOR_LAG_S: f64 = 1.0;
 /// Nobody changes a cell in less time.
 const SWAP_S: f64 = 0.5;
 /// A run that has this many short breaks, with less than `STEADY_S` of running between any two,
@@ -49,7 +52,7 @@ pub(super) enum State {
 pub(super) enum Resumption {
     Never,
     /// When the user asks for it.
-    ByHand,
+    OnRequest,
     /// Also by itself, if the user has allowed that: only the link or the board was lost.
     Unasked,
 }
@@ -59,12 +62,17 @@ fn no_control(what: String) -> Problem {
 }
 
 impl Run {
+    /// How long it may go without a sample, or without control, and still go on by itself.
+    fn longest_gap_s(&self) -> f64 {
+        self.slot.capabilities().timeout_s(LONGEST_GAP_S)
+    }
+
     /// Whether the procedure gets this batch, which came `gap_s` after the one before.
     pub(super) fn is_in_control(&mut self, readings: &Readings, gap_s: f64) -> bool {
         let is_blind = readings.trip.is_none() && readings.lapse().is_some();
-        let is_fit = !readings.lease_expired() && !is_blind && gap_s < LONGEST_GAP_S;
+        let is_fit = !readings.lease_expired() && !is_blind && gap_s < self.longest_gap_s();
         let is_in_control = matches!(self.state, State::Active) && is_fit;
-        if is_in_control && gap_s > 0.25 {
+        if is_in_control && gap_s > self.slot.capabilities().timeout_s(NOTED_GAP_S) {
             self.note(format!("No samples came for {gap_s:.1} s."));
         }
         is_in_control
@@ -84,27 +92,29 @@ impl Run {
 
         match (&self.state, expired_s) {
             (State::Active | State::Blind(_), Some(expired_s)) => {
-                // The last renewal was at least this long before the lease ran out.
-                self.state = State::Suspended { from_s: expired_s - 0.3, seen_s: now_s };
+                self.state =
+                    State::Suspended { from_s: expired_s - LEAST_LEASE_LEFT_S, seen_s: now_s };
             }
             (State::Active, None) => match lapse {
-                Some(lapse) if gap_s < LONGEST_GAP_S => {
+                Some(lapse) if gap_s < self.longest_gap_s() => {
                     self.note(format!("Everything is off: {}", lapse.cause));
                     self.state = State::Blind(now_s);
                 }
                 _ => self.interrupt(no_control(format!("No samples came for {}.", span(gap_s)))),
             },
             (&State::Blind(since_s), None) => match lapse {
-                Some(lapse) if now_s >= since_s + LONGEST_GAP_S => self.lose(lapse),
-                None if now_s >= since_s + OUTSIDE_LAG_S => {
+                Some(lapse) if now_s >= since_s + self.longest_gap_s() => self.lose(lapse),
+                None if now_s >= since_s + MONITOR_LAG_S => {
                     self.go_on("The readings are back", readings)
                 }
                 _ => {}
             },
-            (&State::Suspended { seen_s, .. }, Some(_)) if now_s >= seen_s + LONGEST_GAP_S => {
+            (&State::Suspended { seen_s, .. }, Some(_))
+                if now_s >= seen_s + self.longest_gap_s() =>
+            {
                 self.interrupt(no_control(format!(
                     "The board turned everything off, and has taken no command for {}.",
-                    span(LONGEST_GAP_S)
+                    span(self.longest_gap_s())
                 )));
             }
             (&State::Suspended { from_s, .. }, None) => self.end_suspension(from_s, readings),
@@ -121,7 +131,7 @@ impl Run {
 
     fn end_suspension(&mut self, from_s: f64, readings: &Readings) {
         let gap_s = self.ledger.time_s - from_s;
-        if gap_s >= LONGEST_GAP_S {
+        if gap_s >= self.longest_gap_s() {
             self.interrupt(no_control(format!(
                 "The board got no control step for {}, and turned everything off.",
                 span(gap_s)
@@ -136,10 +146,13 @@ impl Run {
 
     /// Goes on after a short break, if the start checks pass.
     fn go_on(&mut self, what: &str, readings: &Readings) {
-        let ((before, last_s), running_s) = (self.breaks, self.ledger.running_s());
-        let count = if running_s < last_s + STEADY_S { before + 1 } else { 1 };
-        self.breaks = (count, running_s);
-        if count >= MOST_BREAKS {
+        let running_s = self.ledger.running_s();
+        if running_s >= self.last_break_s + STEADY_S {
+            self.short_breaks = 0;
+        }
+        self.short_breaks += 1;
+        self.last_break_s = running_s;
+        if self.short_breaks >= MOST_BREAKS {
             return self.lose(Problem::new(
                 format!(
                     "The run was broken off {MOST_BREAKS} times in a row, and is getting nowhere."
@@ -148,7 +161,7 @@ impl Run {
             ));
         }
         self.state = State::Active;
-        match supervisor::check_start(&self.profile, &self.slot, readings, self.expect) {
+        match start_checks::check_start(&self.profile, &self.slot, readings, self.expect) {
             Ok(_) => {
                 self.procedure.interrupted(readings.at.seconds());
                 self.note(format!("{what}. The checks pass, and the run goes on."));
@@ -164,7 +177,8 @@ impl Run {
     pub fn hold(&mut self) {
         if self.is_going() && !self.is_paused() {
             self.note("Paused by the user.".into());
-            (self.state, self.is_in_sight) = (State::Paused(self.ledger.time_s), true);
+            self.state = State::Paused(self.ledger.time_s);
+            self.is_in_sight = true;
         }
     }
 
@@ -172,7 +186,7 @@ impl Run {
     pub fn carry_on(&mut self, readings: &Readings) -> Result<(), Problem> {
         let State::Paused(since_s) = self.state else { return Ok(()) };
         let paused_s = self.ledger.time_s - since_s;
-        let volts = supervisor::check_start(&self.profile, &self.slot, readings, self.expect)?;
+        let volts = start_checks::check_start(&self.profile, &self.slot, readings, self.expect)?;
         // The cell has relaxed and may have been changed, so its procedure begins again from its
         // place, as after a resume: with its screening, and with no voltage of before to go by.
         let from_its_place = self.procedure.cursor().map(|cursor| {
@@ -213,13 +227,13 @@ impl Run {
         checked: Result<(), Problem>,
     ) {
         let waited_s = self.ledger.time_s - since_s;
-        let late = waited_s > SWITCH_OFF_S;
+        let late = waited_s > self.slot.capabilities().timeout_s(SWITCH_OFF_S);
         // A board that has found its cell too hot runs the fan by itself, and has a verdict to give.
         let own_fan = readings.heat != Heat::Normal;
         let is_judging = readings.heat == Heat::Watching && waited_s < VERDICT_S;
-        let on = if own_fan { self.slot.powers(readings.levels) } else { readings.levels.any_on() };
+        let on = if own_fan { self.slot.is_powered(readings) } else { readings.any_on() };
         if on {
-            self.leaks.doubt_off();
+            self.stray_current.doubt_off();
             if late {
                 self.condemn(Problem::new(
                     "The board did not turn its outputs off.",
@@ -229,8 +243,8 @@ impl Run {
         } else if let Err(problem) = checked {
             self.condemn(problem);
         } else if readings.heat == Heat::Runaway {
-            self.condemn(supervisor::runaway(readings.cell_c));
-        } else if !is_judging && (self.leaks.proven_off() || late) {
+            self.condemn(faults::runaway(readings.cell_c));
+        } else if !is_judging && (self.stray_current.proven_off() || late) {
             self.state = State::Over(ending);
         }
     }
@@ -255,23 +269,23 @@ impl Run {
         if !self.is_going() {
             // It keeps the ending that it has, but must not go on by itself after a stop.
             if ending.outcome == Outcome::Stopped && self.resumption == Resumption::Unasked {
-                self.resumption = Resumption::ByHand;
+                self.resumption = Resumption::OnRequest;
             }
             return;
         }
         if ending.outcome == Outcome::Stopped {
-            self.resumption = Resumption::ByHand;
+            self.resumption = Resumption::OnRequest;
             self.procedure.stopped(&mut self.ledger);
         }
         self.record(ending.cause.clone());
-        self.leaks.doubt_off();
+        self.stray_current.doubt_off();
         self.state = State::SwitchingOff(ending, self.ledger.time_s);
     }
 
     /// Ends the run with a fault that it has found itself.
     pub(super) fn fail(&mut self, problem: Problem) {
         if problem.is_mendable() {
-            self.resumption = Resumption::ByHand;
+            self.resumption = Resumption::OnRequest;
         }
         self.end(Ending::fault(problem));
     }
@@ -279,7 +293,7 @@ impl Run {
     /// Keeps a run resumable whose ending is none of its cell's doing.
     fn keep_resumable(&mut self) {
         if self.is_paused() {
-            self.resumption = Resumption::ByHand;
+            self.resumption = Resumption::OnRequest;
         } else if self.is_going() {
             self.resumption = Resumption::Unasked;
         }

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::likeness::Likeness;
 use super::{Resumption, Run};
-use crate::procedure::Ledger;
-use crate::program::Cursor;
+use crate::procedures::cursor::Cursor;
 use crate::quantity::span;
+use crate::results::ledger::Ledger;
 use crate::{Profile, Sample, Totals};
 
 /// A log's times are rounded to this.
@@ -98,11 +98,11 @@ impl Run {
         Some(Checkpoint {
             cursor: self.procedure.cursor().filter(|_| is_open)?,
             ledger: self.ledger.clone(),
-            step: self.step.0,
+            step: self.step_number,
             last_v: likeness.volts(),
             likeness: Some(likeness),
             paused: self.is_paused(),
-            needs_asking: self.is_paused() || self.resumption == Resumption::ByHand,
+            needs_asking: self.is_paused() || self.resumption == Resumption::OnRequest,
             last_a: 0.0,
         })
     }

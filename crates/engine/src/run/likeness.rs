@@ -7,9 +7,9 @@ use cellbench_protocol::OutputRole;
 use serde::{Deserialize, Serialize};
 
 use super::onset::{Onset, Rough};
-use crate::procedure::Ledger;
 use crate::quantity::ohms;
-use crate::supervisor::Expect;
+use crate::results::ledger::Ledger;
+use crate::safety::start_checks::Expect;
 use crate::{Chemistry, Problem, Profile, Readings, Sample, Slot};
 
 /// The voltage that is kept is one to two of these old, so that it is from before a contact opened.
@@ -131,10 +131,10 @@ impl Recognition {
         readings: &Readings,
     ) -> Self {
         let subject = match expect {
-            _ if slot.converts() => Subject::Unknowable,
+            _ if slot.capabilities().senses_foreign_current => Subject::Unknowable,
             Expect::Nothing if profile.chemistry == Chemistry::Usb => Subject::Unknowable,
             Expect::Nothing => Subject::Drained,
-            Expect::Pack(series, _) => Subject::Cells(series as f64),
+            Expect::Pack { series, .. } => Subject::Cells(series as f64),
             _ if slot.is_pair(readings.input) => Subject::Cells(2.0),
             _ => Subject::Cells(1.0),
         };
@@ -177,7 +177,7 @@ impl Recognition {
         let moved_ah = ledger.totals.charge_ah + ledger.totals.discharge_ah;
         let is_known = self.likeness.resistance.is_some_and(|known| known.is_telling());
         if !is_known && moved_ah > 1e-4 * self.profile.capacity_ah {
-            ledger.warn("The run went on after a break with no resistance to know its cell by. Only the voltage says that it is the same cell.");
+            ledger.warn("The run went on after a break, and had no resistance from before to compare with. Only the voltage says that it is the same cell.");
         }
         self.awaited.get_or_insert_with(|| self.likeness.clone());
         self.look = None;
@@ -207,7 +207,8 @@ impl Recognition {
             series * (shifted_v + sign * margin_v)
         };
         let self_discharge = 0.003 * gap_s / 86_400.0;
-        let (low_v, high_v) = (settled_v(-1.0, in_a, self_discharge), settled_v(1.0, out_a, 0.0));
+        let low_v = settled_v(-1.0, in_a, self_discharge);
+        let high_v = settled_v(1.0, out_a, 0.0);
         if (low_v..=high_v).contains(&now_v) {
             return Ok(());
         }

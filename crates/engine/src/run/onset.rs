@@ -47,7 +47,8 @@ impl Onset {
 
     /// Takes a batch, and returns the resistance so far if a current has just set in.
     pub(super) fn add(&mut self, samples: &[Sample]) -> Option<Rough> {
-        let (first_s, now_s) = (samples.first()?.time_s, samples.last()?.time_s);
+        let first_s = samples.first()?.time_s;
+        let now_s = samples.last()?.time_s;
         let is_resting = samples.iter().all(|sample| sample.current_a.abs() < RESTING_A);
         self.resting.retain(|sample| sample.time_s > first_s - REST_S);
         if self.window.is_none() {

@@ -27,13 +27,61 @@ fn garbage() -> impl Strategy<Value = Vec<u8>> {
 }
 
 fn good_messages(stream: &[u8], chunk: usize) -> Vec<Message> {
-    let (mut decoder, mut found) = (Decoder::default(), Vec::new());
+    let mut decoder = Decoder::default();
+    let mut found = Vec::new();
     for mut piece in stream.chunks(chunk) {
         while let Some(frame) = decoder.next(&mut piece) {
             found.extend(frame.ok());
         }
     }
+    assert_eq!(good_messages_read_in_place(stream, chunk), found);
     found
+}
+
+fn good_messages_read_in_place(stream: &[u8], chunk: usize) -> Vec<Message> {
+    let mut decoder = Decoder::default();
+    let mut batch = Batch::default();
+    let mut found = Vec::new();
+    for mut piece in stream.chunks(chunk) {
+        while let Some(frame) =
+            decoder.next_batch(&mut piece, &mut batch, |other| found.push(other.clone()))
+        {
+            if frame == Ok(true) {
+                found.push(Message::Batch(batch.clone()));
+            }
+        }
+    }
+    found
+}
+
+#[test]
+fn a_batch_with_every_field_set_is_read_in_place_over_an_older_one() {
+    let cell =
+        CellState { voltage: Micro(1), temperature: Micro(-2), current: Micro(3), level: Duty(4) };
+    let full = Batch {
+        slot: 3,
+        number: 70_000,
+        start: Micros(5_000_000_000),
+        fast: [Micro(3_700_000), Micro::MISSING].into(),
+        slow: [Micro(25_000_000)].into(),
+        levels: [Duty::FULL, Duty::OFF, Duty(9)].into(),
+        step: Some(1),
+        trip: Some(Trip {
+            cause: TripCause::Below,
+            index: 2,
+            cell: 1,
+            value: Micro(6),
+            limit: Micro(7),
+            at: Micros(8),
+        }),
+        input: 5,
+        heat: Heat::Runaway,
+        cells: [cell; 4].into(),
+    };
+    let sent = [full, Batch::default()].map(Message::Batch);
+    let stream: Vec<u8> =
+        sent.iter().flat_map(|message| Encoder::default().encode(message).to_vec()).collect();
+    assert_eq!(good_messages(&stream, 50), sent);
 }
 
 proptest! {

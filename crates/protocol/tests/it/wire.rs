@@ -52,7 +52,7 @@ fn commands_keep_their_bytes() {
         },
         "03 80 80 80 80 80 01 90 03 02 00 00 01 01 02 ff ff 03 01 05",
     );
-    let steps = [Step { level: Duty(128), hold: Millis(100) }].into();
+    let steps = [SequenceStep { level: Duty(128), hold: Millis(100) }].into();
     pin(Command::Sequence { basis: Micros(5), output: 2, steps }, "04 05 02 01 80 01 64");
     pin(Command::Reset { trip_at: Micros(9) }, "05 09");
     pin(Command::BatteryGone { trip_at: Micros(9) }, "0a 09");

@@ -4,16 +4,15 @@ mod pulses;
 mod steps;
 
 use cellbench_engine::{Problem, Totals};
-use serde::Serialize;
-
 pub use pulses::Pulse;
-pub use steps::{Cycle, Step, StepKind};
+use pulses::Pulses;
+use serde::Serialize;
+use steps::Steps;
+pub use steps::{Cycle, LoggedStep, StepKind};
 
-use crate::finding::warnings_of;
+use crate::log::lookup::warnings_of;
 use crate::table::{REST_SHARE, Reading};
 use crate::{Table, Watch, read_extras};
-use pulses::Pulses;
-use steps::Steps;
 
 /// No more steps or pulses than this are listed, so that memory stays bounded.
 const MOST_LISTED: usize = 100_000;
@@ -40,7 +39,7 @@ pub struct Analysis {
     /// The reasons to doubt its totals: its run's own warnings, and what the reader had to assume or leave out.
     pub warnings: Vec<String>,
     /// Its steps.
-    pub steps: Vec<Step>,
+    pub steps: Vec<LoggedStep>,
     /// Its cycles.
     pub cycles: Vec<Cycle>,
     /// Its steps of current, with their resistances.
@@ -83,15 +82,21 @@ impl Analysis {
         watch: &Watch,
         mut see: impl FnMut(&Reading, Moved),
     ) -> Result<Self, Problem> {
-        let (mut found, mut steps, mut pulses) =
-            (Self::default(), Steps::default(), Pulses::default());
-        let (mut last, mut rest_a, mut gaps) = (None::<Reading>, table.rest_a, 0);
+        let mut found = Self::default();
+        let mut steps = Steps::default();
+        let mut pulses = Pulses::default();
+        let mut last = None::<Reading>;
+        let mut rest_a = table.rest_a;
+        let mut gaps = 0;
         (found.notes, _) = table.read(details, watch, |now, _| {
             rest_a = rest_a.max(REST_SHARE * now.amps.abs());
             let before = last.replace(*now).unwrap_or(*now);
             let span_s = Some(now.time_s - before.time_s).filter(|&span_s| span_s <= table.gap_s);
-            gaps += u64::from(span_s.is_none());
-            let (span_s, begins) = (span_s.unwrap_or(0.0), steps.begins(&before, now, rest_a));
+            if span_s.is_none() {
+                gaps += 1;
+            }
+            let span_s = span_s.unwrap_or(0.0);
+            let begins = steps.begins(&before, now, rest_a);
             // Some instruments write no row as a step begins, but say how long ago it did.
             let [old, new] = match begins && (0.0..=span_s + 1e-3).contains(&now.step_s) {
                 true => [
@@ -123,8 +128,9 @@ impl Analysis {
         };
         (found.steps, found.cycles) = steps.finish(rest_a);
         found.start_s = found.steps.first().map_or(0.0, |step| step.start_s);
-        (found.format, found.duration_s, found.pulses) =
-            (table.format(), last.time_s - found.start_s, pulses.list);
+        found.format = table.format();
+        found.duration_s = last.time_s - found.start_s;
+        found.pulses = pulses.list;
         let gaps = (gaps > 0)
             .then(|| format!("Gaps of over {:.1} s, which no total spans: {gaps}.", table.gap_s));
         match table.path().and_then(|log| Some((log, read_extras(log)?))) {

@@ -50,7 +50,8 @@ impl Pulses {
     pub(super) fn add(&mut self, now: &Reading, rest_a: f64) {
         let here = [now.time_s, now.volts, now.amps];
         let [time_s, volts, amps] = *self.base.get_or_insert(here);
-        let (after_s, step_a) = (now.time_s - time_s, now.amps - amps);
+        let after_s = now.time_s - time_s;
+        let step_a = now.amps - amps;
         let is_step = now.amps.abs() >= 3.0 * amps.abs() && step_a.abs() > 10.0 * rest_a;
         if self.going.is_some() {
             self.follow(after_s, (now.volts - volts) / step_a, now.amps);
@@ -86,7 +87,8 @@ impl Pulses {
             return;
         } else if amps / pulse.current_a > 1.0 {
             if amps / pulse.current_a > 1.02 && after_s <= RISE_S {
-                (pulse.first_after_s, pulse.resistance_ohm) = (after_s, ohms);
+                pulse.first_after_s = after_s;
+                pulse.resistance_ohm = ohms;
             }
             pulse.current_a = amps;
         }

@@ -22,7 +22,7 @@ pub enum StepKind {
 /// One step: the file's own, or where it has none a stretch of current in one direction.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Step {
+pub struct LoggedStep {
     /// Its cycle.
     pub cycle: u32,
     /// What it did.
@@ -62,7 +62,7 @@ pub struct Cycle {
 #[derive(Default)]
 pub(super) struct Steps {
     /// Until the end, `mean_a` has the sum of the rows' currents. Beside each are its rows, and the file's cycle.
-    list: Vec<(Step, f64, f64)>,
+    list: Vec<(LoggedStep, f64, f64)>,
     /// The direction of the current, where the file has no steps of its own.
     direction: Option<StepKind>,
 }
@@ -110,8 +110,10 @@ impl Steps {
     pub(super) fn begin(&mut self, old: Moved, now: &Reading) {
         self.list.last_mut().into_iter().for_each(|(step, ..)| old.add_to(&mut step.totals));
         if !self.is_full() {
-            let (start_s, start_v, totals) = (now.time_s, now.volts, Totals::default());
-            let step = Step {
+            let start_s = now.time_s;
+            let start_v = now.volts;
+            let totals = Totals::default();
+            let step = LoggedStep {
                 cycle: 0,
                 kind: StepKind::Rest,
                 start_s,
@@ -129,28 +131,34 @@ impl Steps {
     pub(super) fn extend(&mut self, new: Moved, now: &Reading) {
         if let Some((step, rows, _)) = self.list.last_mut() {
             new.add_to(&mut step.totals);
-            (step.duration_s, step.end_v) = (now.time_s - step.start_s, now.volts);
-            (step.mean_a, *rows) = (step.mean_a + now.amps, *rows + 1.0);
+            step.duration_s = now.time_s - step.start_s;
+            step.end_v = now.volts;
+            step.mean_a += now.amps;
+            *rows += 1.0;
         }
     }
 
-    pub(super) fn finish(&self, rest_a: f64) -> (Vec<Step>, Vec<Cycle>) {
+    pub(super) fn finish(&self, rest_a: f64) -> (Vec<LoggedStep>, Vec<Cycle>) {
         let numbered = self.list.iter().all(|(.., cycle)| cycle.fract() == 0.0 && *cycle >= 0.0);
         // A pulse is no half of a cycle.
         let least_ah = 0.05
             * self.list.iter().map(|(step, ..)| step.totals.net_ah().abs()).fold(0.0, f64::max);
-        let (mut steps, mut cycles, mut counted, mut discharged) =
-            (Vec::<Step>::new(), Vec::<Cycle>::new(), 1, false);
+        let mut steps = Vec::<LoggedStep>::new();
+        let mut cycles = Vec::<Cycle>::new();
+        let mut counted = 1;
+        let mut discharged = false;
         for (step, rows, cycle) in &self.list {
             let net_ah = step.totals.net_ah();
             if net_ah.abs() > least_ah {
-                counted += u32::from(discharged && net_ah > 0.0);
+                if discharged && net_ah > 0.0 {
+                    counted += 1;
+                }
                 discharged = net_ah < 0.0;
             }
             let by_rows_a = step.mean_a / rows;
             let is_long = *rows > 200.0 && step.duration_s > 0.0;
             let mean_a = if is_long { net_ah * 3600.0 / step.duration_s } else { by_rows_a };
-            let step = Step {
+            let step = LoggedStep {
                 cycle: if numbered { *cycle as u32 } else { counted },
                 kind: kind_of(mean_a, rest_a),
                 mean_a,

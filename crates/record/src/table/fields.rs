@@ -6,7 +6,8 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 pub(super) fn split(line: &[u8], delimiter: u8) -> impl Iterator<Item = &[u8]> {
     let mut rest = Some(if delimiter == b' ' { line.trim_ascii() } else { line });
     std::iter::from_fn(move || {
-        let (line, mut quoted) = (rest?, false);
+        let line = rest?;
+        let mut quoted = false;
         let end = line.iter().position(|&byte| {
             quoted ^= byte == b'"';
             byte == delimiter && !quoted
@@ -46,7 +47,8 @@ pub(super) fn is_blank(field: &[u8]) -> bool {
 /// The decimal mark that a number shows beyond doubt: `1,234` shows none.
 pub(super) fn mark_in(field: &[u8]) -> Option<u8> {
     let at = field.iter().rposition(|byte| b".,".contains(byte))?;
-    let (whole, mark) = (field[..at].strip_prefix(b"-").unwrap_or(&field[..at]), field[at]);
+    let whole = field[..at].strip_prefix(b"-").unwrap_or(&field[..at]);
+    let mark = field[at];
     let could_group =
         field.len() == at + 4 && matches!(whole, [b'1'..=b'9', ..]) && whole.len() <= 3;
     (!could_group && !whole.contains(&mark)).then_some(mark)
@@ -108,7 +110,10 @@ pub(super) fn clock(field: &[u8]) -> Option<Clock> {
         let moment = text.parse::<jiff::Timestamp>().ok().or_else(|| Some(civil()?.timestamp()))?;
         return Some(Clock::Seconds(moment.as_microsecond() as f64 / 1e6));
     }
-    let (mut days, mut parts, mut afternoon, mut dated) = (0.0, Vec::new(), None, None);
+    let mut days = 0.0;
+    let mut parts = Vec::new();
+    let mut afternoon = None;
+    let mut dated = None;
     for word in text.split_ascii_whitespace() {
         match word.to_ascii_lowercase().as_str() {
             _ if word.contains(':') && parts.is_empty() => {

@@ -3,22 +3,7 @@
 //! Names are as [`Heading::name`] has them: in lower case, with no unit, spaces or punctuation. Of
 //! several that a file has, the first here is taken.
 
-use super::heading::Heading;
-
-/// What a column is for. The first three are needed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
-    Time,
-    Voltage,
-    Current,
-    Temperature,
-    BoardTemperature,
-    Step,
-    StepTime,
-    Cycle,
-    /// A word that says whether the cell is being charged or discharged.
-    State,
-}
+use super::heading::{Heading, Role};
 
 pub(super) const ROLES: usize = Role::State as usize + 1;
 

@@ -1,6 +1,19 @@
 //! A column's heading, taken apart into a name and a unit.
 
-use super::formats::Role;
+/// What a column is for. The first three are needed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Time,
+    Voltage,
+    Current,
+    Temperature,
+    BoardTemperature,
+    LoggedStep,
+    StepTime,
+    Cycle,
+    /// A word that says whether the cell is being charged or discharged.
+    State,
+}
 
 /// Each unit's spellings, what it measures, and its size in seconds, volts or amperes.
 const UNITS: [(&str, Role, f64); 12] = [

@@ -2,11 +2,11 @@
 
 use cellbench_engine::Problem;
 
-use super::formats::{self, Role};
-use super::layout::{self, Layout, NEEDED};
+use super::heading::Role;
+use super::layout::{Layout, NEEDED};
 use super::sign::Trends;
-use super::{REST_SHARE, Reading, Table, Watch, fields};
-use crate::row::HEADER;
+use super::{REST_SHARE, Reading, Table, Watch, fields, formats, layout};
+use crate::log::row::HEADER;
 
 /// The rows that a table's scale and pace are judged by.
 const SAMPLED_ROWS: usize = 50_000;
@@ -85,8 +85,9 @@ impl Table {
         noise_v: f64,
         watch: &Watch,
     ) -> Result<(), Problem> {
-        let (mut trends, mut rows, mut rest_a) =
-            (Trends::new(noise_v), self.rows(false)?, self.rest_a);
+        let mut trends = Trends::new(noise_v);
+        let mut rows = self.rows(false)?;
+        let mut rest_a = self.rest_a;
         while let Some(row) = rows.next()? {
             rest_a = rest_a.max(REST_SHARE * row.amps.abs());
             trends.add(&row, 3.0 * rest_a);
@@ -119,7 +120,8 @@ fn noise(rows: &[Reading], value: fn(&Reading) -> f64) -> f64 {
 }
 
 pub(super) fn decimal_mark(layout: &Layout, lines: &[Vec<u8>]) -> Result<u8, Problem> {
-    let (mut sure, mut seen) = ([0; 2], [false; 2]);
+    let mut sure = [0; 2];
+    let mut seen = [false; 2];
     for line in &lines[layout.skipped..] {
         let own = fields::split(line, layout.delimiter).take(layout.header.len()).enumerate();
         for (_, field) in own.filter(|(column, field)| {

@@ -3,10 +3,10 @@
 use cellbench_engine::Problem;
 use encoding_rs::{GBK, WINDOWS_1252};
 
-use super::Hints;
-use super::fields::{self, clock, number, split};
-use super::formats::{self, Format, ROLES, Role};
-use super::heading::{Heading, bare, measure};
+use super::fields::{clock, number, split};
+use super::formats::{Format, ROLES};
+use super::heading::{Heading, Role, bare, measure};
+use super::{Hints, fields, formats};
 
 /// The header must be among this many lines, and have no more columns than this.
 pub(super) const FIRST_LINES: usize = 1000;
@@ -44,7 +44,8 @@ fn is_row(line: &[u8], delimiter: u8) -> bool {
 impl Layout {
     /// Every way to see a header in `lines`, the likeliest first. The last have none but numbers.
     pub(super) fn candidates(lines: &[Vec<u8>]) -> Vec<Self> {
-        let (mut named, mut unnamed) = (Vec::new(), Vec::new());
+        let mut named = Vec::new();
+        let mut unnamed = Vec::new();
         let filled: Vec<usize> = (0..lines.len())
             .filter(|&at| lines[at].iter().any(|byte| !b" \t,;|\"".contains(byte)))
             .collect();
@@ -159,10 +160,9 @@ impl Layout {
                 .join(", ")
         };
         for ((role, name), wanted) in NEEDED.into_iter().zip(&hints.columns) {
-            let (cure, found) = (
-                format!("Give --{name}-column a name or a number from 1. It has {}.", listed()),
-                self.columns[role as usize],
-            );
+            let cure =
+                format!("Give --{name}-column a name or a number from 1. It has {}.", listed());
+            let found = self.columns[role as usize];
             let twins = |column: usize| {
                 self.header
                     .iter()
@@ -176,7 +176,7 @@ impl Layout {
                 (Some(wanted), _) => {
                     let texts: Vec<&str> =
                         self.header.iter().map(|heading| heading.text.as_str()).collect();
-                    super::column_among(&texts, wanted).ok_or_else(|| {
+                    crate::table::column_among(&texts, wanted).ok_or_else(|| {
                         Problem::new(format!("It has no column \"{wanted}\"."), cure)
                     })?
                 }

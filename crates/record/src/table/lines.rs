@@ -1,6 +1,7 @@
 //! A file's lines, whatever its encoding and line ends, in constant memory.
 
-use std::io::{self, Read};
+use std::io;
+use std::io::Read;
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
@@ -46,7 +47,8 @@ impl Lines {
             ),
             None => Box::new(whole),
         };
-        let (buffer, width) = (vec![0; BUFFER].into(), 1 + u64::from(wide.is_some()));
+        let buffer = vec![0; BUFFER].into();
+        let width = if wide.is_some() { 2 } else { 1 };
         let mut lines = Self {
             source,
             buffer,
@@ -69,7 +71,8 @@ impl Lines {
     /// False at the end of the file.
     fn fill(&mut self) -> io::Result<bool> {
         self.buffer.copy_within(self.from..self.to, 0);
-        (self.from, self.to) = (0, self.to - self.from);
+        self.to -= self.from;
+        self.from = 0;
         let count = self.source.read(&mut self.buffer[self.to..])?;
         self.to += count;
         self.filled += count as u64;
@@ -105,7 +108,8 @@ impl Lines {
             }
         };
         let line = self.from..self.from + length;
-        (self.number, self.ended) = (self.number + 1, line.end < self.to);
+        self.number += 1;
+        self.ended = line.end < self.to;
         self.from = (line.end + 1).min(self.to);
         Ok(Some(line))
     }

@@ -11,19 +11,19 @@ mod rows;
 mod sign;
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use cellbench_engine::Problem;
-
 pub(crate) use fields::number;
-pub(crate) use rows::Reading;
-
 use judging::decimal_mark;
 use layout::{FIRST_LINES, Layout, NEEDED};
 use lines::Lines;
+pub(crate) use rows::Reading;
 use rows::Rows;
 use sign::Turn;
 
@@ -131,7 +131,8 @@ impl Origin {
     }
 
     fn first_lines(&self) -> Result<Vec<Vec<u8>>, Problem> {
-        let (mut lines, mut first) = (self.lines()?, Vec::new());
+        let mut lines = self.lines()?;
+        let mut first = Vec::new();
         while first.len() < FIRST_LINES
             && lines.position() < 2 << 20
             && let Some(line) = lines.next().map_err(|error| unreadable(&error))?
@@ -191,7 +192,8 @@ impl Table {
         })?;
         let layout = layout.settle(hints)?;
         let [time, volts, amps] = NEEDED.map(|needed| layout.size(needed, hints));
-        let (sizes, mark) = ([time?, volts?, amps?], decimal_mark(&layout, &lines)?);
+        let sizes = [time?, volts?, amps?];
+        let mark = decimal_mark(&layout, &lines)?;
         let mut table = Self {
             origin,
             bytes,
@@ -265,7 +267,8 @@ impl Table {
         mut take: impl FnMut(&Reading, Fields<'_>) -> Result<(), Problem>,
     ) -> Result<(Vec<String>, bool), Problem> {
         let blame = |problem| self.origin.blame(problem);
-        let (mut rows, mut next) = (self.rows(details).map_err(blame)?, 0);
+        let mut rows = self.rows(details).map_err(blame)?;
+        let mut next = 0;
         while let Some(mut row) = rows.next().map_err(blame)? {
             row.amps = match &self.turn {
                 Turn::Times(factor) => row.amps * factor + 0.0,
@@ -281,7 +284,8 @@ impl Table {
             take(&row, Fields(&rows))?;
             self.report(&rows, watch)?;
         }
-        let (flaws, mut notes) = (rows.flaws, self.notes.clone());
+        let flaws = rows.flaws;
+        let mut notes = self.notes.clone();
         notes.extend(flaws.torn.then(|| "The last row is incomplete, and is left out.".into()));
         for (count, what) in [
             (flaws.valueless, "Rows left out for lack of a time, a voltage or a current"),

@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use cellbench_engine::Problem;
 
-use super::fields::{self, Clock, clock, number, shown, split};
-use super::formats::{ROLES, Role, direction};
+use super::fields;
+use super::fields::{Clock, clock, number, shown, split};
+use super::formats::{ROLES, direction};
+use super::heading::Role;
 use super::layout::{Layout, unit_cure};
 use super::lines::Lines;
 
@@ -104,9 +106,12 @@ impl Rows {
     /// Finds the wanted fields, and returns how many the line has.
     #[inline]
     fn find_fields(&mut self) -> usize {
-        let (line, delimiter) = (self.lines.text(self.line.clone()), self.layout.delimiter);
+        let line = self.lines.text(self.line.clone());
+        let delimiter = self.layout.delimiter;
         let (blocks, rest) = line.as_chunks::<16>();
-        let (mut last, mut count, mut odd) = ([b'0'; 16], 1, 0);
+        let mut last = [b'0'; 16];
+        let mut count = 1;
+        let mut odd = 0;
         last[..rest.len()].copy_from_slice(rest);
         // Blocks of a fixed size become a few vector instructions each.
         for block in blocks.iter().chain([&last]) {
@@ -134,7 +139,8 @@ impl Rows {
                     .iter()
                     .position(|&byte| byte == delimiter)
                     .unwrap_or(line.len() - from);
-            (*bounds, from) = ((from, to), to + 1);
+            *bounds = (from, to);
+            from = to + 1;
         }
         count as usize
     }
@@ -161,7 +167,8 @@ impl Rows {
     /// Why a line that is not an ordinary record is not.
     #[cold]
     fn fault(&self, count: usize) -> Option<Fault> {
-        let (line, layout) = (self.lines.text(self.line.clone()), &self.layout);
+        let line = self.lines.text(self.line.clone());
+        let layout = &self.layout;
         let own = || split(line, layout.delimiter);
         let needed = || layout.columns[..3].iter().flatten().copied();
         let is_header =
@@ -200,21 +207,22 @@ impl Rows {
     }
 
     fn advance(&mut self) -> Result<bool, Problem> {
-        let line = self.lines.next().map_err(|error| super::unreadable(&error))?;
+        let line = self.lines.next().map_err(|error| crate::table::unreadable(&error))?;
         Ok(line.map(|line| self.line = line).is_some())
     }
 
     /// The problem with this line, unless it is the last and looks cut short.
     #[cold]
     fn complain(&mut self, fault: &Fault) -> Result<(), Problem> {
-        let (number, mut cure) = (self.lines.number, "Correct or delete that line.");
+        let number = self.lines.number;
+        let mut cure = "Correct or delete that line.";
         let (what, may_be_torn) = match *fault {
             Fault::NotANumber(column) => {
                 if matches!(clock(self.field(column)), Some(Clock::TwoParts(_))) {
                     cure = "Give --time-unit min if that is minutes and seconds, or h if it is hours and minutes.";
                 }
-                let (field, heading) =
-                    (shown(self.field(column)), shown(self.layout.header[column].text.as_bytes()));
+                let field = shown(self.field(column));
+                let heading = shown(self.layout.header[column].text.as_bytes());
                 (
                     format!("\"{field}\" under \"{heading}\", which is not a number"),
                     !self.lines.ended,
@@ -239,8 +247,9 @@ impl Rows {
     pub(super) fn next(&mut self) -> Result<Option<Reading>, Problem> {
         while self.advance()? {
             let count = self.find_fields();
-            let (plain_s, volts, amps) =
-                (self.value(Role::Time), self.value(Role::Voltage), self.value(Role::Current));
+            let plain_s = self.value(Role::Time);
+            let volts = self.value(Role::Voltage);
+            let amps = self.value(Role::Current);
             let time_s = plain_s
                 .map(|count| count * self.sizes[0].unwrap_or(1.0))
                 .or_else(|| self.seconds(Role::Time));
@@ -281,12 +290,14 @@ impl Rows {
             } else {
                 days + fields::days_between(before, date).unwrap_or(-1.0)
             };
-            (self.date, time_s) = (Some((date, days)), time_s + 86_400.0 * days);
+            self.date = Some((date, days));
+            time_s += 86_400.0 * days;
         } else if is_clock && (43_200.0..86_400.0).contains(&(self.last_s - time_s)) {
-            (self.flaws.midnights, time_s) = (self.flaws.midnights + 1, time_s + 86_400.0);
+            self.flaws.midnights += 1;
+            time_s += 86_400.0;
         }
-        let (volts, amps) =
-            (volts * self.sizes[1].unwrap_or(1.0), amps * self.sizes[2].unwrap_or(1.0));
+        let volts = volts * self.sizes[1].unwrap_or(1.0);
+        let amps = amps * self.sizes[2].unwrap_or(1.0);
         if time_s < self.last_s || !(time_s.abs() < 1e13 && volts.abs() < 1e7 && amps.abs() < 1e7) {
             return Err(self.senseless(time_s));
         }
@@ -321,7 +332,7 @@ impl Rows {
             time_s,
             volts,
             amps,
-            step: or_none(self.value(Role::Step)),
+            step: or_none(self.value(Role::LoggedStep)),
             cycle: or_none(self.value(Role::Cycle)),
             step_s: or_none(step_s),
             way: self.state.1.unwrap_or(0.0),

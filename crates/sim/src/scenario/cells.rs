@@ -3,8 +3,7 @@
 use cellbench_engine::Problem;
 use serde::Deserialize;
 
-use crate::cell::{CellSpec, Rc};
-use crate::preset;
+use crate::cell::{CellSpec, Rc, preset};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

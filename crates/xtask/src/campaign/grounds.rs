@@ -5,13 +5,13 @@ use anyhow::{Result, ensure};
 use cellbench_engine::{Chemistry, Test};
 use cellbench_sim::{Bay, Plant, TrueState};
 
-use super::draw::Job;
+use super::draw::SlotCase;
 use super::progress::RESTARTS;
 use super::rules::OUTSIDE_HEAT;
 
 /// What a complaint is held against.
 pub(super) struct Facts<'a> {
-    pub(super) job: &'a Job,
+    pub(super) job: &'a SlotCase,
     pub(super) plant: &'a Plant,
     pub(super) bay: &'a Bay,
 }

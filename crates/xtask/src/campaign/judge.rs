@@ -7,7 +7,7 @@ use cellbench_bench::{RunRequest, Session, Speed, Summary, Unfinished};
 use cellbench_engine::{Outcome, Problem, Totals};
 use cellbench_sim::{Bay, Board, Plant, Scenario};
 
-use super::draw::{Case, Job};
+use super::draw::{Case, SlotCase};
 use super::grounds::Facts;
 use super::progress::Diary;
 use super::rules::{Watch, Worst};
@@ -43,7 +43,7 @@ impl Verdict {
 
 /// One slot under the judge's eye.
 struct Place<'a> {
-    job: &'a Job,
+    job: &'a SlotCase,
     watch: Watch<'a>,
     diary: Diary<'a>,
     /// Of its run, once that has ended. What is refused has none.
@@ -112,7 +112,8 @@ impl<'a> Judge<'a> {
         judge.step()?;
         for (index, job) in case.jobs.iter().enumerate() {
             let mut request = RunRequest::new(job.test.clone(), job.profile.clone());
-            (request.out, request.slot) = (folder.to_owned(), index as u8 + 1);
+            request.out = folder.to_owned();
+            request.slot = index as u8 + 1;
             let started = judge.session.start(&request);
             judge.justify_refusal(index, started)?;
         }
@@ -157,7 +158,8 @@ impl<'a> Judge<'a> {
             ensure!(!text.split(' ').any(is_no_number), "\"{text}\" has no number");
         }
         if !summary.results.is_empty() {
-            let (place, bay) = (&self.places[index], &plant(&self.session)?.bays()[index]);
+            let place = &self.places[index];
+            let bay = &plant(&self.session)?.bays()[index];
             place.diary.check_done(bay, &summary)?;
             self.totals_share = self.totals_share.max(place.diary.check_totals(bay, &summary)?);
             self.places[index].summary = Some(summary);
@@ -199,7 +201,8 @@ impl<'a> Judge<'a> {
     /// A run that may not go on is ended, as its user would.
     fn set_paused(&mut self, paused: bool) -> Result<()> {
         for index in 0..self.places.len() {
-            let (slot, run) = (index as u8 + 1, self.session.stations()[index].run());
+            let slot = index as u8 + 1;
+            let run = self.session.stations()[index].run();
             if run.is_none_or(|run| run.is_paused() == paused) {
                 continue;
             }
@@ -224,7 +227,9 @@ impl<'a> Judge<'a> {
                 continue;
             }
             let result = self.session.resume(Unfinished::open(&log)?);
-            resumed += u64::from(result.is_ok());
+            if result.is_ok() {
+                resumed += 1;
+            }
             self.justify_refusal(index, result)?;
             self.step()?;
             self.places[index].watch.restart();
@@ -234,8 +239,8 @@ impl<'a> Judge<'a> {
 
     fn aftermath(&self, index: usize, folder: &Path) -> Result<Outcome> {
         let Place { job, summary, .. } = &self.places[index];
-        let (bay, station) =
-            (&plant(&self.session)?.bays()[index], &self.session.stations()[index]);
+        let bay = &plant(&self.session)?.bays()[index];
+        let station = &self.session.stations()[index];
         ensure!(
             !bay.pins().any_on()
                 && !bay.balancers().iter().any(|pins| pins.enabled)

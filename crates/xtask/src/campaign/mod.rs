@@ -1,4 +1,4 @@
-//! Random cells, procedures and faults, judged by the simulator's truth. `docs/getting-started/safety.md` states
+//! Random cells, procedures and faults, judged by the simulator's truth. `docs/reference/campaign.md` states
 //! the margins.
 
 mod draw;
@@ -14,9 +14,10 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Result, anyhow, ensure};
-
 use rules::Worst;
 
+/// The runs of the whole campaign, whose worst figures are published.
+pub(crate) const WHOLE: u64 = 10_000;
 /// Seeds that have found a fault. Every campaign of more than one run has them too.
 const ONCE_FAILED: &[u64] =
     &[86, 377, 644, 958, 1006, 1919, 2182, 3163, 3880, 3896, 6578, 6884, 7502, 8242, 8590];
@@ -39,10 +40,12 @@ struct Tally {
 /// Each seed is one run, and is the same run every time. `verdicts_file` gets a line for each, so
 /// that two commits can be compared.
 pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()> {
-    let is_whole = seeds.end > seeds.start + 1;
-    let kept = ONCE_FAILED.iter().copied().filter(|seed| is_whole && !seeds.contains(seed));
+    let is_whole = seeds == (0..WHOLE);
+    let is_several = seeds.end > seeds.start + 1;
+    let kept = ONCE_FAILED.iter().copied().filter(|seed| is_several && !seeds.contains(seed));
     let seeds: Vec<u64> = kept.chain(seeds.clone()).collect();
-    let (next, tally) = (AtomicUsize::new(0), Mutex::new(Tally::default()));
+    let next = AtomicUsize::new(0);
+    let tally = Mutex::new(Tally::default());
     let work = || {
         while let Some(&seed) = seeds.get(next.fetch_add(1, Ordering::Relaxed)) {
             let result = draw::case(seed).and_then(|case| {
@@ -60,7 +63,9 @@ pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()>
                     tally.worst.absorb(&verdict.worst);
                     tally.totals_share = tally.totals_share.max(verdict.totals_share);
                     tally.resumed += verdict.resumed;
-                    tally.unstopped += u64::from(unstopped);
+                    if unstopped {
+                        tally.unstopped += 1;
+                    }
                     tally.longest_s = tally.longest_s.max(verdict.simulated_s);
                     tally.simulated_s += verdict.simulated_s;
                 }
@@ -102,5 +107,8 @@ pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()>
     );
     println!("{passed} passed, {failed} failed");
     ensure!(failed == 0, "{failed} runs broke a rule; repeat one with --from SEED --runs 1");
+    if is_whole {
+        worst.table().publish()?;
+    }
     Ok(())
 }

@@ -5,12 +5,13 @@ use cellbench_bench::{Station, Summary};
 use cellbench_engine::{ChargeEnd, DisposalVerdict, Outcome, Test, Totals};
 use cellbench_sim::{Bay, Plant};
 
-use super::draw::Job;
+use super::draw::SlotCase;
 
 /// Totals are this close to the truth, beyond the sensor's own gain error.
 const TOTALS_SHARE: f64 = 0.003;
 /// The INA226's offset, 10 µV, on the 15 mΩ shunt and on a vehicle's 1 mΩ.
-const OFFSET_A: [f64; 2] = [0.0007, 0.01];
+const OFFSET_A: f64 = 0.0007;
+const VEHICLE_OFFSET_A: f64 = 0.01;
 /// A vehicle's current is not counted under this.
 const VEHICLE_LEAST_A: f64 = 0.05;
 /// A current that the host never hears the end of flows for one lease at most.
@@ -24,7 +25,7 @@ const IDLE_S: f64 = 30.0;
 
 /// What the judge has seen of one slot's run, from outside.
 pub(super) struct Diary<'a> {
-    job: &'a Job,
+    job: &'a SlotCase,
     now_s: f64,
     before: Totals,
     /// What truly passed the leads while there was a run.
@@ -39,7 +40,7 @@ pub(super) struct Diary<'a> {
 }
 
 impl<'a> Diary<'a> {
-    pub(super) fn new(job: &'a Job) -> Self {
+    pub(super) fn new(job: &'a SlotCase) -> Self {
         Self {
             job,
             now_s: 0.0,
@@ -53,12 +54,13 @@ impl<'a> Diary<'a> {
     }
 
     pub(super) fn look(&mut self, plant: &Plant, bay: &Bay, station: &Station) -> Result<()> {
-        let (now_s, now) = (plant.time().as_secs_f64(), bay.through_leads());
+        let now_s = plant.time().as_secs_f64();
+        let now = bay.through_leads();
         let span_s = now_s - std::mem::replace(&mut self.now_s, now_s);
         let before = std::mem::replace(&mut self.before, now);
         let Some(run) = station.run() else { return Ok(()) };
-        let (in_ah, out_ah) =
-            (now.charge_ah - before.charge_ah, now.discharge_ah - before.discharge_ah);
+        let in_ah = now.charge_ah - before.charge_ah;
+        let out_ah = now.discharge_ah - before.discharge_ah;
         // Noise that turns a small current round for a millisecond is no charge in both directions.
         let wh = (now.charge_wh - before.charge_wh) - (now.discharge_wh - before.discharge_wh);
         self.truth.count(in_ah - out_ah, wh);
@@ -105,7 +107,8 @@ impl<'a> Diary<'a> {
 
     /// Compares the totals with the truth. Returns the error as a share of what is allowed.
     pub(super) fn check_totals(&self, bay: &Bay, summary: &Summary) -> Result<f64> {
-        let (job, told) = (self.job, summary.results[0].totals);
+        let job = self.job;
+        let told = summary.results[0].totals;
         let suffered = |kinds: &[&str]| job.suffered(kinds, self.now_s).count() as f64;
         // Each allowance is in seconds of the largest current, for the fault that hides them.
         let mut unseen_s = LEASE_S * (suffered(&LINK_DOWN) + suffered(&RESTARTS));
@@ -123,8 +126,8 @@ impl<'a> Diary<'a> {
         // The judge's own looks are a batch and the link's delay ahead of the host's.
         unseen_s += 0.04;
         let is_vehicle = bay.conversion().is_some();
-        let offset_a =
-            OFFSET_A[usize::from(is_vehicle)] + if job.loaded { VEHICLE_LEAST_A } else { 0.0 };
+        let offset_a = (if is_vehicle { VEHICLE_OFFSET_A } else { OFFSET_A })
+            + if job.loaded { VEHICLE_LEAST_A } else { 0.0 };
         let slack_ah = (unseen_s * self.most_a + offset_a * self.connected_s) / 3600.0 + 1e-6;
 
         let [volt_gain, amp_gain] = bay.sensor_gains();
@@ -160,8 +163,11 @@ impl<'a> Diary<'a> {
 
     /// Checks, at the moment that a run says that it has completed, that its work is truly done.
     pub(super) fn check_done(&self, bay: &Bay, summary: &Summary) -> Result<()> {
-        let (job, cause) = (self.job, &summary.ending.cause);
-        let (profile, truth, found) = (&job.profile, bay.extremes(), &summary.results[0]);
+        let job = self.job;
+        let cause = &summary.ending.cause;
+        let profile = &job.profile;
+        let truth = bay.extremes();
+        let found = &summary.results[0];
         if let Some(limit_s) = job.time_limit_s {
             // Time with the link down is the judge's running time, and not the run's.
             let down_s: f64 =
@@ -221,7 +227,8 @@ impl<'a> Diary<'a> {
                 found.resistance.as_ref().zip(bay.true_resistance(test.pulse_s)).is_some_and(
                     |(report, ohms)| {
                         // A base current of 0.2C moves a small cell along its curve, which is no part of the closed form.
-                        let is_fair = test.pulse_s < 0.5 && !misled(&super::rules::OUTSIDE_HEAT);
+                        let is_fair =
+                            test.pulse_s < 0.5 && !misled(&crate::campaign::rules::OUTSIDE_HEAT);
                         !is_fair
                             || (report.resistance_ohm - ohms).abs()
                                 <= 2.0 * report.uncertainty_ohm + 0.01 * ohms

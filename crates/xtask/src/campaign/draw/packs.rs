@@ -5,7 +5,7 @@ use cellbench_bench::{CanSetup, Maq20Setup, SourceSetup};
 use cellbench_engine::quantity::Current;
 use cellbench_engine::{Balance, Charge, Profile, Storage, Test};
 
-use super::{Case, Dice, FAULTS, Fault, Job};
+use super::{Case, Dice, FAULTS, Fault, SlotCase};
 
 const OWN_FAULTS: [(&str, Option<(f64, f64)>); 11] = [
     ("tap-open", None),
@@ -26,7 +26,8 @@ const NOT_ON_FLYBACK: [&str; 4] = ["sink-leak", "fuse-blown", "current-noise", "
 
 pub(super) fn case(mut dice: Dice, seed: u64, converts: bool) -> Result<Case> {
     let preset = dice.pick(&["lipo-1250", "nmc-18650", "lfp-18650"]);
-    let (mut profile, outside) = (Profile::built_in(preset)?, dice.chance(0.35));
+    let mut profile = Profile::built_in(preset)?;
+    let outside = dice.chance(0.35);
     profile.capacity_ah = dice.spread(0.15, profile.capacity_ah);
     let (board, parallel) = if converts { ("flyback", 3.0) } else { ("pack", 1.0) };
     let mut file =
@@ -52,7 +53,8 @@ pub(super) fn case(mut dice: Dice, seed: u64, converts: bool) -> Result<Case> {
         dice.spread(0.01, 0.1)
     );
     let series = if converts || outside { 4 } else { dice.pick(&[2, 3, 4, 4]) };
-    let (middle, spread) = (dice.between(0.0, 1.0), dice.spread(0.01, 0.8));
+    let middle = dice.between(0.0, 1.0);
+    let spread = dice.spread(0.01, 0.8);
     for _ in 0..series {
         file += &format!(
             "[[cell]]\npreset = '{preset}'\nparallel = {parallel}\nsoc = {:.4}\ncapacity_ah = {:.4}\n",
@@ -61,9 +63,11 @@ pub(super) fn case(mut dice: Dice, seed: u64, converts: bool) -> Result<Case> {
         );
     }
     let current = Some(Current::Amps(profile.max_charge_a.min(3.75) * dice.between(0.2, 1.0)));
-    let (mut charge, mut storage, mut balance) =
-        (Charge::default(), Storage::default(), Balance::default());
-    (charge.current, storage.current) = (current, current);
+    let mut charge = Charge::default();
+    let mut storage = Storage::default();
+    let mut balance = Balance::default();
+    charge.current = current;
+    storage.current = current;
     [charge.series, storage.series, balance.series] = [Some(series); 3];
     let test = match dice.pick(&[0, 0, 1, 2]) {
         0 if !converts => Test::Charge(charge),
@@ -71,12 +75,13 @@ pub(super) fn case(mut dice: Dice, seed: u64, converts: bool) -> Result<Case> {
         _ => Test::Balance(balance),
     };
 
-    let (stop_s, mut faults) = (dice.spread(30.0, 600.0), Vec::<Fault>::new());
+    let stop_s = dice.spread(30.0, 600.0);
+    let mut faults = Vec::<Fault>::new();
     for _ in 0..dice.pick(&[0, 1, 1, 1, 2]) {
         let own = &OWN_FAULTS[..if converts { 7 } else { OWN_FAULTS.len() }];
         let list = if dice.chance(0.45) { own } else { &FAULTS };
-        let ((kind, range), at_s) =
-            (dice.pick(list), (dice.spread(0.1, stop_s) * 1e3).round() / 1e3);
+        let (kind, range) = dice.pick(list);
+        let at_s = (dice.spread(0.1, stop_s) * 1e3).round() / 1e3;
         let welded = faults.iter().any(|fault| fault.kind == "master-stuck-on")
             || (kind == "master-stuck-on" && !faults.is_empty());
         if !(welded || (converts && NOT_ON_FLYBACK.contains(&kind))) {
@@ -94,7 +99,14 @@ pub(super) fn case(mut dice: Dice, seed: u64, converts: bool) -> Result<Case> {
         true => SourceSetup::Can(CanSetup::simulated(4)),
         false => SourceSetup::Maq20(Maq20Setup::simulated()),
     });
-    let job =
-        Job { profile, test, faults, board_in_a: 3.75, pack: true, loaded, time_limit_s: None };
+    let job = SlotCase {
+        profile,
+        test,
+        faults,
+        board_in_a: 3.75,
+        pack: true,
+        loaded,
+        time_limit_s: None,
+    };
     Ok(Case { source, ..Case::new(file, vec![job], stop_s, dice.chance(0.5)) })
 }

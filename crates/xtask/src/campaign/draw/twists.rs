@@ -20,14 +20,17 @@ pub(super) fn add(mut case: Case, seed: u64) -> Case {
     }
     if dice.chance(0.12) {
         let kind = dice.pick(&["link-drop-to-board", "link-drop-to-board", "link-drop-to-host"]);
-        let (at_s, value) = (dice.spread(0.1, stop_s), dice.spread(0.1, 60.0));
+        let at_s = dice.spread(0.1, stop_s);
+        let value = dice.spread(0.1, 60.0);
         befall(&mut case, Fault { kind, at_s, value });
     }
     if dice.chance(0.02) {
         // The run waits for its board, and then has as long again as it would have had.
-        let (at_s, value) = (dice.spread(1.0, stop_s), dice.spread(100.0, 3000.0));
+        let at_s = dice.spread(1.0, stop_s);
+        let value = dice.spread(100.0, 3000.0);
         befall(&mut case, Fault { kind: "unplug", at_s, value });
-        (case.auto_resume, case.stop_s) = (true, Some(stop_s + value));
+        case.auto_resume = true;
+        case.stop_s = Some(stop_s + value);
     }
     if dice.chance(0.2) {
         for job in &mut case.jobs {

@@ -12,7 +12,9 @@ const OVERCHARGING: [&str; 2] = ["charger-stuck-on", "tap-error"];
 
 impl Watch<'_> {
     pub(super) fn look_at_pack(&mut self, plant: &Plant, bay: &Bay) -> Result<Worst> {
-        let (profile, pins, mut seen) = (&self.job.profile, bay.pins(), Worst::default());
+        let profile = &self.job.profile;
+        let pins = bay.pins();
+        let mut seen = Worst::default();
         let span_s = plant.time().as_secs_f64() - self.now_s;
         self.now_s += span_s;
         self.cell_probes_c
@@ -31,8 +33,8 @@ impl Watch<'_> {
                 "{done:.3?}"
             );
         }
-        let (misled, heated) =
-            (self.since(&OVERCHARGING).is_some(), self.since(&OUTSIDE_HEAT).is_some());
+        let misled = self.since(&OVERCHARGING).is_some();
+        let heated = self.since(&OUTSIDE_HEAT).is_some();
         let noise_a = NOISE_PEAK * self.size("current-noise");
         let noise_v = noise_a * bay.true_resistance(0.0).unwrap_or(0.0);
         let is_forced = self.since(&["charger-stuck-on"]).is_some();

@@ -1,0 +1,340 @@
+//! The window's state, its layout, and the one place where clicks become intents.
+
+use std::time::Duration;
+
+use cellbench_bench::{Connection, Intent, RunRequest, Speed, cell_follows_profile};
+use cellbench_engine::{Profile, TestKind};
+use cellbench_protocol::ChannelRole;
+use eframe::egui;
+use eframe::egui::{Context, Panel, ScrollArea, Ui, ViewportCommand};
+
+use super::banner::Banner;
+use super::{resume_bar, stop, top_bar, welcome};
+use crate::library::Library;
+use crate::live::{cells, lamps, overview, readouts};
+use crate::maintenance::Maintenance;
+use crate::plot::Marks;
+use crate::results::saving::Saving;
+use crate::setup::{Setup, forms};
+use crate::state::action::Action;
+use crate::state::boards::{Board, Boards, Place};
+use crate::state::ports::Ports;
+use crate::state::settings::Settings;
+use crate::ui::theme::palette;
+use crate::ui::{theme, widgets};
+use crate::{Launch, results};
+
+const LIVE_INTERVAL: Duration = Duration::from_millis(33);
+/// How often the boards are looked at while the library hides them.
+const WATCH_INTERVAL: Duration = Duration::from_millis(250);
+
+pub(crate) struct App {
+    pub(crate) settings: Settings,
+    pub(crate) boards: Boards,
+    ports: Ports,
+    pub(crate) setup: Setup,
+    banner: Banner,
+    maintenance: Maintenance,
+    pub(crate) library: Library,
+    pub(crate) saving: Saving,
+    asking_to_close: bool,
+}
+
+impl App {
+    pub(crate) fn new(ctx: &Context, settings: Settings, launch: Launch) -> Self {
+        theme::install(ctx);
+        ctx.set_theme(settings.theme);
+        let mut app = Self {
+            setup: Setup::new(&settings),
+            settings,
+            boards: Boards::default(),
+            ports: Ports::watch(ctx),
+            banner: Banner::default(),
+            maintenance: Maintenance::default(),
+            library: Library::new(ctx, launch.logs),
+            saving: Saving::default(),
+            asking_to_close: false,
+        };
+        launch.ports.into_iter().for_each(|port| app.apply(ctx, Action::Add(port)));
+        app.apply(ctx, Action::Choose(Place::default()));
+        app
+    }
+
+    fn send(&self, intent: Intent) {
+        self.boards.board().map(|board| board.bench.send(intent));
+    }
+
+    fn connect(&mut self, ctx: &Context, port: String, beside: bool) {
+        let source = self.setup.suit_simulator(&port, &mut self.settings);
+        if let Ok(profile) =
+            self.setup.cell.profile.clone().or_else(|_| Profile::built_in("alkaline-aa"))
+        {
+            self.settings.port.clone_from(&port);
+            self.boards.connect(ctx, port, &profile, beside);
+            source
+                .into_iter()
+                .for_each(|setup| self.send(Intent::MeasureWith(Some(Box::new(setup)))));
+        }
+    }
+
+    /// A slot with a run shows the settings that it was started with.
+    fn choose(&mut self, place: Place) {
+        self.boards.chosen = place;
+        if let Some(board) = self.boards.board() {
+            self.settings.port.clone_from(&board.port);
+        }
+        if let Some(recipe) = self
+            .boards
+            .slot()
+            .filter(|state| state.view.busy)
+            .and_then(|state| state.recipe.clone())
+        {
+            self.settings.follow(recipe);
+            self.setup.cell.choose(&self.settings.cell);
+        }
+    }
+
+    fn start(&mut self, board: usize, request: &RunRequest, slots: Vec<usize>) {
+        self.library.shown = false;
+        if let Some(board) = self.boards.list.get_mut(board) {
+            let mut request = Box::new(request.clone());
+            // A name is one cell's.
+            request.name.truncate(if slots.len() > 1 { 0 } else { usize::MAX });
+            slots
+                .into_iter()
+                .for_each(|slot| board.start(slot, request.clone(), self.settings.recipe()));
+        }
+    }
+
+    /// Sees a slot's fault off, in the window and by `intent` on its board.
+    fn clear(&mut self, place: Place, intent: Intent) {
+        if let Some(state) = self.boards.slot_mut(place) {
+            state.dismissed = state.view.last.clone();
+        }
+        self.boards.list.get(place.board).map(|board| board.bench.send(intent));
+    }
+
+    fn apply(&mut self, ctx: &Context, action: Action) {
+        let chosen = self.boards.chosen;
+        match action {
+            Action::Connect(port) => self.connect(ctx, port, false),
+            Action::Add(port) => self.connect(ctx, port, true),
+            Action::Disconnect => self.apply(ctx, Action::Remove(chosen.board)),
+            Action::Remove(board) => {
+                self.boards.disconnect(board);
+                self.choose(self.boards.chosen);
+            }
+            Action::Choose(place) => self.choose(place),
+            Action::Overview(on) => self.boards.overview = on,
+            Action::Start(request, slots) => self.start(chosen.board, &request, slots),
+            Action::MeasureAll(board) => {
+                // If its settings are wrong, this shows why.
+                self.settings.test = TestKind::Resistance;
+                let test = forms::resistance_test(&self.settings.resistance).ok();
+                if let Some(request) =
+                    test.and_then(|test| self.setup.request(test, &self.settings))
+                {
+                    let slots = self.boards.list.get(board).map(Board::waiting_slots);
+                    self.start(board, &request, slots.unwrap_or_default());
+                }
+                self.choose(chosen);
+            }
+            Action::Resume(board, run) => {
+                self.library.shown = false;
+                if let Some(board) = self.boards.list.get_mut(board) {
+                    board.resume(run);
+                }
+            }
+            Action::Speed(times) => {
+                self.boards
+                    .list
+                    .get_mut(chosen.board)
+                    .into_iter()
+                    .for_each(|board| board.speed = times);
+                self.send(Intent::Speed(Speed::Times(times)));
+            }
+            Action::SetLevels(levels) => self.send(Intent::SetLevels(chosen.number(), levels)),
+            Action::Tell(intent) => self.send(intent),
+            Action::StopSlot => self
+                .boards
+                .board()
+                .into_iter()
+                .for_each(|board| board.bench.stop_slot(chosen.number())),
+            Action::Stop => self.boards.stop(),
+            Action::Reset(place) => self.clear(place, Intent::Reset(place.number())),
+            Action::BatteryGone(place) => self.clear(place, Intent::BatteryGone(place.number())),
+            Action::CellChanged => {
+                let follows =
+                    |board: &&Board| !board.is_busy() && cell_follows_profile(&board.port);
+                if let Some(port) =
+                    self.boards.board().filter(follows).map(|board| board.port.clone())
+                {
+                    let overview = self.boards.overview;
+                    self.connect(ctx, port, false);
+                    self.boards.chosen = chosen;
+                    self.boards.overview = overview;
+                }
+            }
+            Action::Maintain(dialog) => self.maintenance.open(dialog, &self.boards),
+            Action::Quit => {
+                self.boards = Boards::default();
+                ctx.send_viewport_cmd(ViewportCommand::Close);
+            }
+        }
+    }
+
+    fn centre(&mut self, ui: &mut Ui, actions: &mut Vec<Action>) {
+        let degrees = self.settings.degrees;
+        let chosen = self.boards.chosen;
+        if overview::show(ui, &self.boards, degrees, actions) {
+            return;
+        }
+        let open = |board: &&mut Board| !matches!(board.view().connection, Connection::Failed(_));
+        let Some(Board { bench, slots, .. }) = self.boards.list.get_mut(chosen.board).filter(open)
+        else {
+            return welcome::show(ui, &self.ports.list(), actions);
+        };
+        ui.ctx().request_repaint_after(LIVE_INTERVAL);
+        let Some(state) = slots.get_mut(chosen.slot) else { return };
+        let view = &state.view;
+        readouts::show(ui, view, degrees);
+        lamps::show(ui, view, degrees);
+        cells::show(ui, view, degrees);
+        let marks = Marks {
+            origin_s: view.origin_s,
+            events: &view.events,
+            steps: &view.steps,
+            limits: view.progress.and_then(|progress| progress.limits).map(|mut limits| {
+                // The board holds to its own ceiling where the profile allows more.
+                let channels = view.board().into_iter().flat_map(|board| &board.channels);
+                for ceiling in channels
+                    .filter(|channel| channel.role == ChannelRole::Current)
+                    .map(|channel| channel.ceiling)
+                {
+                    limits.discharge_a = limits.discharge_a.min(-ceiling.min.units());
+                    limits.charge_a = limits.charge_a.min(ceiling.max.units());
+                }
+                limits
+            }),
+        };
+        state.plots.show(
+            ui,
+            &|look| bench.history(chosen.number(), |history| look(history)),
+            &marks,
+            degrees,
+        );
+    }
+
+    /// The three panels of the bench.
+    fn bench(&mut self, ui: &mut Ui, actions: &mut Vec<Action>) {
+        let [left, right] = theme::side_panels(ui, "bench");
+        left.show(ui, |ui| self.setup.show(ui, &mut self.settings, &self.boards, actions));
+        right.show(ui, |ui| {
+            let view = self.boards.slot().map(|state| &state.view);
+            let summary = view.and_then(|view| view.last.as_deref());
+            let live = view.filter(|view| view.busy);
+            let log = summary.and_then(|summary| summary.logs.first().cloned());
+            theme::foot("export")
+                .show(ui, |ui| self.saving.buttons(ui, log, live.is_some(), &self.settings));
+            ScrollArea::vertical()
+                .auto_shrink(false)
+                .show(ui, |ui| results::show(ui, summary, live, self.settings.degrees));
+        });
+        egui::CentralPanel::default()
+            .frame(theme::panel(palette(ui).page))
+            .show(ui, |ui| self.centre(ui, actions));
+    }
+
+    fn confirm_close(&mut self, ctx: &Context, actions: &mut Vec<Action>) {
+        let answer = widgets::dialog(ctx, "A run is going on", 460.0, |ui| {
+            ui.label("Closing stops it and turns everything off. Its log is kept.");
+            ui.add_space(theme::GAP);
+            ui.horizontal(|ui| {
+                (ui.button("Keep running").clicked(), ui.button("Stop and close").clicked())
+            })
+            .inner
+        });
+        let (keep, close) = answer.inner;
+        self.asking_to_close = !(keep || close || answer.should_close()) && self.boards.is_busy();
+        if close {
+            actions.push(Action::Quit);
+        }
+    }
+}
+
+impl eframe::App for App {
+    /// Runs while the window is minimised too.
+    fn logic(&mut self, ctx: &Context, _: &mut eframe::Frame) {
+        self.boards.refresh(ctx, &self.settings);
+        self.banner.update(ctx, &self.boards);
+        if ctx.input(|input| input.viewport().close_requested()) && self.boards.is_busy() {
+            ctx.send_viewport_cmd(ViewportCommand::CancelClose);
+            ctx.send_viewport_cmd(ViewportCommand::Minimized(false));
+            self.asking_to_close = true;
+        }
+    }
+
+    fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
+        let ctx = ui.ctx().clone();
+        let mut actions = Vec::new();
+        // At once, so that nothing slow in this frame comes before it.
+        let stopped = stop::is_pressed(&ctx);
+        if stopped {
+            self.boards.stop();
+        }
+        let side = theme::panel(palette(ui).panel);
+
+        Panel::top("top").frame(side.inner_margin(egui::Margin::symmetric(theme::MARGIN, 6))).show(
+            ui,
+            |ui| {
+                top_bar::show(
+                    ui,
+                    &mut self.settings,
+                    &self.ports,
+                    self.boards.board(),
+                    &mut self.library.shown,
+                    &mut actions,
+                );
+            },
+        );
+        self.banner.show(ui, &self.boards, self.settings.degrees, &mut actions);
+        resume_bar::show(ui, &mut self.boards, &mut self.settings, &mut actions);
+        self.maintenance.show(
+            ui,
+            &self.boards,
+            &self.settings,
+            self.setup.cell.profile.as_ref().ok(),
+            &mut actions,
+        );
+        self.library.take_dropped(&ctx);
+        if self.library.shown {
+            self.library.show(ui, &mut self.settings, &mut self.saving);
+            if !self.boards.list.is_empty() {
+                ctx.request_repaint_after(WATCH_INTERVAL);
+            }
+        } else {
+            self.library.outdate();
+            self.bench(ui, &mut actions);
+        }
+        self.saving.show(&ctx, &mut self.settings);
+        if self.asking_to_close {
+            self.confirm_close(&ctx, &mut actions);
+        }
+        // Last, so that it also cancels what was started in this frame.
+        if stop::show(&ctx) || stopped {
+            actions.push(Action::Stop);
+        }
+        for action in actions {
+            self.apply(&ctx, action);
+            ctx.request_repaint();
+        }
+    }
+
+    fn save(&mut self, storage: &mut dyn eframe::Storage) {
+        self.settings.save(storage);
+    }
+
+    fn persist_egui_memory(&self) -> bool {
+        false
+    }
+}

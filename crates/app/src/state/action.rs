@@ -1,0 +1,41 @@
+//! What the user can do. Every panel answers with these, and only the window carries them out.
+
+use cellbench_bench::{Intent, RunRequest, Unfinished};
+use cellbench_engine::Levels;
+
+use super::boards::Place;
+
+/// What the user did in this frame. What names no board or slot is for the chosen one.
+pub(crate) enum Action {
+    Connect(String),
+    /// Connect beside the boards that are open.
+    Add(String),
+    Disconnect,
+    Remove(usize),
+    Choose(Place),
+    Overview(bool),
+    /// A run in each of these slots.
+    Start(Box<RunRequest>, Vec<usize>),
+    MeasureAll(usize),
+    Resume(usize, Box<Unfinished>),
+    SetLevels(Levels),
+    /// Anything else for its control thread.
+    Tell(Intent),
+    Speed(f64),
+    StopSlot,
+    /// Every slot of every board.
+    Stop,
+    Reset(Place),
+    /// A reset that also clears a runaway.
+    BatteryGone(Place),
+    CellChanged,
+    Maintain(MaintenanceDialog),
+    Quit,
+}
+
+/// The dialogs that look after a board.
+#[derive(Clone, Copy)]
+pub(crate) enum MaintenanceDialog {
+    Calibration,
+    Firmware,
+}

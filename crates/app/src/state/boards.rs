@@ -1,0 +1,207 @@
+//! The boards that the window has open, and which of their slots it is showing.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use cellbench_bench::{Bench, Connection, Intent, Options, RunRequest, Summary, Unfinished, View};
+use cellbench_engine::{Profile, Test};
+use eframe::egui::Context;
+
+use super::resume::ResumeOffer;
+use super::settings::{Recipe, Settings};
+use crate::plot::Plots;
+
+/// The cards change no faster than they can be read. Live plots ask for their own frames.
+const CARD_INTERVAL: Duration = Duration::from_millis(250);
+
+/// A slot of a board, both by index.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Place {
+    pub(crate) board: usize,
+    pub(crate) slot: usize,
+}
+
+impl Place {
+    /// The slot as users and the bench count it.
+    pub(crate) fn number(self) -> u8 {
+        self.slot as u8 + 1
+    }
+}
+
+/// What the window keeps for one slot.
+#[derive(Default)]
+pub(crate) struct SlotState {
+    pub(crate) view: View,
+    pub(crate) plots: Plots,
+    pub(crate) offer: ResumeOffer,
+    /// The settings that its run was started with.
+    pub(crate) recipe: Option<Recipe>,
+    /// The run whose fault has been reset.
+    pub(crate) dismissed: Option<Arc<Summary>>,
+}
+
+pub(crate) struct Board {
+    pub(crate) port: String,
+    pub(crate) bench: Bench,
+    /// Never empty.
+    pub(crate) slots: Vec<SlotState>,
+    /// A simulator's speed.
+    pub(crate) speed: f64,
+    /// What the control thread has been told.
+    auto_resume: bool,
+    /// Which of several boards from one scenario it is.
+    sibling: u64,
+}
+
+impl Board {
+    pub(crate) fn is_busy(&self) -> bool {
+        self.slots.iter().any(|state| state.view.busy)
+    }
+
+    /// The link and the board's own sensors, which every slot's view has alike.
+    pub(crate) fn view(&self) -> &View {
+        &self.slots[0].view
+    }
+
+    /// The slots that have a cell and no run.
+    pub(crate) fn waiting_slots(&self) -> Vec<usize> {
+        let waits = |view: &View| !view.busy && !view.empty && view.reading.is_some();
+        (0..self.slots.len()).filter(|&slot| waits(&self.slots[slot].view)).collect()
+    }
+
+    pub(crate) fn start(&mut self, slot: usize, mut request: Box<RunRequest>, recipe: Recipe) {
+        let Some(state) = self.slots.get_mut(slot) else { return };
+        state.plots.suit(!matches!(request.test, Test::Resistance(_) | Test::Manual(_)));
+        state.recipe = Some(recipe);
+        request.slot = slot as u8 + 1;
+        self.bench.send(Intent::Start(request));
+    }
+
+    pub(crate) fn resume(&mut self, run: Box<Unfinished>) {
+        if let Some(state) = self.slots.get_mut(usize::from(run.slot).wrapping_sub(1)) {
+            state.plots.suit(true);
+            state.recipe = None;
+            self.bench.send(Intent::Resume(run));
+        }
+    }
+
+    fn refresh(&mut self, ctx: &Context, settings: &Settings) {
+        let views = self.bench.views();
+        self.slots.resize_with(views.len(), SlotState::default);
+        if std::mem::replace(&mut self.auto_resume, settings.auto_resume) != settings.auto_resume {
+            self.bench.send(Intent::AutoResume(self.auto_resume));
+        }
+        for (slot, view) in views.into_iter().enumerate() {
+            let state = &mut self.slots[slot];
+            state.view = view;
+            if let Some(run) = state.offer.update(ctx, &state.view, settings) {
+                self.resume(Box::new(run));
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Boards {
+    pub(crate) list: Vec<Board>,
+    pub(crate) chosen: Place,
+    /// Whether every board's cards are shown, and not the chosen slot's plots.
+    pub(crate) overview: bool,
+}
+
+impl Boards {
+    /// Opens a port beside the others, or in place of the chosen board, and chooses it.
+    pub(crate) fn connect(&mut self, ctx: &Context, port: String, profile: &Profile, beside: bool) {
+        // A real port can be opened only once, and a simulator as often as one likes.
+        let open =
+            self.list.iter().position(|board| board.port == port && !port.starts_with("sim:"));
+        let is_served =
+            |view: &View| view.slot.is_some() && !matches!(view.connection, Connection::Failed(_));
+        if let Some(board) = open.filter(|&board| is_served(self.list[board].view())) {
+            self.chosen = Place { board, slot: 0 };
+            return;
+        }
+        let index = open.unwrap_or(if beside { self.list.len() } else { self.chosen.board });
+        self.disconnect(index);
+        let mut options = Options::default();
+        let ctx = ctx.clone();
+        while self.list.iter().any(|board| board.sibling == options.sibling) {
+            options.sibling += 1;
+        }
+        let bench = Bench::connect(&port, profile, &options, move || {
+            ctx.request_repaint_after(CARD_INTERVAL)
+        });
+        let slots = vec![SlotState::default()];
+        self.list.insert(
+            index,
+            Board { port, bench, slots, speed: 1.0, auto_resume: false, sibling: options.sibling },
+        );
+        self.chosen = Place { board: index, slot: 0 };
+        self.overview |= beside && self.list.len() > 1;
+    }
+
+    pub(crate) fn disconnect(&mut self, board: usize) {
+        if board >= self.list.len() {
+            return;
+        }
+        self.list.remove(board);
+        if self.chosen.board == board {
+            self.chosen = Place::default();
+        } else if self.chosen.board > board {
+            self.chosen.board -= 1;
+        }
+        self.overview &= self.list.len() > 1;
+    }
+
+    pub(crate) fn stop(&self) {
+        self.list.iter().for_each(|board| board.bench.stop());
+    }
+
+    pub(crate) fn refresh(&mut self, ctx: &Context, settings: &Settings) {
+        self.list.iter_mut().for_each(|board| board.refresh(ctx, settings));
+    }
+
+    pub(crate) fn is_busy(&self) -> bool {
+        self.list.iter().any(Board::is_busy)
+    }
+
+    pub(crate) fn board(&self) -> Option<&Board> {
+        self.list.get(self.chosen.board)
+    }
+
+    pub(crate) fn slot(&self) -> Option<&SlotState> {
+        self.board()?.slots.get(self.chosen.slot)
+    }
+
+    pub(crate) fn slot_mut(&mut self, place: Place) -> Option<&mut SlotState> {
+        self.list.get_mut(place.board)?.slots.get_mut(place.slot)
+    }
+
+    pub(crate) fn slots(&self) -> impl Iterator<Item = (Place, &SlotState)> {
+        self.list.iter().enumerate().flat_map(|(board, entry)| {
+            entry.slots.iter().enumerate().map(move |(slot, state)| (Place { board, slot }, state))
+        })
+    }
+
+    /// What to call some slots of one board. Empty while there is only one to mean.
+    pub(crate) fn name(&self, places: &[Place]) -> String {
+        let Some(&Place { board, .. }) = places.first() else { return String::new() };
+        let numbers: Vec<String> = places.iter().map(|place| place.number().to_string()).collect();
+        let slots = match (places.len(), self.list.get(board).map_or(1, |board| board.slots.len()))
+        {
+            (_, 1) => None,
+            (1, _) => Some(format!("slot {}", numbers[0])),
+            (named, all) if named == all => Some("all slots".to_owned()),
+            _ => Some(format!("slots {}", numbers.join(", "))),
+        };
+        let board = (self.list.len() > 1).then(|| format!("board {}", board + 1));
+        board.into_iter().chain(slots).collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl Drop for Boards {
+    /// Each is closed in turn, and none should run on while it waits for its own.
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

@@ -1,0 +1,155 @@
+//! The small pieces that every panel is made of.
+
+use cellbench_engine::Problem;
+use eframe::egui;
+use eframe::egui::{Align, Button, Color32, Layout, Response, RichText, TextEdit, Ui, vec2};
+
+use super::theme;
+use super::theme::palette;
+
+pub(crate) fn section(ui: &mut Ui, title: &str) -> Response {
+    ui.label(
+        RichText::new(title.to_uppercase())
+            .small()
+            .extra_letter_spacing(0.8)
+            .color(palette(ui).faint),
+    )
+}
+
+pub(crate) fn hint(ui: &mut Ui, text: impl Into<String>) -> Response {
+    ui.add(egui::Label::new(RichText::new(text).size(13.0).color(palette(ui).faint)).wrap())
+}
+
+pub(crate) fn problem(ui: &mut Ui, problem: &Problem) {
+    ui.add(
+        egui::Label::new(RichText::new(problem.to_string()).size(13.0).color(palette(ui).danger))
+            .wrap(),
+    );
+}
+
+/// The reasons to doubt a result, each in a box of its own.
+pub(crate) fn warnings(ui: &mut Ui, warnings: &[String]) {
+    let colour = palette(ui).warning;
+    let frame = egui::Frame::new()
+        .fill(colour.gamma_multiply(0.12))
+        .stroke((1.0, colour))
+        .corner_radius(theme::RADIUS)
+        .inner_margin(8.0);
+    for warning in warnings {
+        frame.show(ui, |ui| {
+            ui.set_width(ui.available_width());
+            ui.add(
+                egui::Label::new(
+                    RichText::new(format!("Warning: {warning}")).color(palette(ui).text),
+                )
+                .wrap(),
+            );
+        });
+    }
+}
+
+pub(crate) fn badge(ui: &mut Ui, text: &str, colour: Color32) -> Response {
+    ui.add_space(4.0);
+    let label = ui.label(RichText::new(text).small().color(colour));
+    ui.painter().rect_stroke(
+        label.rect.expand2(vec2(6.0, 3.0)),
+        theme::RADIUS,
+        (1.0, colour),
+        egui::StrokeKind::Inside,
+    );
+    ui.add_space(4.0);
+    label
+}
+
+pub(crate) fn filled(text: &str, fill: Color32) -> Button<'static> {
+    Button::new(RichText::new(text).size(16.0).color(Color32::WHITE))
+        .fill(fill)
+        .stroke(egui::Stroke::NONE)
+}
+
+/// The panel's one main button, across its width.
+pub(crate) fn primary(ui: &mut Ui, text: &str, enabled: bool) -> Response {
+    let size = vec2(ui.available_width(), theme::BIG_BUTTON);
+    ui.add_enabled_ui(enabled, |ui| ui.add_sized(size, filled(text, palette(ui).accent))).inner
+}
+
+/// A label with a short text field at the right, and what `parse` makes of the text.
+pub(crate) fn field<T>(
+    ui: &mut Ui,
+    label: &str,
+    text: &mut String,
+    placeholder: &str,
+    parse: impl Fn(&str) -> Result<T, Problem>,
+) -> Result<T, Problem> {
+    let colour = if parse(text).is_ok() { palette(ui).text } else { palette(ui).danger };
+    ui.horizontal(|ui| {
+        let name = ui.label(label);
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            ui.add(
+                TextEdit::singleline(text)
+                    .hint_text(placeholder)
+                    .desired_width(76.0)
+                    .text_color(colour)
+                    .margin(vec2(6.0, 4.0)),
+            )
+            .labelled_by(name.id);
+        });
+    });
+    parse(text).map_err(|problem| problem.within(label))
+}
+
+/// A text field across the panel, for a path.
+pub(crate) fn path_field(
+    ui: &mut Ui,
+    label: &str,
+    text: &mut String,
+    placeholder: &str,
+) -> Response {
+    let name = ui.label(label);
+    ui.add(
+        TextEdit::singleline(text)
+            .hint_text(placeholder)
+            .desired_width(f32::INFINITY)
+            .margin(vec2(6.0, 4.0)),
+    )
+    .labelled_by(name.id)
+}
+
+/// A result's one figure, with a remark beside it.
+pub(crate) fn headline(ui: &mut Ui, figure: &str, beside: &str) -> Response {
+    ui.horizontal_wrapped(|ui| {
+        ui.label(RichText::new(figure).monospace().size(30.0));
+        ui.label(RichText::new(beside).weak())
+    })
+    .inner
+}
+
+/// A label and a value at the two ends of a line.
+pub(crate) fn fact(ui: &mut Ui, label: &str, value: &str) {
+    egui::Sides::new().height(16.0).show(
+        ui,
+        |ui| ui.label(RichText::new(label).color(palette(ui).faint)),
+        |ui| ui.label(value),
+    );
+}
+
+/// Whether Enter was pressed in this text field.
+pub(crate) fn submitted(field: &Response) -> bool {
+    field.lost_focus() && field.ctx.input(|input| input.key_pressed(egui::Key::Enter))
+}
+
+/// A question in a box over the window.
+pub(crate) fn dialog<T>(
+    ctx: &egui::Context,
+    title: &str,
+    width: f32,
+    contents: impl FnOnce(&mut Ui) -> T,
+) -> egui::ModalResponse<T> {
+    let frame = egui::Frame::popup(&ctx.global_style()).inner_margin(2.0 * theme::GAP);
+    egui::Modal::new(egui::Id::unique(title)).frame(frame).show(ctx, |ui| {
+        ui.set_width(width);
+        ui.heading(title);
+        ui.add_space(theme::GAP);
+        contents(ui)
+    })
+}

@@ -1,0 +1,154 @@
+//! The control thread: it carries out the window's intents, polls the session and publishes its state.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use cellbench_engine::{Ending, Problem};
+use cellbench_record::History;
+use crossbeam_channel::Receiver;
+
+use super::view::Watcher;
+use super::{GAP_S, Intent, Sent, Shared};
+use crate::{Session, Summary, View};
+
+const PUBLISH_INTERVAL: Duration = Duration::from_millis(33);
+
+pub(super) struct ControlThread {
+    session: Session,
+    watchers: Vec<Watcher>,
+    /// The board's time at which the plots' axis is zero.
+    zero_s: f64,
+}
+
+impl ControlThread {
+    pub(super) fn new(session: Session) -> Self {
+        let watchers = session.stations().iter().map(Watcher::new).collect();
+        Self { watchers, zero_s: session.first().latest().at.seconds(), session }
+    }
+
+    /// Serves the window until it lets go, or for `once` until a run has ended. A panic on the way
+    /// becomes a fault, with everything off and the logs closed.
+    pub(super) fn run(
+        mut self,
+        shared: &Shared,
+        inbox: &Receiver<Sent>,
+        once: bool,
+        wake: &dyn Fn(),
+    ) {
+        let serve = AssertUnwindSafe(|| self.serve(shared, inbox, once, wake));
+        let Err(panic) = catch_unwind(serve) else { return };
+        let problem = self.session.wreck(&*panic);
+        let summaries: Vec<_> = std::iter::from_fn(|| self.session.take_finished()).collect();
+        // The port is free again before the window can ask for it.
+        drop(self);
+        for ((view, _), slot) in shared.lock().iter_mut().zip(1..) {
+            let summary = summaries.iter().find(|(own, _)| *own == slot);
+            view.wreck(problem.clone(), summary.map(|(_, summary)| summary.clone()));
+        }
+    }
+
+    fn serve(&mut self, shared: &Shared, inbox: &Receiver<Sent>, once: bool, wake: &dyn Fn()) {
+        let mut publish_at = Instant::now();
+        let slots = self.watchers.len();
+        while !shared.close.load(Ordering::Relaxed) {
+            for Sent { intent, presses } in inbox.try_iter().take(inbox.len()) {
+                // A stop from before the intent must not be taken for one after it.
+                self.session.heed_button();
+                if presses == shared.presses(&intent) {
+                    self.act(intent);
+                }
+            }
+            self.poll();
+            let over = once && self.watchers.iter().any(|watcher| watcher.view.last.is_some());
+            if (over
+                || Instant::now() >= publish_at
+                || self.watchers.iter().any(Watcher::is_filling_up))
+                && let Ok(mut state) = shared.state.try_lock()
+            {
+                if state.len() != slots {
+                    *state = (0..slots).map(|_| (View::default(), History::small(GAP_S))).collect();
+                }
+                for ((watcher, station), to) in
+                    self.watchers.iter_mut().zip(self.session.stations()).zip(&mut *state)
+                {
+                    watcher.publish(&self.session, station, to);
+                }
+                drop(state);
+                wake();
+                publish_at = Instant::now() + PUBLISH_INTERVAL;
+                if over {
+                    break;
+                }
+            }
+        }
+        self.session.close().ok();
+    }
+
+    fn watcher(&mut self, slot: u8) -> &mut Watcher {
+        let index = usize::from(slot).clamp(1, self.watchers.len()) - 1;
+        &mut self.watchers[index]
+    }
+
+    fn act(&mut self, intent: Intent) {
+        match intent {
+            Intent::Start(request) => self.begin(request.slot, |session| session.start(&request)),
+            Intent::Resume(run) => self.begin(run.slot, |session| session.resume(*run)),
+            Intent::AutoResume(on) => self.session.set_auto_resume(on),
+            Intent::Speed(speed) => self.session.set_speed(speed),
+            Intent::SetLevels(slot, levels) => {
+                self.watcher(slot).view.rejected = self.session.set_levels(slot, levels).err();
+            }
+            Intent::SetCurrent(current) => {
+                self.watcher(1).view.rejected = self.session.set_current(current).err()
+            }
+            Intent::MeasureWith(setup) => {
+                self.watcher(1).view.rejected =
+                    self.session.measure_with(setup.map(|setup| *setup)).err()
+            }
+            Intent::TryRelay(value) => {
+                self.watcher(1).view.rejected = self.session.try_relay(value).err()
+            }
+            Intent::Calibrate(slot, calibration) => {
+                self.watcher(slot).view.rejected =
+                    self.session.store_calibration(slot, calibration).err()
+            }
+            Intent::Select(position) => self.session.select(position),
+            Intent::Reset(slot) => self.session.reset_slot(slot),
+            Intent::BatteryGone(slot) => self.session.confirm_battery_gone(slot),
+            Intent::End(slot) => self.session.end_slot(slot),
+            Intent::Pause(slot) => {
+                self.watcher(slot).view.rejected = self.session.set_paused(slot, true).err()
+            }
+            Intent::Continue(slot) => {
+                self.watcher(slot).view.rejected = self.session.set_paused(slot, false).err()
+            }
+        }
+    }
+
+    fn begin(&mut self, slot: u8, start: impl FnOnce(&mut Session) -> Result<(), Problem>) {
+        if self
+            .session
+            .stations()
+            .iter()
+            .any(|station| station.slot().number() == slot && station.is_busy())
+        {
+            return;
+        }
+        let refusal = start(&mut self.session).err();
+        let simulated = self.session.simulated();
+        self.watcher(slot)
+            .begin(refusal.map(|problem| Summary::unstarted(Ending::refused(problem), simulated)));
+    }
+
+    fn poll(&mut self) {
+        self.session.poll();
+        let shift_s = self.session.clock_offset_s() - self.zero_s;
+        for (watcher, station) in self.watchers.iter_mut().zip(self.session.stations()) {
+            watcher.gather(station, shift_s);
+        }
+        while let Some((slot, summary)) = self.session.take_finished() {
+            self.watcher(slot).finish(summary);
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! The disk's part in starting a run or taking one up again. Nothing is energised before it is done.
+
+use std::time::Duration;
+
+use cellbench_engine::{
+    Calibration, Checkpoint, Event, Problem, Profile, Readings, Run, Slot, Test,
+};
+use cellbench_protocol::Holder;
+use cellbench_record::{Log, own_columns};
+use serde_json::{Map, Value, json};
+
+use super::summary::merged;
+use crate::storage::unfinished::serial_of;
+use crate::{Losses, RunRequest, SlotResult, SourceSetup, Unfinished};
+
+/// Where a run is taking place.
+pub(crate) struct RunSite<'a> {
+    pub(crate) slot: &'a Slot,
+    pub(crate) readings: &'a Readings,
+    pub(crate) virtual_time: bool,
+    pub(crate) losses: Losses,
+    /// The monitor that measures the pack, if there is one.
+    pub(crate) measured_by: Option<SourceSetup>,
+    pub(crate) calibration: Option<Calibration>,
+}
+
+/// A log that is ready for its run.
+pub(crate) struct Opened {
+    pub(crate) test: Test,
+    pub(crate) profile: Profile,
+    pub(crate) input: Option<Holder>,
+    /// The metadata that does not change.
+    pub(crate) about: Value,
+    pub(crate) log: Log,
+    /// Where an earlier run in it was cut off.
+    pub(crate) from: Option<Break>,
+}
+
+pub(crate) struct Break {
+    pub(crate) checkpoint: Checkpoint,
+    pub(crate) events: Vec<Event>,
+    pub(crate) gap_s: f64,
+    pub(crate) last_v: f64,
+}
+
+/// Passes the start checks, and returns the work of making the log.
+pub(crate) fn new_log(
+    request: &RunRequest,
+    site: &RunSite<'_>,
+) -> Result<impl FnOnce() -> Result<Opened, Problem> + Send + use<>, Problem> {
+    let RunSite { slot, readings, .. } = *site;
+    let RunRequest { test, profile, input, out, .. } = request.clone();
+    let run = Run::start(&test, &profile, slot, readings)?;
+    let board = slot.board();
+    let started = jiff::ZonedDateTime::now();
+    let about = json!({
+        "software": concat!("cellbench ", env!("CARGO_PKG_VERSION")),
+        "simulated": board.is_simulated(),
+        "started": started.strftime("%Y-%m-%dT%H:%M:%S%.3f%:z").to_string(),
+        "name": request.name.trim(),
+        "profile": profile,
+        "board": {
+            "kind": board.board,
+            "serial": serial_of(board),
+            "firmware": board.firmware,
+            "sensor": board.sensor,
+            "slot": slot.number(),
+            "input": slot.input(readings.input).map(|input| input.holder),
+            "sample_period_s": slot.period_s(),
+        },
+        "measured_by": site.measured_by,
+        "calibration": site.calibration,
+    });
+    let about = Value::Object(merged([json!(test), about]));
+    let prefix = if board.is_simulated() { "sim " } else { "" };
+    let place = if board.slots > 1 { format!("slot {} ", slot.number()) } else { String::new() };
+    let label = format!("{prefix}{place}{} {} {}", test.name(), request.name, profile.name);
+    let columns = own_columns(slot);
+    let extras = merged([about.clone(), unfinished(&run, &[])]);
+    Ok(move || {
+        let log = Log::create(&out, &label, &started, &columns, extras)?;
+        Ok(Opened { test, profile, input, about, log, from: None })
+    })
+}
+
+/// Opens the log of a run that was cut off. `least_gap` is how long it is known to have been off,
+/// which on a virtual clock is more than the wall clock shows.
+pub(crate) fn old_log(
+    cut: Unfinished,
+    slot: &Slot,
+    least_gap: Duration,
+) -> Result<Opened, Problem> {
+    let Unfinished { log, test, profile, input, mut checkpoint, events, extras: about, .. } = cut;
+    if about["board"]["serial"] != serial_of(slot.board()) {
+        let cause =
+            format!("That run was on the board with serial number {}.", about["board"]["serial"]);
+        return Err(Problem::new(cause, "Connect that board, or start a new run."));
+    }
+    let (log, last) = Log::reopen(&log)?;
+    checkpoint.catch_up(&last.sample, &last.totals, last.step);
+    let now_s = jiff::Timestamp::now().as_millisecond() as f64 / 1e3;
+    let gap_s = (now_s - log.unix_origin_s() - checkpoint.time_s()).max(least_gap.as_secs_f64());
+    let from = Some(Break { checkpoint, events, gap_s, last_v: last.sample.voltage_v });
+    Ok(Opened { test, profile, input, about, log, from })
+}
+
+/// Totals and limits mean the same only through the same instruments.
+pub(crate) fn check_same_instruments(about: &Value, site: &RunSite<'_>) -> Result<(), Problem> {
+    if about["calibration"] != json!(site.calibration) {
+        return Err(Problem::new(
+            "The board's calibration has changed since that run began.",
+            "Start a new run.",
+        ));
+    }
+    // An adapter may come back under another name.
+    let mapping = |mut setup: Value| {
+        let kinds = setup.as_object_mut().into_iter().flat_map(Map::values_mut);
+        kinds.filter_map(Value::as_object_mut).for_each(|keys| drop(keys.remove("port")));
+        setup
+    };
+    let then = mapping(about["measured_by"].clone());
+    let now = mapping(json!(site.measured_by));
+    let name = |setup: &Value| match setup {
+        _ if setup.get("maq20").is_some() => "a MAQ20",
+        _ if setup.get("can").is_some() => "a BMS",
+        _ => "the board's own taps",
+    };
+    if then == now {
+        return Ok(());
+    }
+    let with = if name(&then) == name(&now) { "another mapping" } else { name(&now) };
+    Err(Problem::new(
+        format!(
+            "That run was measured with {}, and would now be measured with {with}.",
+            name(&then)
+        ),
+        "Set the instrument up as it was (--maq20 or --can), or start a new run.",
+    ))
+}
+
+/// The metadata of a run that is still going on.
+pub(crate) fn unfinished(run: &Run, results: &[SlotResult]) -> Value {
+    let results: Vec<Value> = results.iter().map(SlotResult::to_json).collect();
+    json!({
+        "outcome": "running",
+        "reason": "",
+        "results": results,
+        "warnings": run.warnings(),
+        "events": run.events(),
+        "checkpoint": run.checkpoint(),
+    })
+}

@@ -1,0 +1,9 @@
+//! Ports and the bytes that cross them. Nothing here knows a protocol.
+
+pub(crate) mod link;
+pub(crate) mod ports;
+#[cfg(unix)]
+pub(crate) mod pty;
+pub(crate) mod serial;
+pub(crate) mod simulator;
+pub(crate) mod speed;

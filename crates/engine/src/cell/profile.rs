@@ -1,0 +1,248 @@
+//! What the user says a cell is.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Chemistry, Problem, text};
+
+macro_rules! built_in {
+    ($($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../../../assets/profiles/", $name, ".toml")))),*]
+    };
+}
+
+const BUILT_IN: &[(&str, &str)] = built_in!(
+    "alkaline-aa",
+    "nimh-aa",
+    "nimh-aaa",
+    "nmc-18650",
+    "nmc-21700",
+    "lfp-18650",
+    "lipo-1250",
+    "usb-bank"
+);
+
+/// The file: only chemistry and capacity are needed.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    name: Option<String>,
+    chemistry: Chemistry,
+    capacity_ah: f64,
+    floor_v: Option<f64>,
+    cutoff_v: Option<f64>,
+    charge_v: Option<f64>,
+    max_discharge_a: Option<f64>,
+    max_charge_a: Option<f64>,
+    discharge_isolate_c: Option<f64>,
+    charge_isolate_c: Option<f64>,
+    storage_v: Option<f64>,
+    discharge_hold_c: Option<f64>,
+    charge_hold_c: Option<f64>,
+    max_charge_ohm: Option<f64>,
+    good_ohm: Option<f64>,
+    worn_ohm: Option<f64>,
+}
+
+/// How far a hold temperature must be below its isolation temperature.
+const HOLD_GAP_K: f64 = 2.0;
+
+/// A kind of cell and its limits. `docs/getting-started/profiles.md` describes the file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "File")]
+#[non_exhaustive]
+pub struct Profile {
+    /// What to call it.
+    pub name: String,
+    /// Its chemistry.
+    pub chemistry: Chemistry,
+    /// Its rated capacity.
+    pub capacity_ah: f64,
+    /// The voltage that it must never be pulled below, even by a pulse.
+    pub floor_v: f64,
+    /// The voltage at which it is empty under a steady load.
+    pub cutoff_v: f64,
+    /// The voltage that it must never be charged above.
+    pub charge_v: f64,
+    /// The most current that it may give.
+    pub max_discharge_a: f64,
+    /// The most current that it may take; zero if it is not rechargeable.
+    pub max_charge_a: f64,
+    /// The temperature at which a discharge is cut off.
+    pub discharge_isolate_c: f64,
+    /// The temperature at which a charge is cut off.
+    pub charge_isolate_c: f64,
+    /// The voltage at which it is best stored.
+    pub storage_v: f64,
+    /// The temperature that a discharge is kept under, by lowering its current.
+    pub discharge_hold_c: f64,
+    /// The same for a charge.
+    pub charge_hold_c: f64,
+    /// The highest resistance at which a nickel cell is charged.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_charge_ohm: Option<f64>,
+    /// The highest resistance of a good cell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub good_ohm: Option<f64>,
+    /// The highest resistance of a worn but usable cell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worn_ohm: Option<f64>,
+}
+
+impl Profile {
+    /// The names of the built-in profiles.
+    pub fn built_in_names() -> Vec<&'static str> {
+        BUILT_IN.iter().map(|(name, _)| *name).collect()
+    }
+
+    /// The built-in profile of that name.
+    pub fn built_in(name: &str) -> Result<Self, Problem> {
+        match BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+            Some((_, file)) => Self::parse(file.as_bytes()),
+            None => Err(Problem::new(
+                format!("There is no cell profile called `{name}`."),
+                text::suggest(name, &Self::built_in_names()),
+            )),
+        }
+    }
+
+    /// Reads and checks a profile file.
+    pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
+        text::from_toml(bytes, <Self as TryFrom<File>>::try_from)
+    }
+
+    /// The profile as a file.
+    pub fn to_toml(&self) -> String {
+        toml::to_string(self).unwrap_or_default()
+    }
+
+    /// The voltage at which a full cell rests.
+    pub(crate) fn full_v(&self) -> f64 {
+        match self.chemistry {
+            Chemistry::Alkaline => 1.6,
+            Chemistry::Nimh | Chemistry::Nicd => 1.42,
+            _ => self.charge_v,
+        }
+    }
+
+    /// A lithium cell a little under its floor can be precharged. One under 2 V may have grown
+    /// copper inside, and one near 1.5 V may be no lithium cell at all.
+    pub(crate) fn lowest_chargeable_v(&self) -> f64 {
+        if self.chemistry.is_lithium() { (self.floor_v - 0.5).max(1.9) } else { self.floor_v }
+    }
+
+    /// Returns the most charge current.
+    pub(crate) fn check_rechargeable(&self) -> Result<f64, Problem> {
+        if self.max_charge_a > 0.0 {
+            return Ok(self.max_charge_a);
+        }
+        Err(Problem::new(
+            format!("\"{}\" is not rechargeable, and charging it could make it burst.", self.name),
+            "Charge only a rechargeable cell, under its own profile.",
+        ))
+    }
+
+    /// Lowers both isolation temperatures to `celsius`, and the hold temperatures with them.
+    pub(crate) fn limit_temperature(&mut self, celsius: f64) {
+        for (isolate_c, hold_c) in [
+            (&mut self.discharge_isolate_c, &mut self.discharge_hold_c),
+            (&mut self.charge_isolate_c, &mut self.charge_hold_c),
+        ] {
+            *isolate_c = isolate_c.min(celsius);
+            *hold_c = hold_c.min(*isolate_c - HOLD_GAP_K);
+        }
+    }
+
+    /// The highest voltage at which a cell of this kind can be found.
+    pub fn highest_v(&self) -> f64 {
+        self.charge_v + self.chemistry.voltages().slack
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Problem> {
+        let check = Problem::check_range;
+        let usual = self.chemistry.voltages();
+        let lithium = self.chemistry.is_lithium();
+        let lowest = if lithium { usual.floor.min(2.5) } else { 0.2 };
+        check("capacity_ah", self.capacity_ah, 0.001..=1000.0)?;
+        check("charge_v", self.charge_v, usual.cutoff..=usual.highest_charge)?;
+        check("floor_v", self.floor_v, lowest..=self.charge_v)?;
+        check("cutoff_v", self.cutoff_v, self.floor_v..=self.charge_v)?;
+        check("max_discharge_a", self.max_discharge_a, 0.001..=1000.0)?;
+        check("max_charge_a", self.max_charge_a, 0.0..=1000.0)?;
+        if self.max_charge_a > 0.0 && !self.chemistry.is_rechargeable() {
+            let cause = "`max_charge_a` is set for a chemistry that must never be charged.";
+            return Err(Problem::new(cause, "Remove it, or correct `chemistry`."));
+        }
+        check("discharge_isolate_c", self.discharge_isolate_c, 20.0..=60.0)?;
+        check(
+            "charge_isolate_c",
+            self.charge_isolate_c,
+            20.0..=if self.chemistry.is_nickel() { 60.0 } else { 45.0 },
+        )?;
+        check(
+            "discharge_hold_c",
+            self.discharge_hold_c,
+            10.0..=self.discharge_isolate_c - HOLD_GAP_K,
+        )?;
+        check("charge_hold_c", self.charge_hold_c, 10.0..=self.charge_isolate_c - HOLD_GAP_K)?;
+        check("storage_v", self.storage_v, self.floor_v..=self.charge_v)?;
+        check("max_charge_ohm", self.max_charge_ohm.unwrap_or(1.0), 0.001..=1000.0)?;
+        match (self.good_ohm, self.worn_ohm) {
+            (None, None) => Ok(()),
+            (Some(good), Some(worn)) => {
+                check("good_ohm", good, 0.0001..=1000.0)?;
+                check("worn_ohm", worn, good..=1000.0)
+            }
+            _ => Err(Problem::new(
+                "Only one of `good_ohm` and `worn_ohm` is set.",
+                "Set both or neither.",
+            )),
+        }
+    }
+}
+
+impl TryFrom<File> for Profile {
+    type Error = Problem;
+
+    fn try_from(file: File) -> Result<Self, Problem> {
+        let chemistry = file.chemistry;
+        let usual = file.chemistry.voltages();
+        let one_c = file.capacity_ah;
+        let (charge_hold_c, charge_isolate_c): (f64, f64) =
+            if chemistry.is_nickel() { (43.3, 48.9) } else { (38.0, 40.6) };
+        let charge_isolate_c = file.charge_isolate_c.unwrap_or(charge_isolate_c);
+        let discharge_isolate_c = file.discharge_isolate_c.unwrap_or(60.0);
+        let floor_v = file.floor_v.unwrap_or(usual.floor);
+        let charge_v = file.charge_v.unwrap_or(usual.charge);
+        let profile = Self {
+            name: file.name.unwrap_or_else(|| format!("{one_c} Ah cell")),
+            chemistry,
+            capacity_ah: one_c,
+            floor_v,
+            cutoff_v: file.cutoff_v.unwrap_or(usual.cutoff.max(floor_v)),
+            charge_v,
+            storage_v: file.storage_v.unwrap_or(usual.storage.max(floor_v).min(charge_v)),
+            max_discharge_a: file.max_discharge_a.unwrap_or(one_c),
+            max_charge_a: file.max_charge_a.unwrap_or(if chemistry.is_rechargeable() {
+                one_c / 2.0
+            } else {
+                0.0
+            }),
+            discharge_isolate_c,
+            discharge_hold_c: file
+                .discharge_hold_c
+                .unwrap_or((discharge_isolate_c - HOLD_GAP_K).min(48.9)),
+            charge_isolate_c,
+            charge_hold_c: file
+                .charge_hold_c
+                .unwrap_or(charge_hold_c.min(charge_isolate_c - HOLD_GAP_K)),
+            // About the least that a used alkaline cell of the same size has.
+            max_charge_ohm: file.max_charge_ohm.or(chemistry
+                .is_nickel()
+                .then(|| (180.0 * (2.0 / one_c).powf(0.35)).round() / 1e3)),
+            good_ohm: file.good_ohm,
+            worn_ohm: file.worn_ohm,
+        };
+        profile.check()?;
+        Ok(profile)
+    }
+}

@@ -1,0 +1,337 @@
+//! Writes the built-in procedures as programs, and checks every step against cell and board.
+
+use super::{Capacity, Charge, Cycle, Drive, Op, Program, Role, Step, Storage, Until};
+use crate::quantity::{Current, Load, amps};
+use crate::safety::guards::precharge::Precharge;
+use crate::safety::guards::time_limit::{TimeLimit, check_seconds};
+use crate::{Capabilities, Direction, Problem, Profile};
+
+/// The least current that a stage can hold.
+const LEAST_A: f64 = 0.005;
+/// Below this rate a nickel cell shows no usable peak, and is charged on a timer.
+pub(super) const FAST_NICKEL_C: f64 = 0.3;
+/// A nickel cell is not charged faster unless the user asks for it.
+const FASTEST_NICKEL_C: f64 = 1.0;
+/// Between a charge and the discharge that measures it, for the cell to relax and cool.
+const REST_S: f64 = 600.0;
+const LEAKS: &str =
+    "Check the profile's capacity. If it is right, the cell leaks inside: recycle it.";
+
+pub(crate) struct ProgramWriter<'a> {
+    pub(crate) profile: &'a Profile,
+    capabilities: Option<&'a Capabilities>,
+    pub(crate) program: Program,
+}
+
+impl<'a> ProgramWriter<'a> {
+    /// With no bench, only the cell's limits are checked.
+    pub(crate) fn new(profile: &'a Profile, capabilities: Option<&'a Capabilities>) -> Self {
+        Self { profile, capabilities, program: Program::default() }
+    }
+
+    pub(crate) fn push(&mut self, step: Step) {
+        self.program.ops.push(Op::Do(step));
+    }
+
+    /// The most current that may go this way, and what sets it.
+    pub(crate) fn most_a(&self, direction: Direction) -> Result<(f64, String), Problem> {
+        let cell_a = match direction {
+            Direction::Discharge => self.profile.max_discharge_a,
+            Direction::Charge => self.profile.check_rechargeable()?,
+        };
+        let path =
+            self.capabilities.map(|capabilities| capabilities.path(direction)).transpose()?;
+        Ok(match path.map(|path| path.most_a) {
+            Some(board_a) if board_a < cell_a => (board_a, "this board".into()),
+            _ => (cell_a, format!("\"{}\"", self.profile.name)),
+        })
+    }
+
+    fn check_amps(&self, direction: Direction, value: f64, what: &str) -> Result<f64, Problem> {
+        let (most_a, whose) = self.most_a(direction)?;
+        if value > most_a * 1.0001 {
+            Err(Problem::new(
+                format!("{what} is too much for {whose}."),
+                format!("Stay at or under {}.", amps(most_a)),
+            ))
+        } else if value >= LEAST_A {
+            Ok(value)
+        } else {
+            Err(Problem::new(
+                format!("{what} is too small."),
+                format!("Use at least {}.", amps(LEAST_A)),
+            ))
+        }
+    }
+
+    /// A current that was given is checked. The default is lowered to fit.
+    pub(crate) fn amps(
+        &self,
+        direction: Direction,
+        given: Option<Current>,
+        default_c: f64,
+    ) -> Result<f64, Problem> {
+        let value = match given {
+            Some(current) => current.amps(self.profile.capacity_ah),
+            None => {
+                (default_c * self.profile.capacity_ah).max(LEAST_A).min(self.most_a(direction)?.0)
+            }
+        };
+        self.check_amps(direction, value, &format!("A current of {}", amps(value)))
+    }
+
+    /// `lowest_v` is where a constant power needs the most current.
+    pub(crate) fn drive(
+        &self,
+        direction: Direction,
+        load: Load,
+        lowest_v: f64,
+    ) -> Result<Drive, Problem> {
+        let at = |volts: f64, current_a: f64| {
+            self.check_amps(
+                direction,
+                current_a,
+                &format!("{load}, which is {} at {volts} V,", amps(current_a)),
+            )
+        };
+        match load {
+            Load::Current(current) => {
+                Ok(Drive::Amps(direction, self.amps(direction, Some(current), 0.0)?))
+            }
+            Load::Watts(watts) => {
+                at(lowest_v, watts / lowest_v).map(|_| Drive::Watts(direction, watts))
+            }
+            Load::Ohms(ohms) => {
+                at(self.profile.full_v(), self.profile.full_v() / ohms).map(|_| Drive::Ohms(ohms))
+            }
+        }
+    }
+
+    pub(crate) fn volts(&self, what: &str, volts: f64) -> Result<f64, Problem> {
+        let Profile { name, floor_v, charge_v, .. } = self.profile;
+        if (*floor_v..=*charge_v).contains(&volts) {
+            return Ok(volts);
+        }
+        Err(Problem::new(
+            format!("{what} of {volts} V does not suit \"{name}\"."),
+            format!("Give {floor_v} V to {charge_v} V."),
+        ))
+    }
+
+    pub(crate) fn finish(mut self, time_limit_s: Option<f64>) -> Result<Program, Problem> {
+        self.program.time_limit = TimeLimit::checked(time_limit_s)?;
+        Ok(self.program)
+    }
+
+    fn rest(&mut self, seconds: f64) {
+        self.push(Step::new("Rest", Drive::Rest, Until::after(seconds)));
+    }
+
+    /// A charge that is the whole test. On a board made for it, that is a fast one, by default at
+    /// all that cell and board can take.
+    pub(crate) fn sole_charge(&mut self, settings: &Charge) -> Result<(), Problem> {
+        if settings.slow || !self.capabilities.is_some_and(Capabilities::charges_fast) {
+            return self.charge(settings);
+        }
+        let rate =
+            if self.profile.chemistry.is_nickel() { FASTEST_NICKEL_C } else { f64::INFINITY };
+        let current = Some(Current::Amps(self.amps(Direction::Charge, settings.current, rate)?));
+        self.charge(&Charge { current, ..settings.clone() })?;
+        for op in &mut self.program.ops {
+            if let Op::Do(step) = op {
+                step.fast = true;
+            }
+        }
+        Ok(())
+    }
+
+    fn charge(&mut self, settings: &Charge) -> Result<(), Problem> {
+        self.profile.check_rechargeable()?;
+        let lithium = self.profile.chemistry.is_lithium();
+        let misplaced = if lithium {
+            settings.slow
+        } else {
+            settings.voltage_v.is_some() || settings.end_current.is_some()
+        };
+        if misplaced {
+            let cause = "A slow charge is for nickel cells, and a voltage or end current for lithium cells.";
+            return Err(Problem::new(cause, "Leave that setting out."));
+        }
+        if lithium { self.lithium(settings) } else { self.nickel(settings) }
+    }
+
+    /// The current at which a lithium charge at `current_a` ends.
+    pub(crate) fn end_amps(&self, settings: &Charge, current_a: f64) -> Result<f64, Problem> {
+        let capacity_ah = self.profile.capacity_ah;
+        let end_a = settings
+            .end_current
+            .map_or((capacity_ah / 20.0).min(current_a / 2.0), |end| end.amps(capacity_ah));
+        if !(0.002..current_a).contains(&end_a) {
+            let cure = format!(
+                "Give at least 2 mA, and less than the charge current of {}.",
+                amps(current_a)
+            );
+            return Err(Problem::new(
+                format!("An end current of {} cannot be reached.", amps(end_a)),
+                cure,
+            ));
+        }
+        Ok(end_a)
+    }
+
+    fn lithium(&mut self, settings: &Charge) -> Result<(), Problem> {
+        let capacity_ah = self.profile.capacity_ah;
+        let current_a = self.amps(Direction::Charge, settings.current, 0.5)?;
+        let volts =
+            self.volts("A charge voltage", settings.voltage_v.unwrap_or(self.profile.charge_v))?;
+        let end_a = self.end_amps(settings, current_a)?;
+        let precharge = Precharge::of(self.profile);
+        let gentle = Drive::Amps(Direction::Charge, current_a.min(precharge.amps));
+        self.push(Step::new("Precharge", gentle, Until::above(precharge.until_v.min(volts))));
+        self.push(Step {
+            deadline: Some((3600.0 * (4.0 * capacity_ah / current_a + 1.0), LEAKS)),
+            ..Step::new(
+                "Constant current",
+                Drive::Amps(Direction::Charge, current_a),
+                Until::above(volts),
+            )
+        });
+        let until = Until { below_a: Some(end_a), ..Until::default() };
+        self.push(Step {
+            role: Role::Fill,
+            deadline: Some((5.0 * 3600.0, LEAKS)),
+            ..Step::new(
+                "Constant voltage",
+                Drive::Hold { volts, out_a: 0.0, in_a: current_a },
+                until,
+            )
+        });
+        Ok(())
+    }
+
+    fn nickel(&mut self, settings: &Charge) -> Result<(), Problem> {
+        let current_a =
+            self.amps(Direction::Charge, settings.current, if settings.slow { 0.1 } else { 0.5 })?;
+        let rate = current_a / self.profile.capacity_ah;
+        if settings.slow && rate >= FAST_NICKEL_C {
+            return Err(Problem::new(
+                format!("{} is too much for a slow charge.", amps(current_a)),
+                "Stay under 0.3C.",
+            ));
+        }
+        // A timed charge puts in 140 %. A fast one has ended on its capacity limit before that.
+        let timed = rate < FAST_NICKEL_C;
+        let name = if timed { "Timed charge" } else { "Fast charge" };
+        self.push(Step {
+            role: Role::Fill,
+            timed,
+            ..Step::new(
+                name,
+                Drive::Amps(Direction::Charge, current_a),
+                Until::after(1.4 * 3600.0 / rate),
+            )
+        });
+        Ok(())
+    }
+
+    fn discharge(
+        &mut self,
+        load: Option<Load>,
+        default_c: f64,
+        cutoff_v: Option<f64>,
+    ) -> Result<Step, Problem> {
+        let cutoff_v = self.volts("A cut-off", cutoff_v.unwrap_or(self.profile.cutoff_v))?;
+        let full_v = self.profile.full_v();
+        if cutoff_v >= full_v && self.profile.chemistry.is_rechargeable() {
+            return Err(Problem::new(
+                format!(
+                    "A cut-off of {cutoff_v} V leaves nothing to discharge: a full cell rests at {full_v} V."
+                ),
+                "Give a lower cut-off.",
+            ));
+        }
+        let drive = match load {
+            Some(load) => self.drive(Direction::Discharge, load, cutoff_v)?,
+            None => {
+                Drive::Amps(Direction::Discharge, self.amps(Direction::Discharge, None, default_c)?)
+            }
+        };
+        Ok(Step { role: Role::Measure, ..Step::new("Discharge", drive, Until::below(cutoff_v)) })
+    }
+
+    pub(crate) fn capacity(&mut self, settings: &Capacity) -> Result<(), Problem> {
+        if let Some(charge) = &settings.charge_first {
+            self.charge(charge)?;
+            self.rest(REST_S);
+        }
+        let mut step = self.discharge(settings.load, 0.2, settings.cutoff_v)?;
+        if let Some(share) = settings.pulse_every {
+            check_share("between pulses", share)?;
+            step.pulse_every_ah = Some(share * self.profile.capacity_ah);
+        }
+        self.push(step);
+        if settings.then_storage {
+            self.rest(60.0);
+            self.storage(&Storage::default())?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn storage(&mut self, settings: &Storage) -> Result<(), Problem> {
+        let out_a = self.amps(Direction::Discharge, settings.current, 0.5)?;
+        let in_a = self.amps(Direction::Charge, settings.current, 0.5)?;
+        let volts =
+            self.volts("A storage voltage", settings.target_v.unwrap_or(self.profile.storage_v))?;
+        if volts > self.profile.full_v() {
+            let cure = format!("Give at most {} V.", self.profile.full_v());
+            return Err(Problem::new(format!("No such cell rests at {volts} V."), cure));
+        }
+        // At C/50 the drop inside a cell is a few millivolts, so it rests where it was held.
+        let until = Until {
+            below_a: Some((self.profile.capacity_ah / 50.0).max(0.002)),
+            ..Until::after(24.0 * 3600.0)
+        };
+        self.rest(10.0);
+        let from = self.program.ops.len() + 1;
+        self.program.ops.push(Op::SkipIfAt { to: from + 1, volts });
+        self.push(Step::new("To storage voltage", Drive::Hold { volts, out_a, in_a }, until));
+        self.rest(300.0);
+        self.program.ops.push(Op::Settle { from, volts });
+        Ok(())
+    }
+
+    pub(crate) fn cycle(&mut self, settings: &Cycle) -> Result<(), Problem> {
+        if !(1..=100_000).contains(&settings.cycles) {
+            return Err(Problem::new(
+                format!("{} cycles cannot be run.", settings.cycles),
+                "Give 1 to 100000.",
+            ));
+        }
+        settings.until_share.map_or(Ok(()), |share| check_share("to stop at", share))?;
+        let from = self.program.ops.len();
+        let rest_s = check_seconds("A rest", settings.rest_s)?;
+        self.program.ops.push(Op::NewCycle);
+        self.charge(&settings.charge)?;
+        self.rest(rest_s);
+        let discharge = self.discharge(settings.load, 0.5, settings.cutoff_v)?;
+        self.push(discharge);
+        self.rest(rest_s);
+        self.program.ops.push(Op::Again {
+            from,
+            times: settings.cycles,
+            cycle: true,
+            fade: settings.until_share,
+        });
+        if settings.then_storage { self.storage(&Storage::default()) } else { Ok(()) }
+    }
+}
+
+fn check_share(what: &str, share: f64) -> Result<(), Problem> {
+    if (0.01..=1.0).contains(&share) {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!("The share {what} cannot be {} %.", share * 100.0),
+        "Give 1% to 100%.",
+    ))
+}

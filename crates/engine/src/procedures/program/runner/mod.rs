@@ -1,0 +1,367 @@
+//! Holds one step of a program: it gives the actuator its set point, under the guards, until one
+//! of the step's ends is reached.
+
+mod bounds;
+mod ends;
+mod pulses;
+
+use bounds::StepBounds;
+pub(super) use ends::End;
+
+use super::Step;
+use crate::control::actuator::Actuator;
+use crate::control::fast_charge::Derating;
+use crate::control::set_point::OperatingPoint;
+use crate::control::thermal::{DERATED_SHARE, ThermalControl, ThermalVerdict};
+use crate::procedures::cursor::Cursor;
+use crate::procedures::resistance::passing::PassingPulse;
+use crate::quantity::amps;
+use crate::results::ledger::Ledger;
+use crate::safety::guards::nickel_full;
+use crate::safety::guards::nickel_full::{NickelCell, NickelPeak};
+use crate::safety::guards::no_current::{CurrentPath, NoCurrent};
+use crate::safety::guards::precharge::Precharge;
+use crate::safety::guards::thermal_pause::ThermalPause;
+use crate::safety::{faults, sensors};
+use crate::{ChargeEnd, Demand, Direction, Problem, Profile, Readings, SetPoint, Slot};
+
+/// A bench that has given no measurement at its set point for this long is not obeying.
+const UNANSWERED_S: f64 = 5.0;
+/// A cell is known to have been under its limit once it has been this far under, clear of noise.
+const COOL_K: f64 = 0.5;
+/// A current that has been short of what was asked for this long will not get there, and the
+/// step's time runs all the same. After the second time the user is told.
+const SHORT_AND_UNDER_WAY_S: f64 = 0.2;
+const SHORT_AND_TOLD_S: f64 = 5.0;
+
+/// What a step runs on, and what outlives it.
+pub(super) struct StepContext {
+    pub(super) slot: Slot,
+    pub(super) profile: Profile,
+    pub(super) thermal: ThermalControl,
+    pub(super) actuator: Box<dyn Actuator>,
+    pub(super) nickel: NickelPeak,
+}
+
+/// One batch, as a step sees it.
+#[derive(Clone, Copy)]
+pub(super) struct Tick<'a> {
+    pub(super) readings: &'a Readings,
+    /// The time since the last batch.
+    pub(super) span_s: f64,
+    /// True once a second.
+    pub(super) second: bool,
+}
+
+#[expect(clippy::large_enum_variant, reason = "a box would be allocated at every control step")]
+pub(super) enum Progress {
+    Go(Demand),
+    End(End),
+}
+
+pub(super) struct StepRunner {
+    step: Step,
+    bounds: StepBounds,
+    pause: ThermalPause,
+    no_current: NoCurrent,
+    pulse: Option<PassingPulse>,
+    /// Means over about a second.
+    pub(super) smooth: OperatingPoint,
+    /// The voltage when no current last flowed.
+    rested_v: f64,
+    /// Whether the cell has been under this step's isolation temperature.
+    was_cool: bool,
+    /// Whether the current has come up, from when on the step's time counts.
+    under_way: bool,
+    /// For how long there has been no measurement, and less current than was asked for.
+    unmeasured_s: f64,
+    short_s: f64,
+    /// What has lowered the current so far.
+    deratings: Vec<Derating>,
+}
+
+impl StepRunner {
+    /// `going` is the direction in which current is flowing, if this step takes over from the last.
+    pub(super) fn new(
+        step: &Step,
+        context: &mut StepContext,
+        now: OperatingPoint,
+        going: Option<Direction>,
+    ) -> Self {
+        let capabilities = context.slot.capabilities();
+        let bounds = StepBounds::of(step, &context.profile, capabilities, now.volts, going);
+        if bounds.direction.is_some() {
+            let c_rate = bounds.most_a / context.profile.capacity_ah;
+            context.nickel.begin_step(bounds.is_charging().then_some(c_rate));
+        }
+        context.thermal.begin(bounds.thermal, going.is_some());
+        let path = CurrentPath::Regulated(bounds.direction.unwrap_or(Direction::Discharge));
+        Self {
+            step: step.clone(),
+            bounds,
+            pause: ThermalPause::new(step.fast),
+            no_current: NoCurrent::new(path, capabilities),
+            pulse: None,
+            smooth: now,
+            rested_v: now.volts,
+            was_cool: false,
+            under_way: going.is_some(),
+            unmeasured_s: 0.0,
+            short_s: 0.0,
+            deratings: Vec::new(),
+        }
+    }
+
+    pub(super) fn written_step(&self) -> &Step {
+        &self.step
+    }
+
+    /// Which way its current goes; `None` for a rest.
+    pub(super) fn direction(&self) -> Option<Direction> {
+        self.bounds.direction
+    }
+
+    /// Whether the temperature or the cell has held the current under what was set.
+    pub(super) fn was_lowered(&self) -> bool {
+        !self.deratings.is_empty() || self.short_s > SHORT_AND_TOLD_S
+    }
+
+    pub(super) fn pause(&self) -> Option<&'static str> {
+        self.pause.name()
+    }
+
+    /// Whether every sample belongs in the log.
+    pub(super) fn is_dense(&self) -> bool {
+        self.step.dense || self.pulse.is_some()
+    }
+
+    pub(super) fn step(
+        &mut self,
+        context: &mut StepContext,
+        tick: Tick<'_>,
+        cursor: &mut Cursor,
+        ledger: &mut Ledger,
+    ) -> Result<Progress, Problem> {
+        if let Some(end) = self.watch_temperature(context, tick, cursor, ledger)? {
+            return Ok(Progress::End(end));
+        }
+        // `None` in a rest, and in a pause.
+        let flow = self.bounds.direction.zip(self.pause.verdict().share());
+        if self.bounds.direction.is_none() || (flow.is_some() && self.under_way) {
+            cursor.active_s += tick.span_s;
+            cursor.worked_s += tick.span_s * flow.map_or(1.0, |(_, share)| share);
+        }
+        let moved = ledger.totals.since(&cursor.step_from);
+        ends::check_overdue(&self.step, &context.profile, &moved, cursor, self.smooth)?;
+        if let Some(end) = ends::by_counters(&self.bounds, &context.profile, &moved, cursor) {
+            return Ok(Progress::End(end));
+        }
+        match flow {
+            Some(flow) => self.drive(flow, context, tick, cursor, ledger),
+            None => self.rest(context, tick),
+        }
+    }
+
+    /// A batch with everything off, in a rest or a pause.
+    fn rest(&mut self, context: &mut StepContext, tick: Tick<'_>) -> Result<Progress, Problem> {
+        context.actuator.release();
+        self.pulse = None;
+        self.unmeasured_s = 0.0;
+        if let Some(mean) = tick.readings.mean() {
+            self.follow(OperatingPoint { amps: 0.0, volts: mean.voltage_v }, tick.span_s);
+            sensors::check_present(mean.voltage_v)?;
+            self.rested_v = mean.voltage_v;
+            if self.bounds.direction.is_none() && self.bounds.until.has_voltage(self.smooth.volts) {
+                return Ok(Progress::End(End::Voltage { named: true }));
+            }
+        }
+        Ok(Progress::Go(context.actuator.demand(self.bounds.limits)))
+    }
+
+    /// A batch in which a `share` of the current may flow.
+    fn drive(
+        &mut self,
+        (direction, share): (Direction, f64),
+        context: &mut StepContext,
+        tick: Tick<'_>,
+        cursor: &mut Cursor,
+        ledger: &mut Ledger,
+    ) -> Result<Progress, Problem> {
+        let mut pulse_to_send = None;
+        if let Some(pulse) = &mut self.pulse {
+            let (unsent, is_over) = pulse.step(&context.slot, tick.readings, ledger);
+            pulse_to_send = unsent;
+            if is_over {
+                self.pulse = None;
+            }
+        } else if let Some(now) = context.actuator.measure(direction, tick.readings) {
+            let span_s = std::mem::take(&mut self.unmeasured_s) + tick.span_s;
+            self.follow(now, span_s);
+            sensors::check_present(now.volts)?;
+            if let Some(end) = ends::by_measurement(&self.step, &self.bounds, now, self.smooth.amps)
+            {
+                return Ok(Progress::End(end));
+            }
+            self.watch_current(context.actuator.asked_a(), now.amps, span_s, ledger)?;
+            let mut set_point = self.bounds.set_point(self.step.drive);
+            if direction == Direction::Charge {
+                let precharge = Precharge::of(&context.profile);
+                set_point.most_a =
+                    set_point.most_a.min(precharge.watch(now, span_s, &mut cursor.flat_ah)?);
+            }
+            self.steer(&set_point.derated(share), now, context, tick, cursor, ledger);
+        } else {
+            self.unmeasured_s += tick.span_s;
+            if self.unmeasured_s > context.slot.capabilities().timeout_s(UNANSWERED_S) {
+                let cause = "The board is not following its commands.";
+                return Err(Problem::new(cause, "Check the USB cable.").mendable());
+            }
+        }
+        if let Some(why) = self.watch_nickel_peak(context, tick, ledger) {
+            return Ok(Progress::End(End::Full(why)));
+        }
+        Ok(Progress::Go(Demand {
+            pulse: pulse_to_send,
+            ..context.actuator.demand(self.bounds.limits)
+        }))
+    }
+
+    /// Applies the set point, unless the current is to be held still for a resistance pulse.
+    fn steer(
+        &mut self,
+        set_point: &SetPoint,
+        now: OperatingPoint,
+        context: &mut StepContext,
+        tick: Tick<'_>,
+        cursor: &mut Cursor,
+        ledger: &Ledger,
+    ) {
+        let actuator = &mut context.actuator;
+        let wanted_a = set_point.amps_at(now.volts);
+        self.under_way |= now.amps > 0.5 * wanted_a
+            || actuator.is_voltage_bound()
+            || self.short_s > SHORT_AND_UNDER_WAY_S;
+        if pulses::is_due(&self.step, now, wanted_a, cursor, ledger)
+            && actuator.is_on()
+            && let Some(load) = actuator.pulsed_load()
+        {
+            cursor.pulses_taken += 1;
+            let now_s = tick.readings.at.seconds();
+            self.pulse = pulses::plan(load, &self.bounds, &context.profile, now, now_s);
+        }
+        if self.pulse.is_none() {
+            actuator.apply(set_point);
+        }
+    }
+
+    fn follow(&mut self, now: OperatingPoint, span_s: f64) {
+        let weight = span_s.min(1.0);
+        self.smooth.amps += (now.amps - self.smooth.amps) * weight;
+        self.smooth.volts += (now.volts - self.smooth.volts) * weight;
+    }
+
+    /// Fails if no current flows, and tells the user once if too little does.
+    fn watch_current(
+        &mut self,
+        asked_a: f64,
+        flowing_a: f64,
+        span_s: f64,
+        ledger: &mut Ledger,
+    ) -> Result<(), Problem> {
+        self.no_current.check(asked_a, flowing_a, span_s)?;
+        if self.short_s > SHORT_AND_TOLD_S {
+            return Ok(());
+        }
+        // Three times what the regulator keeps to.
+        let is_short = flowing_a < 0.97 * asked_a - 0.002;
+        self.short_s = if is_short { self.short_s + span_s } else { 0.0 };
+        if self.short_s > SHORT_AND_TOLD_S {
+            ledger.notes.push(format!(
+                "Only {} of {} flows: the cell and its leads allow no more.",
+                amps(flowing_a),
+                amps(asked_a)
+            ));
+        }
+        Ok(())
+    }
+
+    fn watch_nickel_peak(
+        &self,
+        context: &mut StepContext,
+        tick: Tick<'_>,
+        ledger: &Ledger,
+    ) -> Option<ChargeEnd> {
+        if !(self.bounds.is_fast_nickel && tick.second && self.under_way) {
+            return None;
+        }
+        let cell = NickelCell { rested_v: self.rested_v, volts: self.smooth.volts };
+        let c_rate = self.bounds.most_a / context.profile.capacity_ah;
+        context.nickel.second(&[cell], context.thermal.cell_c(), c_rate, ledger.time_s)
+    }
+
+    fn watch_temperature(
+        &mut self,
+        context: &mut StepContext,
+        tick: Tick<'_>,
+        cursor: &Cursor,
+        ledger: &mut Ledger,
+    ) -> Result<Option<End>, Problem> {
+        let StepContext { thermal, profile, .. } = context;
+        if tick.second {
+            thermal.judge(self.bounds.thermal, self.bounds.direction.is_some());
+        }
+        let celsius = thermal.cell_c();
+        self.check_isolation(celsius, profile)?;
+        if self.bounds.until.has_temperature(celsius) {
+            return Ok(Some(End::Temperature));
+        }
+        if self.bounds.direction.is_none() {
+            return Ok(None);
+        }
+        let verdict = thermal.verdict();
+        let was_going = self.pause.name().is_none();
+        if verdict == ThermalVerdict::TooHot {
+            let is_charging_nickel =
+                self.bounds.is_fast_nickel && was_going && cursor.active_s > 0.0;
+            if is_charging_nickel && nickel_full::is_hot_and_full(profile, ledger.soc(), celsius) {
+                return Ok(Some(End::Full(ChargeEnd::Temperature)));
+            }
+            if thermal.derating() == Some(Derating::OverCurrent) {
+                return Err(Problem::new(
+                    format!(
+                        "{} flows however far the charger is turned down.",
+                        amps(self.smooth.amps)
+                    ),
+                    "Remove the cell, and check the charge stage's MOSFET and op-amp.",
+                ));
+            }
+        }
+        if was_going && self.under_way {
+            self.note_derating(thermal, ledger);
+        }
+        self.pause.watch(verdict, celsius, tick.span_s, ledger)?;
+        Ok(None)
+    }
+
+    /// A board watches for this too. A charge after a hot discharge starts above its own limit, and
+    /// waits to cool.
+    fn check_isolation(&mut self, celsius: f64, profile: &Profile) -> Result<(), Problem> {
+        let limit_c = self.bounds.limits.max_c;
+        if (celsius >= limit_c && self.was_cool) || celsius >= profile.discharge_isolate_c {
+            return Err(faults::overheated(celsius, limit_c));
+        }
+        self.was_cool |= celsius < limit_c - COOL_K;
+        Ok(())
+    }
+
+    /// Adds an event for each thing that lowers the current, the first time that it does.
+    fn note_derating(&mut self, thermal: &ThermalControl, ledger: &mut Ledger) {
+        if thermal.verdict().share().is_some_and(|share| share < DERATED_SHARE)
+            && let Some(derating) = thermal.derating()
+            && !self.deratings.contains(&derating)
+        {
+            self.deratings.push(derating);
+            ledger.notes.push(derating.news(thermal.cell_c(), thermal.board_c()));
+        }
+    }
+}

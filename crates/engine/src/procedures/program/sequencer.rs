@@ -1,0 +1,428 @@
+//! Walks a program: from step to step, round its loops, and to its verdict.
+
+use cellbench_protocol::OutputRole;
+
+use super::runner::{End, Progress, StepContext, StepRunner, Tick};
+use super::{Drive, Op, Program, Role, Step, seconds_left, verdicts};
+use crate::control::actuator::actuator_for;
+use crate::control::set_point::OperatingPoint;
+use crate::control::thermal::ThermalControl;
+use crate::procedures::cursor::Cursor;
+use crate::procedures::procedure::{Flow, Procedure, Status};
+use crate::procedures::resistance;
+use crate::procedures::resistance::{DualPulse, Interim};
+use crate::results::ledger::Ledger;
+use crate::safety::guards::nickel_full::NickelPeak;
+use crate::safety::{charge_checks, sensors};
+use crate::{ChargeEnd, Demand, Direction, Levels, Limits, Problem, Profile, Readings, Slot};
+
+/// Between two steps the master stays on alone for this long: the stages break before they make,
+/// and the supervisor sees one that leaks.
+const GAP_S: f64 = 0.2;
+/// A cell is at its storage voltage if it rests this near, and is brought there this often at most.
+const STORAGE_TOLERANCE_V: f64 = 0.01;
+const STORAGE_TRIES: u32 = 5;
+/// The most steps that may end on one batch, so that a loop of steps that all end at once still
+/// lets the board be served.
+const MOST_STEPS_AT_ONCE: usize = 16;
+
+enum State {
+    /// About to take the op at the cursor.
+    Next,
+    Running(Box<StepRunner>),
+    Pulsing(Box<DualPulse>),
+    /// Since when the board has reported both stages off.
+    Gap(Option<f64>),
+}
+
+pub(crate) struct Sequencer {
+    program: Program,
+    cursor: Cursor,
+    context: StepContext,
+    state: State,
+    limits: Limits,
+    /// The last step's current and voltage.
+    last: OperatingPoint,
+    last_s: Option<f64>,
+    step: (&'static str, u32),
+    /// A nickel cell's resistance is measured before it is charged, after a resume too.
+    unscreened: bool,
+    is_resumed: bool,
+}
+
+impl Sequencer {
+    pub(crate) fn new(
+        program: Program,
+        cursor: Cursor,
+        profile: &Profile,
+        slot: &Slot,
+    ) -> Result<Self, Problem> {
+        let mut profile = profile.clone();
+        if let Some(celsius) = program.most_c {
+            profile.limit_temperature(celsius);
+        }
+        let actuator = actuator_for(slot, program.charges())?;
+        Ok(Self {
+            unscreened: profile.chemistry.is_nickel() && program.charges(),
+            is_resumed: false,
+            program,
+            cursor,
+            state: State::Next,
+            limits: Limits::discharging(&profile, profile.floor_v, 0.0),
+            context: StepContext {
+                actuator,
+                slot: slot.clone(),
+                profile,
+                thermal: ThermalControl::default(),
+                nickel: NickelPeak::default(),
+            },
+            last: OperatingPoint::default(),
+            last_s: None,
+            step: ("Starting", 0),
+        })
+    }
+
+    /// A resumed run that charges first draws one pulse, so that another cell shows its resistance
+    /// before it is given any charge. A cell near its floor has no room for one.
+    pub(crate) fn resumed(mut self, volts: f64) -> Self {
+        let Profile { floor_v, max_discharge_a, .. } = self.context.profile;
+        let has_room = volts > floor_v + 0.4 && max_discharge_a >= 0.05;
+        self.unscreened |=
+            self.program.charges() && has_room && self.context.slot.capabilities().timed_pulses;
+        self.is_resumed = true;
+        self
+    }
+
+    fn go_to(&mut self, op: usize, ledger: &Ledger) {
+        let cursor = &mut self.cursor;
+        cursor.op = op;
+        cursor.active_s = 0.0;
+        cursor.worked_s = 0.0;
+        cursor.pulses_taken = 0;
+        cursor.step_from = ledger.totals;
+        cursor.from_soc = ledger.soc();
+        cursor.off_before_s = ledger.off_s;
+    }
+
+    fn pulsing(
+        &self,
+        settings: &resistance::Settings,
+        readings: &Readings,
+    ) -> Result<State, Problem> {
+        let test = DualPulse::start(
+            settings,
+            &self.context.profile,
+            &self.context.slot,
+            readings.at.seconds(),
+        )?;
+        Ok(State::Pulsing(Box::new(test.into_step())))
+    }
+
+    /// Takes the op at the cursor. False at the end of the program.
+    fn begin(
+        &mut self,
+        readings: &Readings,
+        going: Option<Direction>,
+        ledger: &mut Ledger,
+    ) -> Result<bool, Problem> {
+        let index = self.cursor.op;
+        let volts = readings.mean().map_or(self.last.volts, |mean| mean.voltage_v);
+        let is_at = |target_v: f64| (self.last.volts - target_v).abs() <= STORAGE_TOLERANCE_V;
+        let (name, state) = match self.program.ops.get(index) {
+            None => return Ok(false),
+            Some(_) if self.unscreened => {
+                let once = resistance::Settings::dual_pulse().with_most_pulses(1);
+                ("Checking the cell", self.pulsing(&once, readings)?)
+            }
+            Some(Op::Do(step)) => {
+                let now = OperatingPoint {
+                    amps: if going.is_some() { self.last.amps } else { 0.0 },
+                    volts,
+                };
+                (
+                    step.name,
+                    State::Running(Box::new(StepRunner::new(step, &mut self.context, now, going))),
+                )
+            }
+            Some(Op::Pulse(settings)) => ("Pulse", self.pulsing(settings, readings)?),
+            Some(Op::NewCycle) => {
+                ledger.cycle = ledger.results.cycles.len() as u32 + 1;
+                self.cursor.cycle_from = ledger.totals;
+                self.go_to(index + 1, ledger);
+                return Ok(true);
+            }
+            Some(&Op::Again { from, times, cycle, fade }) => {
+                let faded = cycle && verdicts::close_cycle(fade, &mut self.cursor, ledger);
+                let again = self.pass(times) && !faded;
+                if !again {
+                    self.cursor.passes.retain(|(end, _)| *end != index);
+                }
+
+                self.go_to(if again { from } else { index + 1 }, ledger);
+                return Ok(true);
+            }
+            Some(&Op::SkipIfAt { to, volts }) => {
+                self.go_to(if is_at(volts) { to } else { index } + 1, ledger);
+                return Ok(true);
+            }
+            Some(&Op::Settle { from, volts }) => {
+                let settled = is_at(volts);
+                let rested_v = self.last.volts;
+                if settled {
+                    ledger.results.rested_v = Some(rested_v);
+                    self.cursor
+                        .verdicts
+                        .push(format!("The cell rests at {rested_v:.3} V, ready for storage."));
+                } else if !self.pass(STORAGE_TRIES) {
+                    let cause = format!(
+                        "After {STORAGE_TRIES} tries the cell rests at {rested_v:.3} V and not at {volts} V."
+                    );
+                    return Err(Problem::new(
+                        cause,
+                        "It may leak inside. Measure its resistance and capacity.",
+                    ));
+                }
+                self.go_to(if settled { index + 1 } else { from }, ledger);
+                return Ok(true);
+            }
+        };
+        self.state = state;
+        self.step = (name, self.step.1 + 1);
+        Ok(true)
+    }
+
+    /// Counts a pass of the loop that ends at the cursor. True if another is allowed.
+    fn pass(&mut self, times: u32) -> bool {
+        let Cursor { op, passes, .. } = &mut self.cursor;
+        let done = passes.pop_if(|(end, _)| end == op).map_or(0, |(_, done)| done) + 1;
+        passes.push((*op, done));
+        done < times
+    }
+
+    /// Whether the step at the cursor is a constant voltage that takes over without a gap.
+    fn takes_over(&self, direction: Direction, volts: f64) -> bool {
+        let Some(Op::Do(Step { drive: Drive::Hold { volts: hold_v, out_a, in_a }, .. })) =
+            self.program.ops.get(self.cursor.op)
+        else {
+            return false;
+        };
+        (volts - hold_v).abs() < 0.01
+            && self.last.amps <= 1.02 * if direction == Direction::Charge { in_a } else { out_a }
+    }
+
+    /// The limit on the whole run that has been reached, if one has.
+    fn limit_reached(&self, ledger: &mut Ledger) -> Option<String> {
+        let Program { time_limit, most_in_ah, most_out_ah, .. } = self.program;
+        let (limit, why) = if time_limit.is_reached(ledger) {
+            (time_limit.to_string(), ChargeEnd::Time)
+        } else if let Some(ah) = most_in_ah.filter(|&ah| ledger.totals.charge_ah >= ah) {
+            (format!("limit of {ah} Ah put in"), ChargeEnd::Capacity)
+        } else {
+            let ah = most_out_ah.filter(|&ah| ledger.totals.discharge_ah >= ah)?;
+            (format!("limit of {ah} Ah taken out"), ChargeEnd::Capacity)
+        };
+        if let State::Running(runner) = &self.state
+            && runner.direction() == Some(Direction::Charge)
+        {
+            ledger.results.charge_end = Some(why);
+        }
+        ledger.warn_cut_short(&limit);
+        Some(format!("The {limit} was reached before the end."))
+    }
+
+    /// Gives the batch to whatever is going on. `None` if that has ended, and the batch is to go
+    /// to what follows.
+    fn advance(&mut self, tick: Tick<'_>, ledger: &mut Ledger) -> Result<Option<Flow>, Problem> {
+        let readings = tick.readings;
+        match &mut self.state {
+            State::Next => {
+                let has_more = self.begin(readings, None, ledger)?;
+                Ok((!has_more).then(|| Flow::Done(self.verdict())))
+            }
+            State::Running(runner) => {
+                let progress = runner.step(&mut self.context, tick, &mut self.cursor, ledger)?;
+                self.last = runner.smooth;
+                match progress {
+                    Progress::Go(demand) => Ok(Some(Flow::Go(demand))),
+                    Progress::End(end) => self.end_step(end, readings, ledger).map(|()| None),
+                }
+            }
+            State::Pulsing(test) => {
+                if let flow @ Flow::Go(_) = test.step(readings, ledger)? {
+                    return Ok(Some(flow));
+                }
+                let is_exact = test.is_exact();
+                self.end_pulse(is_exact, ledger)?;
+                self.break_off(readings);
+                Ok(None)
+            }
+            State::Gap(since_s) => {
+                let slot = &self.context.slot;
+                let now_s = readings.at.seconds();
+                let is_over =
+                    !slot.is_connected(readings) && now_s >= *since_s.get_or_insert(now_s) + GAP_S;
+                // The master opens before the next step's limits arrive, which the cell may not
+                // meet yet.
+                let is_master_on = slot.is_on(&readings.levels, OutputRole::Master);
+                if is_over && !is_master_on {
+                    self.state = State::Next;
+                    return Ok(None);
+                }
+                let levels =
+                    slot.with(Levels::default(), OutputRole::Master, is_master_on && !is_over);
+                Ok(Some(Flow::Go(Demand::new(self.limits, levels))))
+            }
+        }
+    }
+
+    /// The sentences that a finished program ends with.
+    fn verdict(&self) -> String {
+        if self.cursor.verdicts.is_empty() {
+            return "The plan is finished.".into();
+        }
+        self.cursor.verdicts.join(" ")
+    }
+
+    /// Records the end of the running step, and goes on to the next with a gap or without.
+    fn end_step(
+        &mut self,
+        end: End,
+        readings: &Readings,
+        ledger: &mut Ledger,
+    ) -> Result<(), Problem> {
+        let State::Running(runner) = &self.state else { return Ok(()) };
+        let direction = runner.direction();
+        if end == End::Turn {
+            // The same step begins again, in the other direction.
+            self.break_off(readings);
+            return Ok(());
+        }
+        let verdict =
+            verdicts::close_step(runner, end, &self.context.profile, &mut self.cursor, ledger)?;
+        // The last verdict is the run's ending, which is an event already.
+        let is_last = runner.written_step().role != Role::Plain
+            && self.cursor.op + 1 == self.program.ops.len();
+        ledger.notes.extend(verdict.filter(|_| !is_last));
+        self.go_to(self.cursor.op + 1, ledger);
+
+        let volts = readings.mean().map_or(0.0, |mean| mean.voltage_v);
+        let is_flowing = self.context.slot.is_connected(readings);
+        if is_flowing && direction.is_some_and(|direction| self.takes_over(direction, volts)) {
+            self.begin(readings, direction, ledger)?;
+        } else {
+            self.break_off(readings);
+        }
+        Ok(())
+    }
+
+    /// Takes the result of a resistance test, which either screened the cell or was a step.
+    fn end_pulse(&mut self, is_exact: bool, ledger: &mut Ledger) -> Result<(), Problem> {
+        let was_screening = std::mem::take(&mut self.unscreened);
+        let Some(report) = ledger.resistance.take() else { return Ok(()) };
+        if !was_screening {
+            if !is_exact {
+                ledger.warn("Noise kept a resistance from being known within 1 % or 0.5 mΩ. Each has its own uncertainty.");
+            }
+            ledger.add_resistance(report.resistance_ohm, report.uncertainty_ohm);
+            self.go_to(self.cursor.op + 1, ledger);
+        } else if self.context.profile.chemistry.is_nickel() {
+            charge_checks::check_nickel(
+                &self.context.profile,
+                report.ocv_v,
+                report.resistance_ohm,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn break_off(&mut self, readings: &Readings) {
+        // A duty may have been asked for and not yet be reported.
+        let asked = self.context.actuator.is_on();
+        self.context.actuator.release();
+        self.state = if asked || self.context.slot.is_on(&readings.levels, OutputRole::Master) {
+            State::Gap(None)
+        } else {
+            State::Next
+        };
+    }
+}
+
+impl Procedure for Sequencer {
+    fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
+        let has_probe = self.context.slot.capabilities().probes.cell;
+        let cell_c = has_probe.then(|| sensors::cell_celsius(readings)).transpose()?;
+        let now_s = readings.at.seconds();
+        let span_s = now_s - self.last_s.replace(now_s).unwrap_or(now_s);
+        let mut tick =
+            Tick { readings, span_s, second: self.context.thermal.observe(cell_c, readings) };
+        if self.step.1 == 0 && self.cursor.active_s == 0.0 {
+            self.cursor.from_soc = ledger.soc();
+        }
+        if self.cursor.op < self.program.ops.len()
+            && let Some(limit) = self.limit_reached(ledger)
+        {
+            self.cursor.verdicts.push(limit);
+            self.cursor.op = self.program.ops.len();
+            self.break_off(readings);
+        }
+        let mut flow = None;
+        for _ in 0..MOST_STEPS_AT_ONCE {
+            // A cell that fails its check on a resume may be another, and the run's own be put back.
+            let is_on_trial = self.unscreened && self.is_resumed;
+            let advanced = self.advance(tick, ledger);
+            flow = advanced
+                .map_err(|problem| if is_on_trial { problem.mendable() } else { problem })?;
+            if flow.is_some() {
+                break;
+            }
+            tick.span_s = 0.0;
+            tick.second = false;
+        }
+        let mut flow = flow.unwrap_or(Flow::Go(Demand::new(self.limits, Levels::default())));
+        if let Flow::Go(demand) = &mut flow {
+            self.limits = demand.limits;
+            demand.levels =
+                self.context.slot.with(demand.levels, OutputRole::Fan, self.context.thermal.fan());
+        }
+        Ok(flow)
+    }
+
+    fn status(&self) -> Status {
+        let dense = match &self.state {
+            State::Running(runner) => runner.is_dense(),
+            State::Pulsing(test) => test.status().dense,
+            State::Next | State::Gap(_) => false,
+        };
+        Status { step: self.step, dense }
+    }
+
+    fn left_s(&self, ledger: &Ledger) -> f64 {
+        let flowing_a = (self.cursor.active_s > 5.0).then_some(self.last.amps);
+        let left_s = seconds_left(
+            &self.program,
+            &self.cursor,
+            &self.context.profile,
+            ledger.soc(),
+            flowing_a,
+        );
+        self.program.time_limit.cap_rest(left_s, ledger)
+    }
+
+    fn pause(&self) -> Option<&'static str> {
+        if let State::Running(runner) = &self.state { runner.pause() } else { None }
+    }
+
+    fn interim(&self) -> Option<Interim> {
+        if let State::Pulsing(test) = &self.state { test.interim() } else { None }
+    }
+
+    fn interrupted(&mut self, _: f64) {
+        self.context.actuator.release();
+        self.state = State::Next;
+        self.last_s = None;
+    }
+
+    fn cursor(&self) -> Option<Cursor> {
+        Some(self.cursor.clone())
+    }
+}

@@ -1,0 +1,104 @@
+//! Notices that a path is on and no current flows: a blown fuse, an open contact or a dead stage.
+
+use crate::{Capabilities, Direction, Problem};
+
+/// What is meant to drive the current. Each has its own measure of "none", below.
+#[derive(Clone, Copy)]
+pub(crate) enum CurrentPath {
+    /// A load or a charger that a program sets.
+    Regulated(Direction),
+    /// The charger of a pack.
+    PackCharger,
+    /// A stage whose duty the user sets.
+    Manual(Direction),
+    /// A charger IC, which is looked at once a second.
+    ChargerIc,
+    /// The converter of this module, from 1.
+    Converter(usize),
+}
+
+/// A charger IC that gives less than this has finished, or never began.
+pub(crate) const IC_IDLE_A: f64 = 0.03;
+
+impl CurrentPath {
+    /// Whether `flowing_a` is no current, where `asked_a` should flow. A current that is asked for
+    /// but is within the sensor's offset or the stage's dead band is not judged.
+    fn is_starved(self, asked_a: f64, flowing_a: f64) -> bool {
+        match self {
+            Self::Regulated(_) => asked_a >= 0.004 && flowing_a < 0.1 * asked_a,
+            Self::PackCharger => asked_a >= 0.01 && flowing_a < 0.1 * asked_a,
+            // Nothing corrects the duty, so a weak cell may give far less than it asks for.
+            Self::Manual(_) => asked_a > 0.03 && flowing_a < 0.002,
+            // The IC tapers its current by itself.
+            Self::ChargerIc => flowing_a < IC_IDLE_A,
+            // One count of its PWM is worth 0.13 A.
+            Self::Converter(_) => asked_a > 0.2 && flowing_a < 0.02,
+        }
+    }
+
+    /// How long it may be starved: the time that it takes to start, and some more.
+    fn patience_s(self) -> f64 {
+        match self {
+            Self::Regulated(_) | Self::PackCharger => 0.8,
+            Self::Manual(_) => 0.5,
+            // Until its fifth reading.
+            Self::ChargerIc => 4.5,
+            Self::Converter(_) => 1.0,
+        }
+    }
+
+    /// What is wrong when no current flows in it.
+    pub(crate) fn fault(self) -> Problem {
+        match self {
+            Self::Regulated(Direction::Discharge) | Self::Manual(Direction::Discharge) => {
+                fault("sink")
+            }
+            Self::Converter(module) => Problem::new(
+                format!("The converter of module {module} moves no current."),
+                "Check its fuse, its leads and its gate drivers.",
+            ),
+            _ => fault("charger"),
+        }
+    }
+}
+
+/// The fault for a `part` that is on and carries nothing. It is also for a single trial that needs
+/// no timer, such as the test of a drain's branch.
+pub(crate) fn fault(part: &str) -> Problem {
+    Problem::new(
+        format!("No current flows with the {part} on."),
+        "Check the fuse, the charger's supply, and that the two current contacts touch the cell.",
+    )
+    .mendable()
+}
+
+/// Times how long a path has carried no current.
+#[derive(Clone, Copy)]
+pub(crate) struct NoCurrent {
+    path: CurrentPath,
+    patience_s: f64,
+    starved_s: f64,
+}
+
+impl NoCurrent {
+    pub(crate) fn new(path: CurrentPath, capabilities: &Capabilities) -> Self {
+        Self { path, patience_s: capabilities.timeout_s(path.patience_s()), starved_s: 0.0 }
+    }
+
+    /// Forgets the time so far, after the path has been off.
+    pub(crate) fn restart(&mut self) {
+        self.starved_s = 0.0;
+    }
+
+    /// Takes `span_s` of running, and fails once no current has flowed for too long.
+    pub(crate) fn check(
+        &mut self,
+        asked_a: f64,
+        flowing_a: f64,
+        span_s: f64,
+    ) -> Result<(), Problem> {
+        let is_starved = self.path.is_starved(asked_a, flowing_a);
+        self.starved_s = if is_starved { self.starved_s + span_s } else { 0.0 };
+        if self.starved_s > self.patience_s { Err(self.path.fault()) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,54 @@
+//! The simulated cell behind each built-in profile. `assets/cells/README.md` gives the sources.
+
+use cellbench_engine::{Chemistry, Problem, Profile};
+
+use super::{CellSpec, Rc};
+
+/// The built-in profile whose cell is most like the one that `profile` describes.
+pub(crate) fn nearest(profile: &Profile) -> &'static str {
+    let same = |name: &&str| {
+        Profile::built_in(name)
+            .is_ok_and(|known| known.name == profile.name && known.chemistry == profile.chemistry)
+    };
+    Profile::built_in_names().into_iter().find(same).unwrap_or(match profile.chemistry {
+        Chemistry::Nimh | Chemistry::Nicd => "nimh-aa",
+        Chemistry::Nmc => "nmc-18650",
+        Chemistry::Lipo => "lipo-1250",
+        Chemistry::Lfp => "lfp-18650",
+        Chemistry::Usb => "usb-bank",
+        _ => "alkaline-aa",
+    })
+}
+
+pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
+    let profile = Profile::built_in(name)?;
+    // R0; a fast and a slow pair as ohms and seconds; J/K; W/K.
+    let (r0_ohm, pairs, heat_capacity_j_per_k, cooling_w_per_k) = match name.to_lowercase().as_str()
+    {
+        "alkaline-aa" => (0.150, [(0.060, 0.05), (0.120, 40.0)], 22.0, 0.045),
+        "nimh-aa" => (0.025, [(0.008, 0.05), (0.025, 40.0)], 27.0, 0.045),
+        "nimh-aaa" => (0.045, [(0.015, 0.05), (0.050, 40.0)], 12.0, 0.028),
+        "nmc-18650" => (0.030, [(0.008, 0.03), (0.020, 30.0)], 45.0, 0.07),
+        "nmc-21700" => (0.016, [(0.005, 0.03), (0.013, 30.0)], 70.0, 0.1),
+        "lfp-18650" => (0.032, [(0.010, 0.03), (0.025, 30.0)], 42.0, 0.07),
+        "lipo-1250" => (0.013, [(0.004, 0.03), (0.012, 30.0)], 35.0, 0.08),
+        _ => (0.080, [(0.010, 0.002), (0.010, 60.0)], 200.0, 0.3),
+    };
+    Ok(CellSpec {
+        capacity_ah: profile.capacity_ah,
+        r0_ohm,
+        rc: pairs.map(|(r_ohm, tau_s)| Rc { r_ohm, c_farad: tau_s / r_ohm }).to_vec(),
+        ocv: profile.chemistry.typical_ocv(),
+        heat_capacity_j_per_k,
+        cooling_w_per_k,
+        // An alkaline cell's resistance climbs through its whole life; the others' at its end.
+        rise_when_empty: match profile.chemistry {
+            Chemistry::Alkaline => Some((5.0, 0.25)),
+            Chemistry::Usb => None,
+            _ => Some((0.8, 0.08)),
+        },
+        nickel_v_per_k: profile.chemistry.is_nickel().then_some(0.004),
+        protection_v: (profile.chemistry == Chemistry::Usb).then_some(4.0),
+        ..CellSpec::default()
+    })
+}

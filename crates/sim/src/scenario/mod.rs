@@ -1,0 +1,303 @@
+//! What is physically on the simulated bench. `docs/reference/simulator.md` describes the file.
+
+mod cells;
+pub(crate) mod fault;
+pub(crate) mod hardware;
+
+use cellbench_engine::{Problem, Profile, text};
+use cellbench_protocol::{Holder, MAX_CELLS};
+use cells::CellEntry;
+use fault::Fault;
+use hardware::Hardware;
+use serde::Deserialize;
+
+use crate::Meter;
+use crate::boards::circuit::TAPS;
+use crate::boards::flyback::Load;
+use crate::boards::pack::Plug;
+use crate::cell::{CellSpec, preset};
+use crate::instruments::maq20::RackSpec;
+
+const BOARDS: &[(&str, &str)] = &[
+    ("single", "One slot, holding the cell you choose"),
+    ("disposal", "The disposal board, holding the battery you choose"),
+    ("quad", "Four slots, holding cells of the kind you choose"),
+    ("pack", "The pack board, holding four such cells out of balance"),
+    ("flyback", "The active balancer, holding four modules of three such cells"),
+];
+
+/// A kind of board.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BoardKind {
+    /// One slot with a sink and a charge source.
+    Single,
+    /// Ten branches and three chargers, with the battery in this holder.
+    Disposal(Holder),
+    /// Four slots, each with a sink and a fast charge stage.
+    Quad,
+    /// A charge stage and four bleeds.
+    Pack,
+    /// A converter for each of this many modules.
+    Flyback(usize),
+}
+
+impl BoardKind {
+    /// How many cells one slot has room for.
+    pub(crate) fn cells_in_slot(self) -> usize {
+        match self {
+            Self::Disposal(Holder::Aa | Holder::Aaa) => 2,
+            Self::Pack => TAPS,
+            Self::Flyback(modules) => modules,
+            _ => 1,
+        }
+    }
+}
+
+macro_rules! examples {
+    ($($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../../../assets/scenarios/", $name, ".toml")))),*]
+    };
+}
+
+/// Each file's first line is a comment that describes it.
+const EXAMPLES: &[(&str, &str)] = examples!(
+    "spent-aa",
+    "noisy-sensor",
+    "reversed-cell",
+    "stuck-switch",
+    "worn-nimh",
+    "hot-18650",
+    "runaway",
+    "harsh-shed",
+    "pack-maq20",
+    "solar-car"
+);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    board: String,
+    input: Option<Holder>,
+    plug: Option<Plug>,
+    maq20: Option<RackSpec>,
+    load: Option<Load>,
+    bus_v: Option<f64>,
+    ambient_c: Option<f64>,
+    humidity_percent: Option<f64>,
+    seed: Option<u64>,
+    #[serde(default)]
+    cell: Vec<CellEntry>,
+    #[serde(default)]
+    fault: Vec<Fault>,
+    #[serde(default)]
+    hardware: Hardware,
+}
+
+/// A checked scenario.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scenario {
+    pub(crate) ambient_c: f64,
+    pub(crate) humidity_percent: f64,
+    pub(crate) seed: u64,
+    pub(crate) board: BoardKind,
+    /// From the bottom.
+    pub(crate) cells: Vec<CellSpec>,
+    /// In order of time.
+    pub(crate) faults: Vec<Fault>,
+    pub(crate) hardware: Hardware,
+    pub(crate) plug: Plug,
+    pub(crate) maq20: Option<RackSpec>,
+    pub(crate) load: Load,
+    pub(crate) bus_v: f64,
+}
+
+impl Scenario {
+    /// The built-in boards and examples: a name and a line about each.
+    pub fn built_in_list() -> Vec<(&'static str, &'static str)> {
+        let about =
+            |file: &'static str| file.lines().next().unwrap_or_default().trim_start_matches("# ");
+        BOARDS
+            .iter()
+            .copied()
+            .chain(EXAMPLES.iter().map(|&(name, file)| (name, about(file))))
+            .collect()
+    }
+
+    /// Whether `name` is a bare board, whose cell follows the profile.
+    pub fn is_board(name: &str) -> bool {
+        BOARDS.iter().any(|(board, _)| *board == name)
+    }
+
+    /// The built-in profile of the cells in a built-in bench, unless they follow `profile`. The
+    /// boards for packs take lithium cells only.
+    pub fn cell_of(name: &str, profile: &Profile) -> Option<&'static str> {
+        match name {
+            "pack" if !profile.chemistry.is_lithium() => return Some("lipo-1250"),
+            "flyback" if !profile.chemistry.is_lithium() => return Some("nmc-18650"),
+            _ => {}
+        }
+        let (_, file) = EXAMPLES.iter().find(|(known, _)| *known == name)?;
+        file.split_once("preset = \"")?.1.split('"').next()
+    }
+
+    /// The mean capacity of its cells or modules.
+    pub fn capacity_ah(&self) -> f64 {
+        self.cells.iter().map(|cell| cell.capacity_ah).sum::<f64>() / self.cells.len().max(1) as f64
+    }
+
+    /// Whether a MAQ20 has the pack's balance plug.
+    pub fn has_maq20(&self) -> bool {
+        self.maq20.is_some()
+    }
+
+    /// A built-in example, or a bare board holding cells like `profile`.
+    pub fn built_in(name: &str, profile: &Profile) -> Result<Self, Problem> {
+        if Self::is_board(name) {
+            let profile = &Self::cell_of(name, profile)
+                .map_or_else(|| Ok(profile.clone()), Profile::built_in)?;
+            let preset = preset::nearest(profile);
+            let capacity_ah = profile.capacity_ah * if name == "flyback" { 3.0 } else { 1.0 };
+            let cell = |soc: &f64| {
+                format!("[[cell]]\npreset = '{preset}'\nsoc = {soc}\ncapacity_ah = {capacity_ah}\n")
+            };
+            let socs: &[f64] = match (name, holder_for(preset)) {
+                ("disposal", Holder::Aa | Holder::Aaa) => &[0.8; 2],
+                ("quad", _) => &[0.8, 0.6, 0.4, 0.2],
+                ("pack", _) => &[0.5, 0.58, 0.42, 0.52],
+                ("flyback", _) => &[0.75, 0.47, 0.47, 0.18],
+                _ => &[0.8],
+            };
+            let file = format!("board = '{name}'\n{}", socs.iter().map(cell).collect::<String>());
+            return Self::parse(file.as_bytes());
+        }
+        let Some((_, file)) = EXAMPLES.iter().find(|(known, _)| *known == name) else {
+            let names: Vec<_> = Self::built_in_list().into_iter().map(|(name, _)| name).collect();
+            return Err(Problem::new(
+                format!("There is no simulator called `{name}`."),
+                text::suggest(name, &names),
+            ));
+        };
+        Self::parse(file.as_bytes())
+    }
+
+    /// Reads and checks a scenario file.
+    pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
+        text::from_toml(bytes, Self::check)
+    }
+
+    /// The same bench with its cell at another state of charge.
+    #[must_use]
+    pub fn with_soc(mut self, soc: f64) -> Self {
+        for cell in self.cells.iter_mut().filter(|_| (0.0..=1.0).contains(&soc)) {
+            cell.soc = soc;
+        }
+        self
+    }
+
+    /// Another board of the same kind: other tolerances, noise and serial number.
+    #[must_use]
+    pub fn sibling(mut self, number: u64) -> Self {
+        self.seed = self.seed.wrapping_add(number << 20);
+        self
+    }
+
+    fn check(mut file: File) -> Result<Self, Problem> {
+        let usual = || {
+            holder_for(file.cell.first().and_then(|cell| cell.preset.as_deref()).unwrap_or("nmc"))
+        };
+        let board = match (file.board.to_lowercase().as_str(), file.input) {
+            ("single", None) => BoardKind::Single,
+            ("quad", None) => BoardKind::Quad,
+            ("pack", None) => BoardKind::Pack,
+            ("flyback", None) => BoardKind::Flyback(file.cell.len().clamp(4, MAX_CELLS)),
+            ("disposal", None | Some(Holder::Aa | Holder::Aaa | Holder::Lithium | Holder::Usb)) => {
+                BoardKind::Disposal(file.input.unwrap_or_else(usual))
+            }
+            (name, _) if Self::is_board(name) => {
+                return Err(Problem::new(
+                    "`input` is not a holder of this board.",
+                    "On `disposal` give aa, aaa, lithium or usb.",
+                ));
+            }
+            _ => {
+                let names: Vec<_> = BOARDS.iter().map(|(name, _)| *name).collect();
+                let cause = format!("`board` is \"{}\", and there is no such board.", file.board);
+                return Err(Problem::new(cause, text::suggest(&file.board, &names)));
+            }
+        };
+        let places = board.description().slots * board.cells_in_slot();
+        if file.cell.len() > places {
+            let cause = format!(
+                "There are {} cells, and the `{}` board has room for {places} of these.",
+                file.cell.len(),
+                file.board
+            );
+            return Err(Problem::new(cause, "Remove a [[cell]]."));
+        }
+        let converts = matches!(board, BoardKind::Flyback(_));
+        for (key, given, fits) in [
+            ("plug", file.plug.is_some(), board == BoardKind::Pack),
+            ("maq20", file.maq20.is_some(), board == BoardKind::Pack),
+            ("load", file.load.is_some(), converts),
+            ("bus_v", file.bus_v.is_some(), converts),
+        ] {
+            if given && !fits {
+                return Err(Problem::new(
+                    format!("`{key}` means nothing on the `{}` board.", file.board),
+                    "Leave it out.",
+                ));
+            }
+        }
+        let load = file.load.take().unwrap_or_default();
+        let bus_v = file.bus_v.unwrap_or(0.0);
+        load.check().and(Problem::check_range("bus_v", bus_v, 0.0..=5.5))?;
+        let ambient_c = file.ambient_c.unwrap_or(25.0);
+        Problem::check_range("ambient_c", ambient_c, -60.0..=200.0)?;
+        let humidity_percent = file.humidity_percent.unwrap_or(40.0);
+        Problem::check_range("humidity_percent", humidity_percent, 0.0..=100.0)?;
+        file.hardware.check()?;
+        for (index, fault) in file.fault.iter().enumerate() {
+            fault
+                .check(places)
+                .map_err(|problem| problem.within(format_args!("Fault {}", index + 1)))?;
+        }
+        file.fault.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+        Ok(Self {
+            ambient_c,
+            humidity_percent,
+            seed: file.seed.unwrap_or(1),
+            board,
+            cells: file
+                .cell
+                .into_iter()
+                .map(|cell| cell.resolve(converts))
+                .collect::<Result<_, _>>()?,
+            faults: file.fault,
+            hardware: file.hardware,
+            plug: file.plug.unwrap_or_default(),
+            maq20: file.maq20,
+            load,
+            bus_v,
+        })
+    }
+
+    /// The kind of board.
+    pub fn board(&self) -> BoardKind {
+        self.board
+    }
+
+    /// The part that measures voltage and current.
+    pub fn meter(&self) -> Meter {
+        self.hardware.sensor
+    }
+}
+
+fn holder_for(preset: &str) -> Holder {
+    match preset.to_lowercase() {
+        name if name.ends_with("-aaa") => Holder::Aaa,
+        name if name.ends_with("-aa") => Holder::Aa,
+        name if name.starts_with("usb") => Holder::Usb,
+        _ => Holder::Lithium,
+    }
+}

@@ -1,0 +1,49 @@
+//! The benchmarks. Each prints its tables, and writes them into `docs/reference/figures.md`.
+
+mod balancing;
+mod draining;
+mod fast_charge;
+mod firmware;
+mod large_logs;
+mod many_boards;
+mod procedures;
+mod resistance;
+pub(crate) mod simulate;
+mod speed;
+
+use anyhow::Result;
+use clap::ValueEnum;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum Part {
+    Firmware,
+    Speed,
+    Resistance,
+    Control,
+    Memory,
+    Draining,
+    FastCharge,
+    Packs,
+    Race,
+    ManyBoards,
+    LargeLogs,
+}
+
+pub(crate) fn run(parts: &[Part]) -> Result<()> {
+    for part in if parts.is_empty() { Part::value_variants() } else { parts } {
+        match part {
+            Part::Firmware => firmware::measure()?,
+            Part::Speed => speed::measure()?,
+            Part::Resistance => resistance::measure()?,
+            Part::Control => procedures::control()?,
+            Part::Memory => procedures::memory()?,
+            Part::Draining => draining::compare()?,
+            Part::FastCharge => fast_charge::compare()?,
+            Part::Packs => balancing::packs()?,
+            Part::LargeLogs => large_logs::measure()?,
+            Part::Race => balancing::race()?,
+            Part::ManyBoards => many_boards::measure()?,
+        }
+    }
+    Ok(())
+}
