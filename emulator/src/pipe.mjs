@@ -1,4 +1,4 @@
-// One exchange with the physics. `crates/xtask/src/emulator.rs` is the other end. Little-endian.
+// One exchange with the physics. `crates/xtask/src/emulator/mod.rs` is the other end. Little-endian.
 //
 // Out: 30 × f32 share of the time that each GPIO is high; 8 × f32 frequency of each PWM slice;
 //      u8 status; u16 count; USB bytes.

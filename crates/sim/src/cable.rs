@@ -92,7 +92,8 @@ impl Cable {
             Mishap::LinkNoise(share) => self.damage = share.clamp(0.0, 1.0),
             Mishap::Unplug(seconds) => {
                 self.unplugged_until = after(seconds.unwrap_or(f64::INFINITY));
-                (self.to_board, self.to_host) = Default::default();
+                self.to_board = Lane::default();
+                self.to_host = Lane::default();
             }
             Mishap::Reset | Mishap::Hang | Mishap::Crash => {}
         }

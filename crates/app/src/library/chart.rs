@@ -144,7 +144,7 @@ impl ChartView {
         (height, is_last): (f32, bool),
         degrees: Degrees,
     ) {
-        let is_heat = pane.title.contains("°C");
+        let is_heat = pane.is_temperature;
         let shown = |value: f64| if is_heat { degrees.of(value) } else { value };
         let title = pane.title.replace("°C", degrees.unit());
         ui.label(RichText::new(&title).small());

@@ -2,6 +2,7 @@
 
 use cellbench_bench::{Connection, Summary, View};
 use cellbench_engine::Outcome;
+use cellbench_engine::Run;
 use cellbench_engine::quantity::{clock, fixed, ohms};
 use eframe::egui;
 use eframe::egui::text::LayoutJob;
@@ -26,7 +27,7 @@ fn state(view: &View, palette: &Palette) -> (&'static str, Color32) {
         _ if view.fault.is_some() => ("Fault", palette.danger),
         (_, Some(progress), _) => match (progress.pause, progress.step.1) {
             (Some(pause), _) => (pause, palette.warning),
-            (None, "Off") => ("Switching off", palette.text),
+            (None, Run::OFF_STEP) => ("Switching off", palette.text),
             (None, step) => (step, palette.voltage),
         },
         _ if view.busy => ("Waiting", palette.faint),
@@ -84,9 +85,9 @@ pub(crate) fn show(
     let inside = rect.shrink(PADDING);
     let size = (width / 11.0).clamp(10.5, 14.0);
     let text = |row: f32, from: f32, right: bool, words: String, font: FontId, colour: Color32| {
-        let mut task = LayoutJob::simple_singleline(words, font, colour);
-        task.wrap = egui::text::TextWrapping::truncate_at_width(inside.width() - from);
-        let galley = ui.painter().layout_job(task);
+        let mut layout = LayoutJob::simple_singleline(words, font, colour);
+        layout.wrap = egui::text::TextWrapping::truncate_at_width(inside.width() - from);
+        let galley = ui.painter().layout_job(layout);
         let x = if right { inside.right() - galley.size().x } else { inside.left() + from };
         ui.painter().galley(
             pos2(x, inside.top() + 17.5 * row + 7.0 - galley.size().y / 2.0),

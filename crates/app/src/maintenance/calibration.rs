@@ -169,7 +169,8 @@ impl CalibrationDialog {
         }
         if skip || (next && self.problem.is_none()) {
             actions.extend(std::mem::take(&mut self.drawing).then_some(Action::StopSlot));
-            (self.meter, self.problem) = Default::default();
+            self.meter.clear();
+            self.problem = None;
         }
         self.drawing |= draw;
         load.filter(|_| draw)

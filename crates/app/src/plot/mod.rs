@@ -3,6 +3,7 @@
 pub(crate) mod frame;
 pub(crate) mod time_axis;
 
+use cellbench_engine::Run;
 use std::ops::RangeInclusive;
 
 use cellbench_engine::quantity::fixed;
@@ -85,8 +86,11 @@ impl Plots {
         degrees: Degrees,
     ) {
         self.toolbar(ui, self.live && !marks.steps.is_empty());
-        let ended_s =
-            marks.steps.last().filter(|(_, name)| *name == "Off").map(|(time_s, _)| *time_s);
+        let ended_s = marks
+            .steps
+            .last()
+            .filter(|(_, name)| *name == Run::OFF_STEP)
+            .map(|(time_s, _)| *time_s);
         let palette = palette(ui);
         let columns = (ui.available_width() * ui.pixels_per_point()) as usize;
         let mut span = 0.0..=1.0;
@@ -297,7 +301,7 @@ fn draw_marks(
 ) {
     for (index, &(from, name)) in marks.steps.iter().enumerate() {
         let to = marks.steps.get(index + 1).map_or(*span.end(), |next| next.0);
-        if name != "Off" && to > *span.start() && from < *span.end() {
+        if name != Run::OFF_STEP && to > *span.start() && from < *span.end() {
             let fill = colour.gamma_multiply(if index % 2 == 0 { 0.07 } else { 0.15 });
             plot.span(
                 Span::new("", from.max(*span.start())..=to.min(*span.end()))

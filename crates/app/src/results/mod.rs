@@ -5,6 +5,7 @@ pub(crate) mod saving;
 mod waveform;
 
 use cellbench_bench::{SlotResult, Summary, View};
+use cellbench_engine::Run;
 use cellbench_engine::quantity::{clock, ohms};
 use cellbench_engine::resistance::{Report, Verdict};
 use cellbench_engine::{Event, Outcome};
@@ -32,7 +33,8 @@ pub(crate) fn show(
     );
     let events: &[Event] = match (running.and_then(|view| Some((view.progress?, view))), summary) {
         (Some((progress, view)), _) => {
-            let step = if progress.step.1 == "Off" { "Switching off" } else { progress.step.1 };
+            let step =
+                if progress.step.1 == Run::OFF_STEP { "Switching off" } else { progress.step.1 };
             ui.heading(progress.pause.unwrap_or(step));
             let share = progress.running_s / (progress.running_s + progress.left_s).max(0.001);
             let bar = ui.add(

@@ -155,7 +155,10 @@ impl Watcher {
     pub(crate) fn begin(&mut self, refused: Option<Summary>) {
         self.view.last = refused.map(Arc::new);
         self.view.swapped = false;
-        (self.view.events, self.view.steps, self.view.rejected, self.step) = Default::default();
+        self.view.events = Arc::default();
+        self.view.steps = Arc::default();
+        self.view.rejected = None;
+        self.step = 0;
     }
 
     pub(crate) fn finish(&mut self, summary: Summary) {
@@ -261,8 +264,13 @@ impl Watcher {
         if session.lost().is_some() {
             view.pack = None;
             view.miswiring = None;
-            (view.charger_c, view.pair_v, view.humidity_percent) = Default::default();
-            (view.reading, view.cell_c, view.board_c, view.levels) = Default::default();
+            view.charger_c = None;
+            view.pair_v = [None; 2];
+            view.humidity_percent = None;
+            view.reading = None;
+            view.cell_c = None;
+            view.board_c = None;
+            view.levels = Levels::default();
         }
         view.busy = station.is_busy();
         view.waiting = station.is_waiting();

@@ -11,6 +11,10 @@ use crate::safety::guards::no_current::{CurrentPath, NoCurrent};
 use crate::safety::guards::time_limit::TimeLimit;
 use crate::{Demand, Direction, Levels, Limits, Problem, Profile, Readings, Slot, text};
 
+/// A current is too large for its duty beyond this ratio and this much more, which cover the stage's
+/// gain error and offset.
+const EXCESS_RATIO: f64 = 1.25;
+const EXCESS_A: f64 = 0.03;
 /// A current rises by at most this much from one report to the next. On a weak cell the board
 /// then trips near its voltage limit, and not a whole step beyond it.
 const RISE_A: f64 = 0.05;
@@ -129,7 +133,7 @@ impl ManualControl {
         let flowing_a = mean.current_a.abs();
         let watch = if is_charging { &mut self.charger_watch } else { &mut self.sink_watch };
         watch.check(set_a, flowing_a, span_s)?;
-        let is_excess = flowing_a > 1.25 * set_a + 0.03;
+        let is_excess = flowing_a > EXCESS_RATIO * set_a + EXCESS_A;
         self.excess_s = if is_excess { self.excess_s + span_s } else { 0.0 };
         if self.excess_s <= EXCESS_S {
             return Ok(());

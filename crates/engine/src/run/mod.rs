@@ -71,6 +71,9 @@ pub struct Run {
 }
 
 impl Run {
+    /// The name of its step while it drives nothing and is not paused.
+    pub const OFF_STEP: &str = "Off";
+
     /// Checks the settings, the board and the cell. Nothing is energised yet. Test time counts
     /// from the sample after `readings`.
     pub fn start(
@@ -178,7 +181,7 @@ impl Run {
         let step = match demand {
             Some(_) => self.procedure.status().step,
             None if self.is_paused() => ("Paused", 0),
-            None => ("Off", 0),
+            None => (Self::OFF_STEP, 0),
         };
         if step != self.step {
             // The first batch belongs to the first step, whose name comes with it.

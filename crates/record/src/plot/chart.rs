@@ -48,6 +48,8 @@ pub struct Pane {
     pub curves: Vec<Curve>,
     /// The values at its bottom and top.
     pub range: [f64; 2],
+    /// Whether its values are degrees Celsius, which a window may show in another unit.
+    pub is_temperature: bool,
 }
 
 /// Plots on one axis.
@@ -82,7 +84,7 @@ fn pane(title: &'static str, least: f64, curves: Vec<Curve>) -> Pane {
         curves.iter().flat_map(|curve| curve.lines.iter().flatten()).map(|point| point[1]),
         least,
     );
-    Pane { title, curves, range }
+    Pane { title, curves, range, is_temperature: false }
 }
 
 impl Axis {
@@ -170,7 +172,10 @@ fn against_time(logs: &[(&str, &Series)], span: &RangeInclusive<f64>, columns: u
         pane("Voltage (V)", 0.01, curves(&[Voltage])),
         pane("Lowest and highest cell (V)", 0.01, curves(&[LowestCell, HighestCell])),
         pane("Current (A)", 1e-5, curves(&[Current])),
-        pane("Temperature (°C)", 2.0, curves(&[BoardTemperature, CellTemperature])),
+        Pane {
+            is_temperature: true,
+            ..pane("Temperature (°C)", 2.0, curves(&[BoardTemperature, CellTemperature]))
+        },
     ];
     panes.into_iter().filter(|pane| !pane.curves.is_empty()).collect()
 }

@@ -8,7 +8,7 @@ pub(super) enum Role {
     Current,
     Temperature,
     BoardTemperature,
-    LoggedStep,
+    Step,
     StepTime,
     Cycle,
     /// A word that says whether the cell is being charged or discharged.

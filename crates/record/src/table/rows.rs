@@ -332,7 +332,7 @@ impl Rows {
             time_s,
             volts,
             amps,
-            step: or_none(self.value(Role::LoggedStep)),
+            step: or_none(self.value(Role::Step)),
             cycle: or_none(self.value(Role::Cycle)),
             step_s: or_none(step_s),
             way: self.state.1.unwrap_or(0.0),

@@ -148,7 +148,8 @@ impl Flyback {
             let duty = asked.duty;
             let own_ohm = cell.r0_ohm() + SHARED_OHM;
             let drive_v = duty * (cell.emf_v() * cell.polarity() + pack_a * cell.r0_ohm());
-            let conductance = f64::from(runs) / (self.ohms[place] + duty * duty * own_ohm);
+            let branch_ohm = self.ohms[place] + duty * duty * own_ohm;
+            let conductance = if runs { 1.0 / branch_ohm } else { 0.0 };
             self.branches[place] = [duty, drive_v, conductance];
             pushed_a += (1.0 - duty) * drive_v * conductance;
             siemens += (1.0 - duty).powi(2) * conductance;

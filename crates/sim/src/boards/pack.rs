@@ -88,7 +88,8 @@ impl Pack {
         let count = world.cells.len();
         let closed = damage.closed(pins);
         let source = world.source(0..count);
-        let mut wanted_a = self.charger.step(pins.charge_duty) * f64::from(pins.charge);
+        let set_a = self.charger.step(pins.charge_duty);
+        let mut wanted_a = if pins.charge { set_a } else { 0.0 };
         if damage.noise_a > 0.0 && wanted_a > 0.0 {
             wanted_a = (wanted_a + damage.noise_a * world.random.sample::<f64, _>(StandardNormal))
                 .max(0.0);

@@ -87,7 +87,15 @@ impl PulseCurrents {
 
     /// The sentence that owns up to a lower pulse.
     pub(super) fn lowered(&self) -> Option<String> {
-        let why = self.why_lowered.as_ref().filter(|_| !self.largest)?;
+        if self.largest {
+            let (asked, used) = (amps(self.asked_base_a), amps(self.base_a()));
+            return (self.base_a() < self.asked_base_a).then(|| {
+                format!(
+                    "The base current was lowered from {asked} to {used}, a quarter of the pulse."
+                )
+            });
+        }
+        let why = self.why_lowered.as_ref()?;
         Some(format!(
             "The pulse was lowered from {} to {}: {why}.",
             amps(self.asked_pulse_a),

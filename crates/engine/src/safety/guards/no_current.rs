@@ -19,31 +19,47 @@ pub(crate) enum CurrentPath {
 
 /// A charger IC that gives less than this has finished, or never began.
 pub(crate) const IC_IDLE_A: f64 = 0.03;
+/// A regulated path is starved if it gives less than this share of what is asked.
+const STARVED_SHARE: f64 = 0.1;
+/// A smaller demand is within the sensor's offset or the stage's dead band, and is not judged. One
+/// count of a converter's PWM is worth 0.13 A.
+const LEAST_JUDGED_A: f64 = 0.004;
+const LEAST_JUDGED_PACK_A: f64 = 0.01;
+const LEAST_JUDGED_MANUAL_A: f64 = 0.03;
+const LEAST_JUDGED_CONVERTER_A: f64 = 0.2;
+/// Nothing corrects a duty that the user sets, so a weak cell may give far less than it asks for.
+/// Only what the sensor cannot tell from zero counts as none.
+const NONE_MANUAL_A: f64 = 0.002;
+const NONE_CONVERTER_A: f64 = 0.02;
+/// How long each path may be starved: the time that it takes to start, and some more. A charger IC
+/// has until its fifth reading.
+const REGULATED_PATIENCE_S: f64 = 0.8;
+const MANUAL_PATIENCE_S: f64 = 0.5;
+const IC_PATIENCE_S: f64 = 4.5;
+const CONVERTER_PATIENCE_S: f64 = 1.0;
 
 impl CurrentPath {
-    /// Whether `flowing_a` is no current, where `asked_a` should flow. A current that is asked for
-    /// but is within the sensor's offset or the stage's dead band is not judged.
+    /// Whether `flowing_a` is no current, where `asked_a` should flow.
     fn is_starved(self, asked_a: f64, flowing_a: f64) -> bool {
+        let is_far_short = flowing_a < STARVED_SHARE * asked_a;
         match self {
-            Self::Regulated(_) => asked_a >= 0.004 && flowing_a < 0.1 * asked_a,
-            Self::PackCharger => asked_a >= 0.01 && flowing_a < 0.1 * asked_a,
-            // Nothing corrects the duty, so a weak cell may give far less than it asks for.
-            Self::Manual(_) => asked_a > 0.03 && flowing_a < 0.002,
+            Self::Regulated(_) => asked_a >= LEAST_JUDGED_A && is_far_short,
+            Self::PackCharger => asked_a >= LEAST_JUDGED_PACK_A && is_far_short,
+            Self::Manual(_) => asked_a > LEAST_JUDGED_MANUAL_A && flowing_a < NONE_MANUAL_A,
             // The IC tapers its current by itself.
             Self::ChargerIc => flowing_a < IC_IDLE_A,
-            // One count of its PWM is worth 0.13 A.
-            Self::Converter(_) => asked_a > 0.2 && flowing_a < 0.02,
+            Self::Converter(_) => {
+                asked_a > LEAST_JUDGED_CONVERTER_A && flowing_a < NONE_CONVERTER_A
+            }
         }
     }
 
-    /// How long it may be starved: the time that it takes to start, and some more.
     fn patience_s(self) -> f64 {
         match self {
-            Self::Regulated(_) | Self::PackCharger => 0.8,
-            Self::Manual(_) => 0.5,
-            // Until its fifth reading.
-            Self::ChargerIc => 4.5,
-            Self::Converter(_) => 1.0,
+            Self::Regulated(_) | Self::PackCharger => REGULATED_PATIENCE_S,
+            Self::Manual(_) => MANUAL_PATIENCE_S,
+            Self::ChargerIc => IC_PATIENCE_S,
+            Self::Converter(_) => CONVERTER_PATIENCE_S,
         }
     }
 

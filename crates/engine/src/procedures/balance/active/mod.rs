@@ -28,6 +28,15 @@ use crate::safety::sensors;
 use crate::statistics::{highest, lowest, spread};
 use crate::{Demand, Levels, Limits, Problem, Profile, Readings, Slot};
 
+/// A module is charged only this far under its hold temperature, since a converter cannot be derated finely.
+const CHARGEABLE_UNDER_K: f64 = 1.5;
+/// A module gives only this far above its lowest voltage, and takes only this far under its highest.
+const ROOM_TO_GIVE_V: f64 = 0.02;
+const ROOM_TO_TAKE_V: f64 = 0.005;
+/// A pack is at rest under the larger of this rate and this current, which is its shunt's error.
+/// It is surely in use above their sum.
+const RESTING_C: f64 = 0.02;
+const RESTING_A: f64 = 0.1;
 /// A pack is balanced while its spread is over this. The two thresholds keep it from hunting.
 const UNEVEN_V: Hysteresis = Hysteresis { enter: 0.02, leave: 0.01 };
 /// Added to both for 1C through the pack, since its modules' resistances differ.
@@ -179,7 +188,7 @@ impl ActiveBalance {
             return [0.0; 2];
         }
         // A module that is too hot to be charged may still be spared some of a discharge.
-        let chargeable = celsius < profile.charge_hold_c - 1.5;
+        let chargeable = celsius < profile.charge_hold_c - CHARGEABLE_UNDER_K;
         let rated_in_a =
             if chargeable { self.settings.parallel * profile.max_charge_a } else { 0.0 };
         let in_a = rated_in_a - pack_a;
@@ -222,7 +231,8 @@ impl ActiveBalance {
         let volts = &self.rested_v;
         let rate = averages.pack_a.abs() / self.settings.capacity_ah;
         self.uneven = spread(volts) > UNEVEN_V.threshold(self.uneven) + SPREAD_V_PER_C * rate;
-        let at_rest = averages.pack_a.abs() < (0.02 * self.settings.capacity_ah).max(0.1);
+        let at_rest =
+            averages.pack_a.abs() < (RESTING_C * self.settings.capacity_ah).max(RESTING_A);
         self.calm_s = (at_rest && !self.uneven).then(|| self.calm_s.unwrap_or(self.now_s));
         self.step = if self.uneven {
             "Balancing"
@@ -253,8 +263,8 @@ impl ActiveBalance {
         let [low_v, high_v] = self.allowed_v();
         let with_room = |(module, &own_v): (usize, &f64)| {
             let [out_a, in_a] = self.most_a(module, readings);
-            let may_give = own_v > low_v + 0.02;
-            let may_take = own_v < high_v - 0.005;
+            let may_give = own_v > low_v + ROOM_TO_GIVE_V;
+            let may_take = own_v < high_v - ROOM_TO_TAKE_V;
             [if may_give { out_a } else { 0.0 }, if may_take { in_a } else { 0.0 }]
         };
         let most_a: Vec<[f64; 2]> = own_v.iter().enumerate().map(with_room).collect();
@@ -377,9 +387,9 @@ impl Procedure for ActiveBalance {
             self.thermal.judge(ThermalRule::of(&self.profile, false), false);
             self.pause.follow(self.thermal.verdict(), self.thermal.cell_c(), ledger);
         }
-        let loaded = readings
-            .mean()
-            .is_some_and(|mean| mean.current_a.abs() > 0.02 * self.settings.capacity_ah + 0.1);
+        let loaded = readings.mean().is_some_and(|mean| {
+            mean.current_a.abs() > RESTING_C * self.settings.capacity_ah + RESTING_A
+        });
         if loaded {
             self.cursor.active_s = 0.0;
         } else if !self.is_blocked {

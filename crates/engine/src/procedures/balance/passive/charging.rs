@@ -11,6 +11,19 @@ use crate::{ChargeEnd, Direction, Limits, Problem, Readings, SetPoint, Target};
 
 /// The highest cell is held this far under its limit, for the noise on one reading.
 const UNDER_V: f64 = 0.002;
+/// From this near under that, it counts as being held.
+const HELD_V: f64 = 0.003;
+/// The shift that a bleed makes is rounded up to 5 mV, so that noise does not change the limits.
+const SHIFT_STEPS_PER_V: f64 = 200.0;
+/// A tap has surely risen, and is surely past the limit, by these. Both are clear of its noise.
+const RISEN_V: f64 = 0.003;
+const PASSED_V: f64 = 0.004;
+/// A cell that falls this far under its rested voltage during a charge has a bad tap or contact.
+/// A bled cell falls further, by its bleed's own drop.
+const FALLEN_V: f64 = 0.08;
+const FALLEN_BLED_V: f64 = 0.2;
+/// The charger's current has come up this long after a pause, and can be judged for the end.
+const SETTLED_S: f64 = 4.0;
 
 impl PassiveBalance {
     /// Takes what the bleeds alone do to the readings, and starts the charger if that is sound.
@@ -24,7 +37,9 @@ impl PassiveBalance {
         if self.checks.armed(&averages.cells_v, &self.shifts_v, &self.work.bled)?
             && self.work.seconds > 0.0
         {
-            self.set_limits((highest(&self.shifts_v).max(0.0) * 200.0).ceil() / 200.0);
+            self.set_limits(
+                (highest(&self.shifts_v).max(0.0) * SHIFT_STEPS_PER_V).ceil() / SHIFT_STEPS_PER_V,
+            );
             self.enter(PassivePhase::Work(self.now.time_s + self.work.seconds));
             self.regulator.learn(0.0, self.now.time_s, &self.paused_v);
             self.now.held = false;
@@ -44,9 +59,9 @@ impl PassiveBalance {
             .iter()
             .zip(armed_v)
             .map(|(cell, armed_v)| cell.volts.map_or(0.0, |volts| volts - armed_v));
-        risen
-            .zip(&self.paused_v)
-            .any(|(risen_v, paused_v)| risen_v > 0.003 && paused_v + risen_v > self.top_v() + 0.004)
+        risen.zip(&self.paused_v).any(|(risen_v, paused_v)| {
+            risen_v > RISEN_V && paused_v + risen_v > self.top_v() + PASSED_V
+        })
     }
 
     /// One update of the charger. False if the cells need a closer look.
@@ -66,7 +81,8 @@ impl PassiveBalance {
         self.began_s = self.now.time_s;
         let bound_v = self.top_v() - UNDER_V;
         let fell = |cell: usize| {
-            volts[cell] < self.paused_v[cell] - if self.work.bled[cell] { 0.2 } else { 0.08 }
+            volts[cell]
+                < self.paused_v[cell] - if self.work.bled[cell] { FALLEN_BLED_V } else { FALLEN_V }
         };
         if (0..self.series).any(fell)
             || highest(&volts) > bound_v.max(highest(&self.paused_v)) + Limits::OVER_V
@@ -97,11 +113,11 @@ impl PassiveBalance {
         self.regulator.steer(&set_point.derated(share));
 
         self.now.flowing_a += (current_a - self.now.flowing_a) * since_s.min(1.0);
-        self.now.held = highest(&volts) > bound_v - 0.003;
+        self.now.held = highest(&volts) > bound_v - HELD_V;
         if let (Goal::Full { end_a, .. }, PassivePhase::Work(until_s)) =
             (self.settings.goal, &self.phase)
         {
-            let settled = self.now.time_s > until_s - self.work.seconds + 4.0;
+            let settled = self.now.time_s > until_s - self.work.seconds + SETTLED_S;
             self.now.full = settled
                 && self.now.held
                 && self.now.flowing_a.max(current_a) <= end_a

@@ -17,22 +17,25 @@ use crate::procedures::cursor::Cursor;
 use crate::procedures::resistance::passing::PassingPulse;
 use crate::quantity::amps;
 use crate::results::ledger::Ledger;
+use crate::safety::guards::isolation::Isolation;
 use crate::safety::guards::nickel_full;
 use crate::safety::guards::nickel_full::{NickelCell, NickelPeak};
 use crate::safety::guards::no_current::{CurrentPath, NoCurrent};
 use crate::safety::guards::precharge::Precharge;
 use crate::safety::guards::thermal_pause::ThermalPause;
-use crate::safety::{faults, sensors};
+use crate::safety::sensors;
 use crate::{ChargeEnd, Demand, Direction, Problem, Profile, Readings, SetPoint, Slot};
 
 /// A bench that has given no measurement at its set point for this long is not obeying.
 const UNANSWERED_S: f64 = 5.0;
-/// A cell is known to have been under its limit once it has been this far under, clear of noise.
-const COOL_K: f64 = 0.5;
 /// A current that has been short of what was asked for this long will not get there, and the
 /// step's time runs all the same. After the second time the user is told.
 const SHORT_AND_UNDER_WAY_S: f64 = 0.2;
 const SHORT_AND_TOLD_S: f64 = 5.0;
+/// A current is short under this share of what was asked, less this much: three times what the
+/// regulator keeps to.
+const SHORT_SHARE: f64 = 0.97;
+const SHORT_A: f64 = 0.002;
 
 /// What a step runs on, and what outlives it.
 pub(super) struct StepContext {
@@ -69,8 +72,7 @@ pub(super) struct StepRunner {
     pub(super) smooth: OperatingPoint,
     /// The voltage when no current last flowed.
     rested_v: f64,
-    /// Whether the cell has been under this step's isolation temperature.
-    was_cool: bool,
+    isolation: Isolation,
     /// Whether the current has come up, from when on the step's time counts.
     under_way: bool,
     /// For how long there has been no measurement, and less current than was asked for.
@@ -104,7 +106,7 @@ impl StepRunner {
             pulse: None,
             smooth: now,
             rested_v: now.volts,
-            was_cool: false,
+            isolation: Isolation::default(),
             under_way: going.is_some(),
             unmeasured_s: 0.0,
             short_s: 0.0,
@@ -272,8 +274,7 @@ impl StepRunner {
         if self.short_s > SHORT_AND_TOLD_S {
             return Ok(());
         }
-        // Three times what the regulator keeps to.
-        let is_short = flowing_a < 0.97 * asked_a - 0.002;
+        let is_short = flowing_a < SHORT_SHARE * asked_a - SHORT_A;
         self.short_s = if is_short { self.short_s + span_s } else { 0.0 };
         if self.short_s > SHORT_AND_TOLD_S {
             ledger.notes.push(format!(
@@ -311,7 +312,7 @@ impl StepRunner {
             thermal.judge(self.bounds.thermal, self.bounds.direction.is_some());
         }
         let celsius = thermal.cell_c();
-        self.check_isolation(celsius, profile)?;
+        self.isolation.check(celsius, self.bounds.limits.max_c, profile)?;
         if self.bounds.until.has_temperature(celsius) {
             return Ok(Some(End::Temperature));
         }
@@ -341,17 +342,6 @@ impl StepRunner {
         }
         self.pause.watch(verdict, celsius, tick.span_s, ledger)?;
         Ok(None)
-    }
-
-    /// A board watches for this too. A charge after a hot discharge starts above its own limit, and
-    /// waits to cool.
-    fn check_isolation(&mut self, celsius: f64, profile: &Profile) -> Result<(), Problem> {
-        let limit_c = self.bounds.limits.max_c;
-        if (celsius >= limit_c && self.was_cool) || celsius >= profile.discharge_isolate_c {
-            return Err(faults::overheated(celsius, limit_c));
-        }
-        self.was_cool |= celsius < limit_c - COOL_K;
-        Ok(())
     }
 
     /// Adds an event for each thing that lowers the current, the first time that it does.
