@@ -13,6 +13,7 @@ mod tests;
 mod ui;
 
 use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
 
 use cellbench_engine::Problem;
 use eframe::egui;
@@ -28,6 +29,8 @@ pub struct Launch {
     pub ports: Vec<String>,
     /// Logs to show.
     pub logs: Vec<PathBuf>,
+    /// Once this is set, as by Ctrl-C or a shutdown, everything is switched off and the window closes.
+    pub quit: Option<&'static AtomicBool>,
 }
 
 /// Opens the window and returns when it is closed.

@@ -16,6 +16,7 @@ mod transport;
 pub use control_thread::view::{Connection, View};
 pub use control_thread::{Bench, Intent};
 pub use drivers::driver::Losses;
+pub use drivers::{InstrumentFamily, instrument_families};
 pub use flash::{Firmware, Flashing, outdated};
 pub use monitors::{CanSetup, Maq20Cell, Maq20Setup, Parity, SourceInput, SourceSetup, SourceView};
 pub use options::Options;
@@ -25,8 +26,8 @@ pub use session::request::{Progress, RunRequest};
 pub use session::station::Station;
 pub use session::stop::StopButton;
 pub use storage::files::{
-    diagnostics_folder, load_plan, load_profile, load_scenario, profiles_folder, runs_folder,
-    save_profile, saved_profiles,
+    diagnostics_folder, load_plan, load_profile, load_scenario, new_traffic_file, profiles_folder,
+    runs_folder, save_profile, saved_profiles,
 };
 pub use storage::unfinished::Unfinished;
 pub use transport::ports::{
@@ -35,6 +36,7 @@ pub use transport::ports::{
 #[cfg(unix)]
 pub use transport::pty::Pty;
 #[cfg(unix)]
-pub use transport::pty::serve;
-pub use transport::simulator::open_simulator;
+pub use transport::pty::{serve, serve_instruments};
+pub use transport::simulator::{open_instruments, open_simulator};
 pub use transport::speed::Speed;
+pub use transport::traffic::Traffic;

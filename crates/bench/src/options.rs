@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::{Speed, StopButton};
+use crate::{Speed, StopButton, Traffic};
 
 /// How a session is opened. The first four are for simulators only.
 #[derive(Clone, Debug, Default)]
@@ -20,4 +20,6 @@ pub struct Options {
     pub uncalibrated: bool,
     /// Stops the session's runs from another thread.
     pub stop: StopButton,
+    /// Where to save the port's raw traffic.
+    pub traffic: Option<Traffic>,
 }

@@ -22,7 +22,7 @@ pub(crate) struct Args {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// List boards, simulators and other serial ports
+    /// List boards, instruments that you have used, simulators and other serial ports
     Ports {
         /// Print one JSON object
         #[arg(long)]
@@ -35,8 +35,16 @@ pub(crate) enum Command {
     Run(Box<RunArgs>),
     /// Take up a run that was cut off or stopped, in its own log and with its totals
     Resume(ResumeArgs),
-    /// Serve a simulated board in real time; the first line printed is its port, and a second
-    /// that of its MAQ20 or BMS
+    /// Identify what is on a port without energising it, and save the raw traffic
+    Probe(ProbeArgs),
+    /// Switch off an instrument that is still running a step
+    Stop {
+        /// Its port, such as ebc:COM3
+        #[arg(long)]
+        port: String,
+    },
+    /// Serve a simulated board or instrument in real time; the first line printed is its port, and
+    /// a second that of its MAQ20 or BMS, or of the load beside a supply
     Sim(SimArgs),
     /// List what a MAQ20 or a BMS offers, with its values
     Source(SourceArgs),
@@ -75,6 +83,8 @@ pub(crate) enum TestName {
     Balance,
     /// Hold the outputs given with --set for --duration
     Manual,
+    /// Only record the step that an instrument is already running
+    Record,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -98,7 +108,8 @@ pub(crate) enum Method {
 /// What `run` and `resume` share.
 #[derive(clap::Args)]
 pub(crate) struct BoardArgs {
-    /// A serial port, sim:BOARD or sim:FILE.toml
+    /// A board's serial port; an instrument's, such as ebc:COM3, dl24:/dev/ttyUSB0, kel103:COM5 or
+    /// riden:COM3+dl24:COM4; sim:NAME or sim:FILE.toml
     #[arg(long)]
     pub(crate) port: String,
     /// The folder of runs, if not the one in your data directory
@@ -110,6 +121,12 @@ pub(crate) struct BoardArgs {
     /// Clear a latched fault first
     #[arg(long)]
     pub(crate) reset: bool,
+    /// If the instrument is already running a step, stop that first
+    #[arg(long)]
+    pub(crate) stop_running: bool,
+    /// Save every byte that crosses the port to this file, for a report
+    #[arg(long, value_name = "FILE")]
+    pub(crate) traffic: Option<PathBuf>,
     /// Clear a thermal runaway first: you confirm that its battery has been taken away
     #[arg(long, value_name = "SLOT", require_equals = true)]
     pub(crate) battery_gone: Option<Option<u8>>,
@@ -142,6 +159,19 @@ pub(crate) struct Measured {
 }
 
 #[derive(clap::Args)]
+pub(crate) struct ProbeArgs {
+    /// An instrument's port, such as ebc:COM3. With no kind before it, every kind is tried
+    #[arg(long)]
+    pub(crate) port: String,
+    /// Where to save the traffic [default: beside the diagnostic logs]
+    #[arg(long, visible_alias = "to", value_name = "FILE")]
+    pub(crate) traffic: Option<PathBuf>,
+    /// Print one JSON object, on failure too
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(clap::Args)]
 pub(crate) struct SourceArgs {
     /// The board that it goes with
     #[arg(long)]
@@ -168,7 +198,7 @@ pub(crate) struct ResumeArgs {
 pub(crate) struct RunArgs {
     #[command(flatten)]
     pub(crate) board: BoardArgs,
-    /// Test each cell as it is put in, until this many have been
+    /// Test each cell as it is put in, and finish after this many cells
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     pub(crate) cells: Option<u32>,
     /// Last on the line: another test for other slots, such as --and ir --cell nimh-aa --slot 2
@@ -194,7 +224,8 @@ pub(crate) struct TestArgs {
     #[arg(required_if_eq("test", "plan"))]
     pub(crate) file: Option<PathBuf>,
     /// A TOML file, one of your own by name, or alkaline-aa, nimh-aa, nimh-aaa, nmc-18650,
-    /// nmc-21700, lfp-18650, lipo-1250 or usb-bank
+    /// nmc-21700, lfp-18650, lipo-1250, usb-bank, lead-12v or tool-18v. For cells in series on an
+    /// instrument, put their count first, as in 3s:lipo-1250
     #[arg(long, value_name = "PROFILE")]
     pub(crate) cell: String,
     /// Your name for this very cell, by which the library knows it
@@ -206,6 +237,9 @@ pub(crate) struct TestArgs {
     /// The holder on a disposal board [default: the one that fits the cell and has a voltage]
     #[arg(long)]
     pub(crate) input: Option<InputName>,
+    /// Allow a charge that the instrument cannot fully guard; without this it says what is unguarded
+    #[arg(long)]
+    pub(crate) accept_unguarded: bool,
     #[command(flatten)]
     pub(crate) settings: Settings,
 }
@@ -250,7 +284,8 @@ pub(crate) struct Settings {
     /// cycle: end when a cycle gives less than this share of the first, such as 80%
     #[arg(long, value_name = "SHARE", value_parser = parse_share)]
     pub(crate) until: Option<f64>,
-    /// cycle: each rest [default: 10min]; dispose: the rest that must stay down [default: 30min]
+    /// cycle: each rest [default: 10min]; dispose: how long the cell must rest under its threshold
+    /// [default: 30min]
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     pub(crate) rest: Option<f64>,
     /// Packs: the cells in series [default: one for each of the board's taps]
@@ -259,7 +294,7 @@ pub(crate) struct Settings {
     /// balance on flyback: the cells in each module [default: 3]
     #[arg(long, value_name = "N")]
     pub(crate) parallel: Option<u32>,
-    /// balance on flyback: stay on duty when the pack is level and at rest
+    /// balance on flyback: keep running after the pack is balanced, to balance it again as it is used
     #[arg(long)]
     pub(crate) keep: bool,
     /// ir: the preset that the other settings change [default: dual-pulse]
@@ -286,7 +321,7 @@ pub(crate) struct SimArgs {
     /// Serve it on a pseudo-terminal
     #[arg(long, required = true)]
     pub(crate) pty: bool,
-    /// The cell in a bare board
+    /// The cell on a bare board or instrument
     #[arg(long, value_name = "PROFILE", default_value = "alkaline-aa")]
     pub(crate) cell: String,
     /// Write the cell's true state to this CSV file

@@ -2,6 +2,7 @@
 
 mod args;
 mod diagnostics;
+mod instruments;
 mod library;
 mod maintenance;
 mod monitor;
@@ -33,7 +34,12 @@ fn dispatch(args: Args) -> anyhow::Result<Status> {
     let opens_ports = matches!(
         args.command,
         None | Some(
-            Command::Run(_) | Command::Resume(_) | Command::Source(_) | Command::Maintenance(_)
+            Command::Run(_)
+                | Command::Resume(_)
+                | Command::Source(_)
+                | Command::Maintenance(_)
+                | Command::Probe(_)
+                | Command::Stop { .. }
         )
     );
     let _diagnostics = opens_ports.then(diagnostics::start);
@@ -44,6 +50,8 @@ fn dispatch(args: Args) -> anyhow::Result<Status> {
         Command::Ports { json } => Ok(tools::ports(json)),
         Command::Run(args) => Ok(run::run(&args, &signals::listen()?)),
         Command::Resume(args) => Ok(run::resume(&args, &signals::listen()?)),
+        Command::Probe(args) => Ok(instruments::probe(&args)),
+        Command::Stop { port } => Ok(instruments::stop(&port)?),
         Command::Source(args) => Ok(monitor::show(&args)?),
         Command::Sim(args) => {
             signals::listen().and_then(|_| tools::sim(&args, &signals::INTERRUPTED))

@@ -84,9 +84,24 @@ pub(crate) fn run(command: &Command) -> Result<Status, Problem> {
     }
 }
 
+fn check_is_board(session: &Session) -> Result<(), Problem> {
+    let bench = session.first().slot().capabilities();
+    if !bench.regulates_itself {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!(
+            "The {} is a bought instrument, which Cellbench neither tests nor calibrates.",
+            bench.title()
+        ),
+        "Use its own calibration. `cellbench probe` shows what it reads.",
+    ))
+}
+
 fn self_test(port: &str, json: bool) -> Result<Status, Problem> {
     let mut session =
         Session::connect(port, &Profile::built_in("nmc-18650")?, &Options::default())?;
+    check_is_board(&session)?;
     let slots: Vec<_> = gather(&mut session)?
         .iter()
         .zip(session.stations())
@@ -136,6 +151,7 @@ fn calibrate(args: &Calibrate) -> Result<Status, Problem> {
     let mut options = Options::default();
     options.uncalibrated = args.forget;
     let mut session = Session::connect(&args.port, &profile, &options)?;
+    check_is_board(&session)?;
     let slot = Slot::of(session.first().slot().board(), args.slot)?;
     let index = usize::from(args.slot) - 1;
     let before = session

@@ -58,6 +58,8 @@ pub(crate) fn window(ports: Vec<String>, files: Vec<PathBuf>) -> anyhow::Result<
     };
     let mut launch = cellbench_app::Launch::default();
     launch.ports = ports;
+    crate::signals::listen()?;
+    launch.quit = Some(&crate::signals::INTERRUPTED);
     launch.logs = files
         .iter()
         .map(|file| crate::library::log_of(file).map_err(hint))
@@ -82,17 +84,26 @@ pub(crate) fn ports(json: bool) -> Status {
 
 #[cfg(unix)]
 pub(crate) fn sim(args: &SimArgs, interrupted: &AtomicBool) -> anyhow::Result<Status> {
-    use cellbench_bench::{Pty, load_profile, load_scenario, open_simulator, serve};
+    use cellbench_bench::{
+        Pty, load_profile, load_scenario, open_instruments, open_simulator, serve,
+        serve_instruments,
+    };
 
     let name = args.scenario.strip_prefix("sim:").unwrap_or(&args.scenario);
     let scenario = load_scenario(name, &load_profile(&args.cell)?)?;
-    let board = open_simulator(&scenario, args.truth.as_deref())?;
-    let pty = Pty::open()?;
-    say(pty.path());
-    let side_pty = board.plant().side().map(|_| Pty::open()).transpose()?;
-    side_pty.iter().for_each(|pty| say(pty.path()));
-    tell("Serving until Ctrl-C.");
-    serve(board, pty, side_pty, interrupted)?;
+    let announced = || Pty::open().inspect(|pty| say(pty.path()));
+    if scenario.instruments().is_empty() {
+        let board = open_simulator(&scenario, args.truth.as_deref())?;
+        let pty = announced()?;
+        let side_pty = board.plant().side().map(|_| announced()).transpose()?;
+        tell("Serving until Ctrl-C.");
+        serve(board, pty, side_pty, interrupted)?;
+    } else {
+        let bench = open_instruments(&scenario, args.truth.as_deref())?;
+        let ptys = scenario.instruments().iter().map(|_| announced()).collect::<Result<_, _>>()?;
+        tell("Serving until Ctrl-C. Put the instrument's kind before its port, as in ebc:PORT.");
+        serve_instruments(bench, ptys, interrupted)?;
+    }
     let interrupted = interrupted.load(std::sync::atomic::Ordering::Relaxed);
     Ok(if interrupted { Status::Interrupted } else { Status::Completed })
 }

@@ -24,12 +24,13 @@ pub use control::set_point::{SetPoint, Target};
 pub use deprecated::*;
 pub use hardware::calibration::{Calibration, Guide};
 pub use hardware::capabilities::{
-    AdjustablePath, Balancing, Capabilities, Enforced, HostLoss, LONGEST_GAP_S, Modes, PackSupport,
-    Probes,
+    Balancing, Capabilities, Enforced, HostLoss, LONGEST_GAP_S, PackSupport, Probes, idle_reading_a,
 };
 pub use hardware::direction::Direction;
 pub use hardware::levels::Levels;
 pub use hardware::limits::{CellLimits, Limits};
+pub use hardware::path::{AdjustablePath, Modes, OwnStops};
+pub use hardware::readings::instrument::{Halt, InstrumentState};
 pub use hardware::readings::pack::{CellReading, MonitorReadings, Relays};
 pub use hardware::readings::{Readings, Sample};
 pub use hardware::selector::holder_name;
@@ -42,6 +43,7 @@ pub use procedures::manual::Manual;
 pub use procedures::method::TestKind;
 pub use procedures::plan::{LineProblem, Plan};
 pub use procedures::program::{Capacity, Charge, Cycle, Storage};
+pub use procedures::record::Record;
 pub use procedures::resistance;
 pub use procedures::test::Test;
 pub use results::ending::{Ending, Event, Outcome};
@@ -51,3 +53,4 @@ pub use results::{
     ResistancePoint, Results, Transfer,
 };
 pub use run::{Checkpoint, Run};
+pub use safety::protections::{Guardian, Protection};

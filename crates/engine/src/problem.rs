@@ -19,7 +19,8 @@ impl Problem {
     }
 
     /// The same, where the likely cause is a contact, a wire or a sensor and not the cell.
-    pub(crate) fn mendable(self) -> Self {
+    #[must_use]
+    pub fn mendable(self) -> Self {
         Self { mendable: true, ..self }
     }
 

@@ -172,8 +172,12 @@ fn scaled(text: &str, what: &str, units: &[(&str, f64)], examples: &str) -> Resu
     let factor = units.iter().find(|(name, _)| unit.trim().eq_ignore_ascii_case(name));
     let number = digits.replace(',', ".").parse::<f64>().ok().filter(|n| n.is_finite());
     let (Some(number), Some(&(_, factor))) = (number, factor) else {
-        let lacks = if number.is_some() && unit.is_empty() { " without a unit" } else { "" };
-        return Err(Problem::new(format!("\"{text}\" is not {what}{lacks}."), cure()));
+        let cause = if number.is_some() && unit.is_empty() {
+            format!("\"{text}\" cannot be read as {what} without a unit.")
+        } else {
+            format!("\"{text}\" is not {what}.")
+        };
+        return Err(Problem::new(cause, cure()));
     };
     if factor == 1e-3 {
         check_grouping(digits)?;

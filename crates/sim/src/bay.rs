@@ -138,7 +138,7 @@ impl Bay {
             self.sensors.follow(probe, celsius)
         });
         for cell in &self.cells {
-            self.extremes.add(time_s, step_s, &state_of(cell));
+            self.extremes.add(time_s, step_s, &cell.state());
         }
         let ah = self.terminals.amps * (step_s / 3600.0);
         self.through_leads.count(ah, ah * self.terminals.volts);
@@ -156,34 +156,32 @@ impl Bay {
             0 => (1 << ((value as usize).clamp(1, 10) - 1), 0),
             _ => (1 << place, PACK_PROBES + place),
         };
-        match (fault.kind, self.cells.get_mut(place)) {
-            (Kind::InternalHeating, Some(cell)) => cell.heating_w = value,
-            (Kind::SelfDischarge, Some(cell)) => cell.self_discharge_a = value,
-            (Kind::CellShorted, Some(cell)) => cell.shorted = true,
-            (Kind::CellRemoved, Some(cell)) => cell.removed = true,
-            (Kind::CellInserted, Some(cell)) => cell.removed = false,
-            (Kind::ProbeOpen, _) => self.sensors.break_probe(probe, true),
-            (Kind::ProbeJump, _) => self.sensors.break_probe(probe, false),
-            (Kind::TapOpen, _) => {
+        if let Some(cell) = self.cells.get_mut(place) {
+            cell.inject(fault);
+        }
+        match fault.kind {
+            Kind::ProbeOpen => self.sensors.break_probe(probe, true),
+            Kind::ProbeJump => self.sensors.break_probe(probe, false),
+            Kind::TapOpen => {
                 damage.tap_open = true;
                 damage.open_wires |= 1 << place;
             }
-            (Kind::TapError, _) if place < TAPS => damage.tap_error_v[place] = value,
-            (Kind::ChargerStuckOn, _) => damage.charger_stuck = true,
-            (Kind::SwitchStuckOn, _) => damage.stuck |= branch,
-            (Kind::BranchDead | Kind::BalancerDead, _) => damage.dead |= branch,
-            (Kind::ChargerError, _) => damage.charger_error_v = value,
-            (Kind::MasterStuckOn, _) => damage.master_stuck = true,
-            (Kind::SinkLeak, _) => damage.leak_a = value,
-            (Kind::FuseBlown, _) => damage.fuse_blown = true,
-            (Kind::CurrentNoise, _) => damage.noise_a = value,
+            Kind::TapError if place < TAPS => damage.tap_error_v[place] = value,
+            Kind::ChargerStuckOn => damage.charger_stuck = true,
+            Kind::SwitchStuckOn => damage.stuck |= branch,
+            Kind::BranchDead | Kind::BalancerDead => damage.dead |= branch,
+            Kind::ChargerError => damage.charger_error_v = value,
+            Kind::MasterStuckOn => damage.master_stuck = true,
+            Kind::SinkLeak => damage.leak_a = value,
+            Kind::FuseBlown => damage.fuse_blown = true,
+            Kind::CurrentNoise => damage.noise_a = value,
             // A later fault does not free the bus.
-            (Kind::SensorLost | Kind::SensorFrozen, _)
-                if self.sensors.state == MeterState::BusStuck => {}
-            (Kind::SensorLost, _) => self.sensors.state = MeterState::Lost,
-            (Kind::SensorFrozen, _) => self.sensors.state = MeterState::Frozen,
-            (Kind::SensorBusStuck, _) => self.sensors.state = MeterState::BusStuck,
-            // The whole board's, or that of a cell that is not there.
+            Kind::SensorLost | Kind::SensorFrozen if self.sensors.state == MeterState::BusStuck => {
+            }
+            Kind::SensorLost => self.sensors.state = MeterState::Lost,
+            Kind::SensorFrozen => self.sensors.state = MeterState::Frozen,
+            Kind::SensorBusStuck => self.sensors.state = MeterState::BusStuck,
+            // The whole board's, or a cell's.
             _ => {}
         }
     }
@@ -231,7 +229,7 @@ impl Bay {
 
     /// Each of its cells' real state, from the bottom.
     pub fn truths(&self) -> impl Iterator<Item = TrueState> {
-        self.cells.iter().map(state_of)
+        self.cells.iter().map(Cell::state)
     }
 
     /// The worst and the sum of every step so far.
@@ -258,11 +256,6 @@ impl Bay {
     pub fn true_resistances(&self, after_s: f64) -> impl Iterator<Item = f64> {
         self.cells.iter().map(move |cell| cell.resistance_after(after_s))
     }
-}
-
-fn state_of(cell: &Cell) -> TrueState {
-    let Cell { voltage_v, current_a, temperature_c, soc, .. } = *cell;
-    TrueState { voltage_v, current_a, temperature_c, soc }
 }
 
 /// Tells `probe` what each one touches: the battery, the board's two parts, and each of a pack's

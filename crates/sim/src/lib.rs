@@ -2,14 +2,17 @@
 //!
 //! [`Plant`] is the physics alone, between pins and sensor inputs; the emulator drives it with
 //! the real firmware. [`Board`] drives it with the real `device` crate on a virtual clock.
+//! [`InstrumentBench`] puts the same cells on a bought tester, load or supply.
 
 mod bay;
 mod board;
 mod boards;
+mod bought;
 mod cable;
 mod cell;
 mod firmware;
 mod instruments;
+mod mishap;
 mod plant;
 mod scenario;
 mod sensors;
@@ -19,9 +22,12 @@ pub use bay::Bay;
 pub use board::Board;
 pub use boards::circuit::{BalancerPins, Pins};
 pub use boards::flyback::Conversion;
+pub use bought::InstrumentBench;
+pub use bought::kind::InstrumentKind;
 pub use cable::Cable;
 pub use instruments::port::Side;
-pub use plant::{Mishap, Plant};
+pub use mishap::Mishap;
+pub use plant::Plant;
 pub use scenario::hardware::Meter;
 pub use scenario::{BoardKind, Scenario};
 pub use sensors::{MeterState, Signals};

@@ -17,35 +17,13 @@ use crate::instruments::port::Instrument;
 use crate::scenario::fault::{Fault, Kind};
 use crate::sensors::{Hygrometer, PACK_PROBES, Scanner, polarity_v};
 use crate::truth::TruthLog;
-use crate::{BalancerPins, BoardKind, Extremes, Pins, Scenario, Side, Signals, TrueState};
+use crate::{BalancerPins, BoardKind, Extremes, Mishap, Pins, Scenario, Side, Signals, TrueState};
 
 /// How often the slow parts are brought up to date.
 const RESCALE_US: u64 = 100_000;
 /// Between two cells that lie side by side in their slots, and from the heatsink to each.
 const NEIGHBOUR_W_PER_K: f64 = 0.015;
 const HEATSINK_W_PER_K: f64 = 0.004;
-
-/// A fault that befalls the processor or its cable, for whoever runs those to carry out.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Mishap {
-    /// Bytes are lost both ways for this many seconds.
-    LinkDrop(f64),
-    /// From now on this share of the bytes is damaged.
-    LinkNoise(f64),
-    /// Cable and power are gone, for this many seconds or for good.
-    Unplug(Option<f64>),
-    /// The processor restarts.
-    Reset,
-    /// The processor stops, with its pins and PWM as they are.
-    Hang,
-    /// The firmware hits a hard fault.
-    Crash,
-    /// The host's bytes are lost for this many seconds, and the board's still arrive.
-    LinkDropToBoard(f64),
-    /// The board's bytes are lost for this many seconds, and the host's still arrive.
-    LinkDropToHost(f64),
-}
 
 /// A board's analogue side with its cells. What names no slot is of the first.
 pub struct Plant {
@@ -228,7 +206,7 @@ impl Plant {
 
     fn inject(&mut self, fault: &Fault) {
         let value = fault.value.unwrap_or_default();
-        let lasting_s = fault.value.unwrap_or(f64::INFINITY);
+
         match fault.kind {
             Kind::Ambient => self.ambient_c = value,
             Kind::Humidity => self.humidity_percent = value,
@@ -242,11 +220,11 @@ impl Plant {
             | Kind::RelayStuck => {
                 self.side.iter_mut().for_each(|side| side.inject(fault));
             }
-            Kind::LinkDrop => self.mishaps.push_back(Mishap::LinkDrop(value)),
-            Kind::LinkDropToBoard => self.mishaps.push_back(Mishap::LinkDropToBoard(lasting_s)),
-            Kind::LinkDropToHost => self.mishaps.push_back(Mishap::LinkDropToHost(lasting_s)),
-            Kind::LinkNoise => self.mishaps.push_back(Mishap::LinkNoise(value)),
-            Kind::Unplug => self.mishaps.push_back(Mishap::Unplug(fault.value)),
+            Kind::LinkDrop
+            | Kind::LinkDropToBoard
+            | Kind::LinkDropToHost
+            | Kind::LinkNoise
+            | Kind::Unplug => self.mishaps.extend(fault.of_link()),
             Kind::DeviceReset => self.mishaps.push_back(Mishap::Reset),
             Kind::CoreHang => self.mishaps.push_back(Mishap::Hang),
             Kind::FirmwareCrash => self.mishaps.push_back(Mishap::Crash),

@@ -66,13 +66,16 @@ enum Task {
     },
     /// Run random cells, procedures and faults, and judge them by the simulator's truth
     Campaign {
-        /// How many
+        /// How many on boards, and as many on instruments
         #[arg(long, default_value_t = campaign::WHOLE)]
         runs: u64,
         /// The first seed
         #[arg(long, default_value_t = 0)]
         from: u64,
-        /// Write how each run went to this file, for comparing two commits
+        /// Only Cellbench's boards, or only bought instruments
+        #[arg(long)]
+        only: Option<campaign::Half>,
+        /// Write how each run on a board went to this file, for comparing two commits
         #[arg(long, value_name = "FILE")]
         verdicts: Option<PathBuf>,
     },
@@ -114,6 +117,10 @@ fn main() -> Result<()> {
         Task::Emulate { scenario, cell, truth } => {
             let scenario =
                 load_scenario(scenario.trim_start_matches("sim:"), &load_profile(&cell)?)?;
+            ensure!(
+                scenario.instruments().is_empty(),
+                "a bought instrument has no firmware to emulate; use `cellbench sim`"
+            );
             emulator::serve_until_unplugged(&scenario, truth.as_deref())
         }
         Task::Spice => spice::compare(),
@@ -126,8 +133,14 @@ fn main() -> Result<()> {
             nickel_and_plans::check(&folder).and_then(|()| logs::check(&folder))
         }
         Task::Fuzz { runs } => fuzz::run(runs),
-        Task::Campaign { runs, from, verdicts } => {
-            campaign::run(from..from + runs, verdicts.as_deref())
+        Task::Campaign { runs, from, only, verdicts } => {
+            if only != Some(campaign::Half::Instruments) {
+                campaign::run(from..from + runs, verdicts.as_deref())?;
+            }
+            if only != Some(campaign::Half::Boards) {
+                campaign::instruments::run(from..from + runs)?;
+            }
+            Ok(())
         }
         Task::Bench { parts } => figures::run(&parts),
     }

@@ -4,4 +4,5 @@ mod card;
 pub(crate) mod cells;
 pub(crate) mod lamps;
 pub(crate) mod overview;
+pub(crate) mod protections;
 pub(crate) mod readouts;

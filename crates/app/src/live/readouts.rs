@@ -2,7 +2,7 @@
 
 use cellbench_bench::View;
 use cellbench_engine::quantity::{clock, fixed};
-use cellbench_engine::{Balancing, Totals};
+use cellbench_engine::{Balancing, Slot, Totals};
 use eframe::egui::{Color32, RichText, Ui};
 
 use super::cells;
@@ -45,8 +45,22 @@ struct Tiles<'a> {
 impl Tiles<'_> {
     fn of_cell(&self) -> ([Tile; 3], [Tile; 3]) {
         let reading = self.view.reading;
-        let volts = figure(reading.map(|now| now.voltage_v), 4);
-        let amps = figure(reading.map(|now| now.current_a), 4);
+        let bench = self
+            .view
+            .slot
+            .as_deref()
+            .map(Slot::capabilities)
+            .filter(|bench| bench.regulates_itself);
+        // A board's readout is a mean of many samples. An instrument's has only the digits that it sent.
+        let decimals = |step: f64| (-step.log10()).round().clamp(0.0, 4.0) as usize;
+        let volts = figure(
+            reading.map(|now| now.voltage_v),
+            bench.map_or(4, |bench| decimals(bench.voltage_step_v)),
+        );
+        let amps = figure(
+            reading.map(|now| now.current_a),
+            bench.map_or(4, |bench| decimals(bench.current_step_a)),
+        );
         let wh = self.totals().map(|totals| totals.charge_wh - totals.discharge_wh);
         let voltage = ("Voltage", format!("{volts:>6} V"), self.palette.voltage);
         let current = ("Current", format!("{amps:>7} A"), self.palette.current);
@@ -118,6 +132,9 @@ impl Tiles<'_> {
                 self.temperature(name, Some(part))
             }
             (None, _) if view.runaway => self.temperature("Cell too hot to read", None),
+            (None, _) if !has_probe && view.slot.is_some() => {
+                self.temperature("No cell probe", None)
+            }
             (None, _) if has_probe && view.reading.is_some() => {
                 self.temperature("Cell probe faulty", None)
             }

@@ -74,6 +74,12 @@ impl Plots {
         self.follow();
     }
 
+    /// The view that suits an instrument with a reading every second or two.
+    pub(crate) fn suit_slow_readings(&mut self) {
+        self.home = TimeAxis::Live(WIDTHS[1].0);
+        self.follow();
+    }
+
     fn follow(&mut self) {
         self.axis = self.home.clone();
     }

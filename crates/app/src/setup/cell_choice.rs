@@ -39,7 +39,7 @@ impl CellChoice {
 
     fn list(&mut self) {
         let own = saved_profiles(&self.folder).into_iter().map(|path| path.display().to_string());
-        let entries = Profile::built_in_names().into_iter().map(str::to_owned).chain(own);
+        let entries = Profile::all_built_in_names().into_iter().map(str::to_owned).chain(own);
         // A file that cannot be read is listed too, so that choosing it says why.
         let name = |cell: &str| {
             load(cell).map_or_else(

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use cellbench_engine::quantity::{Current, parse_seconds, parse_share, parse_volts, span};
 use cellbench_engine::{
-    Balance, Balancing, Capabilities, Capacity, Charge, Cycle, Dispose, Manual, Plan, Problem,
-    Profile, Slot, Storage, Test, TestKind, resistance,
+    Balance, Balancing, Capabilities, Capacity, Charge, Chemistry, Cycle, Dispose, Manual, Plan,
+    Problem, Profile, Slot, Storage, Test, TestKind, resistance,
 };
 use eframe::egui::{Button, Ui};
 
@@ -49,6 +49,22 @@ impl Form<'_> {
         on
     }
 
+    /// Fields that the bench may `lack`. They are then greyed out with that reason, and count as empty.
+    fn offered<T: Default>(
+        &mut self,
+        lack: Option<String>,
+        contents: impl FnOnce(&mut Form<'_>) -> T,
+    ) -> T {
+        let Some(reason) = lack else { return contents(self) };
+        if let Some(ui) = &mut self.ui {
+            let greyed = ui.add_enabled_ui(false, |ui| {
+                contents(&mut Form { ui: Some(ui), fields: &mut BTreeMap::new(), problem: None })
+            });
+            greyed.response.on_disabled_hover_text(&reason).on_hover_text(reason);
+        }
+        T::default()
+    }
+
     fn advanced<T>(&mut self, contents: impl Fn(&mut Form<'_>) -> T) -> T {
         let Self { ui, fields, problem } = self;
         if let Some(ui) = ui {
@@ -85,7 +101,8 @@ impl Form<'_> {
                 &format!("{} V", profile.charge_v),
                 parse_volts,
             );
-            charge.end_current = self.field("charge.end", "End current", "C/20", str::parse);
+            let usual = if profile.chemistry == Chemistry::Lead { "C/50" } else { "C/20" };
+            charge.end_current = self.field("charge.end", "End current", usual, str::parse);
         }
         charge
     }
@@ -129,6 +146,12 @@ pub(crate) fn show(
     let test = match settings.test {
         TestKind::Resistance => {
             resistance(ui, &mut settings.resistance);
+            if bench.load.is_some() && !bench.timed_pulses {
+                widgets::hint(
+                    ui,
+                    "This instrument cannot time a pulse. It holds two currents for a few seconds each, and a method's own currents become about 0.1 A and 1C.",
+                );
+            }
             return resistance_test(&settings.resistance);
         }
         TestKind::Manual => {
@@ -136,7 +159,7 @@ pub(crate) fn show(
                 .map(|seconds| Test::Manual(Manual::lasting(seconds)));
         }
         TestKind::Plan => return Ok(Test::Plan(Plan::new(&settings.plan))),
-        TestKind::Capacity => Test::Capacity(capacity(&mut form, profile, &cutoff)),
+        TestKind::Capacity => Test::Capacity(capacity(&mut form, profile, &cutoff, slot)),
         TestKind::Cycle => Test::Cycle(cycle(&mut form, profile, &cutoff)),
         TestKind::Dispose => Test::Dispose(dispose(&mut form)),
         TestKind::Charge if bench.charger_ics => {
@@ -184,17 +207,26 @@ pub(crate) fn show(
     form.problem.map_or(Ok(test), Err)
 }
 
-fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str) -> Capacity {
+fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str, slot: Option<&Slot>) -> Capacity {
+    let bench = slot.map(Slot::capabilities);
+    let charging =
+        bench.and_then(|bench| TestKind::Charge.check_offered(bench).err()).map(|lack| lack.cause);
+    let pulses = bench
+        .filter(|bench| !bench.timed_pulses)
+        .map(|bench| format!("The {} cannot time a pulse within a discharge.", bench.title()));
     let mut test = Capacity::default();
     let rechargeable = profile.max_charge_a > 0.0;
     test.load = form.field("capacity.load", "Load (A, C, W, Ω)", "0.2C", str::parse);
     test.cutoff_v = form.field("capacity.cutoff", "Cut-off", cutoff, parse_volts);
-    let charge_first = rechargeable && form.switch("capacity.charge", "Charge first");
-    test.then_storage =
-        rechargeable && form.switch("capacity.storage", "Finish at storage voltage");
+    let charge_first = rechargeable
+        && form.offered(charging.clone(), |form| form.switch("capacity.charge", "Charge first"));
+    test.then_storage = rechargeable
+        && form
+            .offered(charging, |form| form.switch("capacity.storage", "Finish at storage voltage"));
     (test.pulse_every, test.charge_first, test.time_limit_s) = form.advanced(|form| {
-        let pulse_every =
-            form.field("capacity.pulses", "Resistance every", "e.g. 10%", parse_share);
+        let pulse_every = form.offered(pulses.clone(), |form| {
+            form.field("capacity.pulses", "Resistance every", "e.g. 10%", parse_share)
+        });
         let charge = charge_first.then(|| {
             let current = form.charge_current(profile, false);
             form.charge_details(current, profile)

@@ -1,5 +1,6 @@
 //! The left panel: the cell, the test, its settings and the one button.
 
+mod acceptance;
 mod cell_choice;
 pub(crate) mod forms;
 mod input_choice;
@@ -8,6 +9,7 @@ mod monitor;
 mod plan_editor;
 mod profile_editor;
 
+use acceptance::Acceptance;
 use cell_choice::CellChoice;
 use cellbench_bench::{
     Connection, Intent, Maq20Setup, RunRequest, SourceSetup, View, simulated_bench,
@@ -47,6 +49,7 @@ pub(crate) struct Setup {
     /// The user's name for this very cell. It is not remembered, lest another cell get it.
     name: String,
     input: InputChoice,
+    acceptance: Acceptance,
     pub(crate) source: MonitorChoice,
     manual: ManualPanel,
     plan_editor: Option<PlanEditor>,
@@ -59,6 +62,7 @@ impl Setup {
             ready: None,
             name: String::new(),
             input: InputChoice::default(),
+            acceptance: Acceptance::default(),
             source: MonitorChoice::default(),
             manual: ManualPanel::default(),
             plan_editor: None,
@@ -148,8 +152,18 @@ impl Setup {
         let list = ComboBox::from_id_salt("test").selected_text(kind(settings).1).height(420.0);
         list.width(ui.available_width())
             .show_ui(ui, |ui| {
-                for (kind, name, _) in kinds() {
-                    ui.selectable_value(&mut settings.test, kind, name);
+                for (kind, name, _) in KINDS {
+                    let lack = slot.and_then(|slot| kind.check_offered(slot.capabilities()).err());
+                    let entry = ui.add_enabled(
+                        lack.is_none(),
+                        egui::Button::selectable(settings.test == kind, name),
+                    );
+                    if entry
+                        .on_disabled_hover_text(lack.map(|lack| lack.cause).unwrap_or_default())
+                        .clicked()
+                    {
+                        settings.test = kind;
+                    }
                 }
             })
             .response
@@ -190,7 +204,19 @@ impl Setup {
             }
             self.input.show(ui, slot, view, &test, profile, actions)?;
         }
-        test.check(profile, slot, soc).map(|seconds| (test, seconds))
+        let seconds = test.check(profile, slot, soc)?;
+        let unguarded = slot.map(|slot| test.unguarded(profile, slot)).unwrap_or_default();
+        if profile.series > 1 && unguarded.is_empty() {
+            widgets::hint(
+                ui,
+                format!(
+                    "Only the whole battery is measured. Its {} cells are not watched one by one.",
+                    profile.series
+                ),
+            );
+        }
+        self.acceptance.show(ui, unguarded);
+        Ok((test, seconds))
     }
 
     fn start_button(
@@ -209,7 +235,16 @@ impl Setup {
         }
         let blocked = match view {
             Some(view) if view.connection == Connection::Connected => {
-                view.fault.is_some().then_some("Reset the fault first.")
+                let reasons = [
+                    (view.fault.is_some(), "Reset the fault first."),
+                    (
+                        view.found_running.is_some(),
+                        "Stop the step that the instrument is running first.",
+                    ),
+                    (view.may_be_on, "The instrument is still switching off."),
+                    (self.acceptance.is_missing(), "Read what is unguarded, and tick its box."),
+                ];
+                reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
             }
             _ => Some("Connect to a board or a simulator first."),
         };
@@ -251,11 +286,17 @@ impl Setup {
         }
     }
 
+    /// What was accepted for one run is not accepted for the next.
+    pub(crate) fn forget_acceptance(&mut self) {
+        self.acceptance.forget();
+    }
+
     /// A run of this test on the chosen cell.
     pub(crate) fn request(&self, test: Test, settings: &Settings) -> Option<Box<RunRequest>> {
         let mut request = RunRequest::new(test, self.cell.profile.clone().ok()?);
         request.out = settings.log_folder();
         request.input = self.input.chosen;
+        request.accept_unguarded = self.acceptance.is_given();
         request.name.clone_from(&self.name);
         Some(Box::new(request))
     }

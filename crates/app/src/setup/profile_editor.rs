@@ -11,19 +11,21 @@ use eframe::egui::{ComboBox, Context};
 use crate::state::settings::Degrees;
 use crate::ui::{theme, widgets};
 
-const CHEMISTRIES: [(&str, &str); 7] = [
+const CHEMISTRIES: [(&str, &str); 8] = [
     ("nmc", "Lithium-ion (NMC)"),
     ("lipo", "Lithium polymer"),
     ("lfp", "LiFePO4"),
     ("nimh", "NiMH"),
     ("nicd", "NiCd"),
+    ("lead", "Lead-acid"),
     ("alkaline", "Alkaline"),
     ("usb", "USB power bank"),
 ];
 
 /// Each number's key in the file, and its label. Temperatures get their unit added.
-const NUMBERS: [(&str, &str); 14] = [
+const NUMBERS: [(&str, &str); 15] = [
     ("capacity_ah", "Capacity, Ah"),
+    ("series", "Cells in series"),
     ("charge_v", "Charge voltage, V"),
     ("storage_v", "Storage voltage, V"),
     ("cutoff_v", "Cut-off, V"),
@@ -38,6 +40,9 @@ const NUMBERS: [(&str, &str); 14] = [
     ("worn_ohm", "Worn up to, Ω"),
     ("max_charge_ohm", "Nickel: charge up to, Ω"),
 ];
+
+/// The first so many of them decide the defaults of the others.
+const BASIC: usize = 2;
 
 pub(crate) enum Edit {
     Saved(PathBuf),
@@ -95,10 +100,19 @@ impl ProfileEditor {
             .filter(|(_, text)| !text.trim().is_empty())
         {
             let value = parse_number(text).map_err(|problem| problem.within(label))?;
-            file += &format!(
-                "{key} = {:.6}\n",
-                if key.ends_with("_c") { self.degrees.celsius(value) } else { value }
-            );
+            file += &match *key {
+                "series" if value.fract() == 0.0 && (1.0..=255.0).contains(&value) => {
+                    format!("{key} = {value}\n")
+                }
+                "series" => {
+                    return Err(Problem::new(
+                        format!("{value} is no count of cells."),
+                        "Give a whole number from 1.",
+                    ));
+                }
+                _ if key.ends_with("_c") => format!("{key} = {:.6}\n", self.degrees.celsius(value)),
+                _ => format!("{key} = {value:.6}\n"),
+            };
         }
         let mut profile = Profile::parse(file.as_bytes()).map_err(in_labels)?;
         profile.name = self.name.trim().to_owned();
@@ -119,11 +133,12 @@ impl ProfileEditor {
                     .changed()
                 {
                     // Another chemistry's voltages would be dangerous to keep.
-                    self.numbers[1..].fill(String::new());
+                    self.numbers[BASIC..].fill(String::new());
                 }
             });
             ui.add_space(theme::GAP);
-            let defaults = self.profile(1).map(|profile| profile.to_toml()).unwrap_or_default();
+            let defaults = self.profile(BASIC).map(|profile| profile.to_toml()).unwrap_or_default();
+            let series = self.numbers[BASIC - 1].clone();
             ui.columns(2, |columns| {
                 for (index, ((key, label), text)) in
                     NUMBERS.iter().zip(&mut self.numbers).enumerate()
@@ -134,7 +149,7 @@ impl ProfileEditor {
                         (*label).to_owned()
                     };
                     widgets::field(
-                        &mut columns[index / 7],
+                        &mut columns[index / NUMBERS.len().div_ceil(2)],
                         &label,
                         text,
                         &shown(&defaults, key, self.degrees),
@@ -143,6 +158,12 @@ impl ProfileEditor {
                     .ok();
                 }
             });
+            if self.numbers[BASIC - 1] != series {
+                // Voltages and resistances are of the whole battery, and so are wrong for another count.
+                let of_battery = |key: &str| key.ends_with("_v") || key.ends_with("_ohm");
+                let numbers = NUMBERS.iter().zip(&mut self.numbers);
+                numbers.filter(|((key, _), _)| of_battery(key)).for_each(|(_, text)| text.clear());
+            }
             let profile = self.profile(NUMBERS.len());
             match profile.as_ref().err().or(self.failure.as_ref()) {
                 Some(problem) => widgets::problem(ui, problem),

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use cellbench_bench::Connection;
-use cellbench_engine::{Outcome, Problem};
+use cellbench_bench::{Connection, View};
+use cellbench_engine::{Ending, HostLoss, Outcome, Problem};
 use cellbench_protocol::Heat;
 use eframe::egui;
 use eframe::egui::{Color32, Context, Panel, RichText, Ui, UserAttentionType, ViewportCommand};
@@ -32,12 +32,11 @@ impl Alarm {
             last.ending.outcome == Outcome::Fault
                 && !state.dismissed.as_ref().is_some_and(|seen| Arc::ptr_eq(seen, last))
         });
-        let fault = failed_run
-            .map(|last| Problem::new(&last.ending.cause, &last.ending.cure))
-            .or_else(|| view.fault.clone());
+        let fault = failed_run.map(|last| ended(&last.ending, view)).or_else(|| view.fault.clone());
         let (heading, problem, resettable) = match &view.connection {
             // It stays up if the link goes, which a fire may well see to.
             _ if view.runaway => (ALARM, view.fault.clone()?, true),
+            _ if view.hazard.is_some() => (ALARM, view.hazard.clone()?, false),
             Connection::Failed(problem) if view.slot.is_some() => ("Fault", problem.clone(), false),
             Connection::Failed(problem) => ("Cannot connect", problem.clone(), false),
             Connection::Lost(problem) if view.waiting => (
@@ -50,6 +49,17 @@ impl Alarm {
         };
         Some(Self { heading, problem, resettable, held: view.holds_latch })
     }
+}
+
+/// A run's fault may say that its instrument is still running, which by now it may not be.
+fn ended(ending: &Ending, view: &View) -> Problem {
+    let runs_on = view
+        .slot
+        .as_ref()
+        .is_some_and(|slot| slot.capabilities().host_loss == HostLoss::KeepsRunning);
+    let is_off = runs_on && !view.may_be_on && view.found_running.is_none();
+    let now = if is_off { " The instrument is off now." } else { "" };
+    Problem::new(format!("{}{now}", ending.cause), &ending.cure)
 }
 
 #[derive(Default)]

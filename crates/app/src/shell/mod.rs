@@ -1,6 +1,8 @@
 //! The frame of the window: its layout, its top bar, and what shows above every page.
 
 mod banner;
+mod found_bar;
+pub(crate) mod port_kind;
 mod resume_bar;
 pub(crate) mod stop;
 mod top_bar;

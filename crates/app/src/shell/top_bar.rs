@@ -1,6 +1,7 @@
 //! The port picker, the state of the link, the options, and STOP.
 
 use cellbench_bench::{Connection, PortKind, View, diagnostics_folder, runs_folder};
+use cellbench_engine::Slot;
 use eframe::egui;
 use eframe::egui::containers::menu::{MenuButton, MenuConfig};
 use eframe::egui::{Align, ComboBox, Layout, RichText, TextEdit, ThemePreference, Ui, vec2};
@@ -46,7 +47,9 @@ pub(crate) fn show(
                     options(ui, settings);
                     maintenance(
                         ui,
-                        board.is_some_and(|board| board.view().slot.is_some()),
+                        board
+                            .and_then(|board| board.view().slot.as_ref())
+                            .is_some_and(|slot| !slot.capabilities().regulates_itself),
                         actions,
                     );
                 });
@@ -113,8 +116,9 @@ fn port_list(ui: &mut Ui, ports: &Ports, open: Option<&str>) -> Option<String> {
                 ui,
                 match info.kind {
                     PortKind::Cellbench => "Cellbench boards",
+                    PortKind::Instrument => "Your instruments",
                     PortKind::Simulator => "Simulators",
-                    _ => "Other serial ports",
+                    _ => "Serial ports, for a tester, load or supply",
                 },
             );
         }
@@ -158,10 +162,15 @@ fn state(ui: &mut Ui, view: Option<&View>) {
     let Some((view, board)) = view.and_then(|view| Some((view, view.board()?))) else {
         return;
     };
-    label.on_hover_text(format!(
-        "{} board, {}, firmware {}, serial {:016X}",
-        board.board, board.sensor, board.firmware, board.serial
-    ));
+    label.on_hover_text(match view.slot.as_deref().map(Slot::capabilities) {
+        Some(bench) if bench.regulates_itself => {
+            format!("{}, with a reading every {} s", bench.name, bench.sample_period_s)
+        }
+        _ => format!(
+            "{} board, {}, firmware {}, serial {:016X}",
+            board.board, board.sensor, board.firmware, board.serial
+        ),
+    });
     if board.is_simulated() {
         widgets::badge(ui, "SIMULATED", palette.warning)
             .on_hover_text("No real cell is being measured.");
@@ -200,7 +209,7 @@ fn maintenance(ui: &mut Ui, connected: bool, actions: &mut Vec<Action>) {
     ] {
         if ui
             .add_enabled(enabled, egui::Button::new(name))
-            .on_disabled_hover_text("Connect to a board first.")
+            .on_disabled_hover_text("Connect to a Cellbench board first.")
             .clicked()
         {
             actions.push(Action::Maintain(dialog));
@@ -209,7 +218,7 @@ fn maintenance(ui: &mut Ui, connected: bool, actions: &mut Vec<Action>) {
     }
     let folder = diagnostics_folder().display().to_string();
     let hint = format!("Attach the newest file in {folder} when you report a problem.");
-    if ui.button("Copy the diagnostic log's folder").on_hover_text(hint).clicked() {
+    if ui.button("Copy the path of the diagnostic logs").on_hover_text(hint).clicked() {
         ui.ctx().copy_text(folder);
         ui.close();
     }
@@ -236,6 +245,8 @@ fn options(ui: &mut Ui, settings: &mut Settings) {
         }
     });
     ui.checkbox(&mut settings.auto_resume, "Resume interrupted runs without asking");
+    ui.checkbox(&mut settings.save_traffic, "Save the raw traffic of new connections")
+        .on_hover_text("For a report. The files go beside the diagnostic logs.");
     widgets::path_field(
         ui,
         "Log folder",

@@ -14,9 +14,10 @@ pub(crate) fn show(ui: &mut Ui, ports: &[PortInfo], actions: &mut Vec<Action>) {
     let area = egui::Rect::from_center_size(ui.available_rect_before_wrap().center(), size);
     ui.scope_builder(egui::UiBuilder::new().max_rect(area), |ui| {
         let mut simulators = of_kind(PortKind::Simulator).peekable();
-        if of_kind(PortKind::Cellbench).next().is_some() {
-            ui.heading("Choose a board");
-            for board in of_kind(PortKind::Cellbench) {
+        let known = || of_kind(PortKind::Cellbench).chain(of_kind(PortKind::Instrument));
+        if known().next().is_some() {
+            ui.heading("Choose a board or an instrument");
+            for board in known() {
                 if widgets::primary(ui, &format!("{} on {}", board.description, board.port), true).clicked() {
                     connect(board);
                 }
@@ -31,7 +32,9 @@ pub(crate) fn show(ui: &mut Ui, ports: &[PortInfo], actions: &mut Vec<Action>) {
                 connect(first);
             }
         }
-        ui.add_space(2.0 * theme::GAP);
+        ui.add_space(theme::GAP);
+        widgets::hint(ui, "For a ZKETECH EBC, an Atorch DL24, a Korad KEL103 or a Riden supply, choose its serial port under Pick.");
+        ui.add_space(theme::GAP);
         widgets::section(ui, "More simulated benches");
         egui::ScrollArea::vertical().show(ui, |ui| {
             for simulator in simulators {

@@ -1,17 +1,19 @@
 //! The window's state, its layout, and the one place where clicks become intents.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use cellbench_bench::{Connection, Intent, RunRequest, Speed, cell_follows_profile};
-use cellbench_engine::{Profile, TestKind};
+use cellbench_bench::{Connection, Intent, PortKind, RunRequest, Speed, cell_follows_profile};
+use cellbench_engine::{Problem, Profile, Record, Test, TestKind};
 use cellbench_protocol::ChannelRole;
 use eframe::egui;
 use eframe::egui::{Context, Panel, ScrollArea, Ui, ViewportCommand};
 
 use super::banner::Banner;
-use super::{resume_bar, stop, top_bar, welcome};
+use super::port_kind::PortQuestion;
+use super::{found_bar, resume_bar, stop, top_bar, welcome};
 use crate::library::Library;
-use crate::live::{cells, lamps, overview, readouts};
+use crate::live::{cells, lamps, overview, protections, readouts};
 use crate::maintenance::Maintenance;
 use crate::plot::Marks;
 use crate::results::saving::Saving;
@@ -38,12 +40,15 @@ pub(crate) struct App {
     pub(crate) library: Library,
     pub(crate) saving: Saving,
     asking_to_close: bool,
+    quit: Option<&'static AtomicBool>,
+    pub(crate) port_question: Option<PortQuestion>,
 }
 
 impl App {
     pub(crate) fn new(ctx: &Context, settings: Settings, launch: Launch) -> Self {
         theme::install(ctx);
         ctx.set_theme(settings.theme);
+        launch.quit.into_iter().for_each(|quit| wake_on(quit, ctx.clone()));
         let mut app = Self {
             setup: Setup::new(&settings),
             settings,
@@ -54,8 +59,10 @@ impl App {
             library: Library::new(ctx, launch.logs),
             saving: Saving::default(),
             asking_to_close: false,
+            quit: launch.quit,
+            port_question: None,
         };
-        launch.ports.into_iter().for_each(|port| app.apply(ctx, Action::Add(port)));
+        launch.ports.into_iter().for_each(|port| app.connect(ctx, port, true));
         app.apply(ctx, Action::Choose(Place::default()));
         app
     }
@@ -70,10 +77,19 @@ impl App {
             self.setup.cell.profile.clone().or_else(|_| Profile::built_in("alkaline-aa"))
         {
             self.settings.port.clone_from(&port);
-            self.boards.connect(ctx, port, &profile, beside);
+            self.boards.connect(ctx, port, &profile, beside, self.settings.save_traffic);
             source
                 .into_iter()
                 .for_each(|setup| self.send(Intent::MeasureWith(Some(Box::new(setup)))));
+        }
+    }
+
+    /// Connects, unless this is a serial port that may have anything on it.
+    fn connect_or_ask(&mut self, ctx: &Context, port: String, beside: bool) {
+        if self.ports.list().iter().any(|info| info.port == port && info.kind == PortKind::Serial) {
+            self.port_question = Some(PortQuestion::new(port, beside));
+        } else {
+            self.connect(ctx, port, beside);
         }
     }
 
@@ -117,8 +133,20 @@ impl App {
     fn apply(&mut self, ctx: &Context, action: Action) {
         let chosen = self.boards.chosen;
         match action {
-            Action::Connect(port) => self.connect(ctx, port, false),
-            Action::Add(port) => self.connect(ctx, port, true),
+            Action::Connect(port) => self.connect_or_ask(ctx, port, false),
+            Action::Add(port) => self.connect_or_ask(ctx, port, true),
+            Action::Open { port, beside } => self.connect(ctx, port, beside),
+            Action::StopFound(board) => {
+                self.boards.list.get(board).into_iter().for_each(|board| board.bench.stop())
+            }
+            Action::RecordFound(board) => {
+                self.choose(Place { board, slot: 0 });
+                if let Some(request) =
+                    self.setup.request(Test::Record(Record::default()), &self.settings)
+                {
+                    self.start(board, &request, vec![0]);
+                }
+            }
             Action::Disconnect => self.apply(ctx, Action::Remove(chosen.board)),
             Action::Remove(board) => {
                 self.boards.disconnect(board);
@@ -126,7 +154,10 @@ impl App {
             }
             Action::Choose(place) => self.choose(place),
             Action::Overview(on) => self.boards.overview = on,
-            Action::Start(request, slots) => self.start(chosen.board, &request, slots),
+            Action::Start(request, slots) => {
+                self.setup.forget_acceptance();
+                self.start(chosen.board, &request, slots);
+            }
             Action::MeasureAll(board) => {
                 // If its settings are wrong, this shows why.
                 self.settings.test = TestKind::Resistance;
@@ -198,6 +229,7 @@ impl App {
         let Some(state) = slots.get_mut(chosen.slot) else { return };
         let view = &state.view;
         readouts::show(ui, view, degrees);
+        protections::show(ui, view);
         lamps::show(ui, view, degrees);
         cells::show(ui, view, degrees);
         let marks = Marks {
@@ -246,8 +278,25 @@ impl App {
     }
 
     fn confirm_close(&mut self, ctx: &Context, actions: &mut Vec<Action>) {
-        let answer = widgets::dialog(ctx, "A run is going on", 460.0, |ui| {
-            ui.label("Closing stops it and turns everything off. Its log is kept.");
+        let hazard = self.boards.slots().find_map(|(_, state)| state.view.hazard.clone());
+        let hazard = hazard.map(|hazard| {
+            Problem::new(
+                hazard.cause,
+                "Once this window is closed, nothing tries to stop it any more.",
+            )
+        });
+        let title = if hazard.is_some() {
+            "An instrument may still be running"
+        } else {
+            "A run is going on"
+        };
+        let answer = widgets::dialog(ctx, title, 460.0, |ui| {
+            match &hazard {
+                Some(hazard) => widgets::problem(ui, hazard),
+                None => {
+                    drop(ui.label("Closing stops it and turns everything off. Its log is kept."))
+                }
+            }
             ui.add_space(theme::GAP);
             ui.horizontal(|ui| {
                 (ui.button("Keep running").clicked(), ui.button("Stop and close").clicked())
@@ -262,9 +311,22 @@ impl App {
     }
 }
 
+/// An idle window draws nothing, and so would not look at the flag.
+fn wake_on(flag: &'static AtomicBool, ctx: Context) {
+    std::thread::spawn(move || {
+        while !flag.load(Ordering::Relaxed) {
+            std::thread::sleep(WATCH_INTERVAL);
+        }
+        ctx.request_repaint();
+    });
+}
+
 impl eframe::App for App {
     /// Runs while the window is minimised too.
     fn logic(&mut self, ctx: &Context, _: &mut eframe::Frame) {
+        if self.quit.is_some_and(|quit| quit.load(Ordering::Relaxed)) {
+            self.apply(ctx, Action::Quit);
+        }
         self.boards.refresh(ctx, &self.settings);
         self.banner.update(ctx, &self.boards);
         if ctx.input(|input| input.viewport().close_requested()) && self.boards.is_busy() {
@@ -298,6 +360,8 @@ impl eframe::App for App {
             },
         );
         self.banner.show(ui, &self.boards, self.settings.degrees, &mut actions);
+        let cell = self.setup.cell.profile.as_ref().map_or("", |profile| &profile.name);
+        found_bar::show(ui, &self.boards, cell, &mut actions);
         resume_bar::show(ui, &mut self.boards, &mut self.settings, &mut actions);
         self.maintenance.show(
             ui,
@@ -317,6 +381,8 @@ impl eframe::App for App {
             self.bench(ui, &mut actions);
         }
         self.saving.show(&ctx, &mut self.settings);
+        self.port_question
+            .take_if(|question| !question.show(&ctx, &self.ports.list(), &mut actions));
         if self.asking_to_close {
             self.confirm_close(&ctx, &mut actions);
         }

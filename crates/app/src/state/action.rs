@@ -10,6 +10,11 @@ pub(crate) enum Action {
     Connect(String),
     /// Connect beside the boards that are open.
     Add(String),
+    /// Connect to a port whose kind is known, beside the others or not.
+    Open {
+        port: String,
+        beside: bool,
+    },
     Disconnect,
     Remove(usize),
     Choose(Place),
@@ -23,6 +28,9 @@ pub(crate) enum Action {
     Tell(Intent),
     Speed(f64),
     StopSlot,
+    /// Stop the step that a board's instrument was found running, or only record it.
+    StopFound(usize),
+    RecordFound(usize),
     /// Every slot of every board.
     Stop,
     Reset(Place),

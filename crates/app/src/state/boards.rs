@@ -3,7 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use cellbench_bench::{Bench, Connection, Intent, Options, RunRequest, Summary, Unfinished, View};
+use cellbench_bench::{
+    Bench, Connection, Intent, Options, RunRequest, Summary, Traffic, Unfinished, View,
+    new_traffic_file,
+};
 use cellbench_engine::{Profile, Test};
 use eframe::egui::Context;
 
@@ -71,7 +74,9 @@ impl Board {
 
     pub(crate) fn start(&mut self, slot: usize, mut request: Box<RunRequest>, recipe: Recipe) {
         let Some(state) = self.slots.get_mut(slot) else { return };
-        state.plots.suit(!matches!(request.test, Test::Resistance(_) | Test::Manual(_)));
+        let is_slow =
+            state.view.slot.as_ref().is_some_and(|slot| slot.capabilities().regulates_itself);
+        state.plots.suit(is_slow || !matches!(request.test, Test::Resistance(_) | Test::Manual(_)));
         state.recipe = Some(recipe);
         request.slot = slot as u8 + 1;
         self.bench.send(Intent::Start(request));
@@ -93,6 +98,11 @@ impl Board {
         }
         for (slot, view) in views.into_iter().enumerate() {
             let state = &mut self.slots[slot];
+            let is_new_and_slow = state.view.slot.is_none()
+                && view.slot.as_ref().is_some_and(|slot| slot.capabilities().regulates_itself);
+            if is_new_and_slow {
+                state.plots.suit_slow_readings();
+            }
             state.view = view;
             if let Some(run) = state.offer.update(ctx, &state.view, settings) {
                 self.resume(Box::new(run));
@@ -111,7 +121,14 @@ pub(crate) struct Boards {
 
 impl Boards {
     /// Opens a port beside the others, or in place of the chosen board, and chooses it.
-    pub(crate) fn connect(&mut self, ctx: &Context, port: String, profile: &Profile, beside: bool) {
+    pub(crate) fn connect(
+        &mut self,
+        ctx: &Context,
+        port: String,
+        profile: &Profile,
+        beside: bool,
+        save_traffic: bool,
+    ) {
         // A real port can be opened only once, and a simulator as often as one likes.
         let open =
             self.list.iter().position(|board| board.port == port && !port.starts_with("sim:"));
@@ -124,6 +141,9 @@ impl Boards {
         let index = open.unwrap_or(if beside { self.list.len() } else { self.chosen.board });
         self.disconnect(index);
         let mut options = Options::default();
+        if save_traffic {
+            options.traffic = Traffic::create(&new_traffic_file(&port)).ok();
+        }
         let ctx = ctx.clone();
         while self.list.iter().any(|board| board.sibling == options.sibling) {
             options.sibling += 1;
@@ -144,7 +164,11 @@ impl Boards {
         if board >= self.list.len() {
             return;
         }
-        self.list.remove(board);
+        let removed = self.list.remove(board);
+        if removed.view().may_be_on {
+            // It goes on trying to stop its instrument for a while, which the window need not wait for.
+            std::thread::spawn(move || drop(removed));
+        }
         if self.chosen.board == board {
             self.chosen = Place::default();
         } else if self.chosen.board > board {
@@ -161,8 +185,9 @@ impl Boards {
         self.list.iter_mut().for_each(|board| board.refresh(ctx, settings));
     }
 
+    /// Whether any has a run, or an instrument that has yet to be seen off.
     pub(crate) fn is_busy(&self) -> bool {
-        self.list.iter().any(Board::is_busy)
+        self.list.iter().any(|board| board.is_busy() || board.view().may_be_on)
     }
 
     pub(crate) fn board(&self) -> Option<&Board> {
@@ -202,6 +227,6 @@ impl Boards {
 impl Drop for Boards {
     /// Each is closed in turn, and none should run on while it waits for its own.
     fn drop(&mut self) {
-        self.stop();
+        self.list.iter().for_each(|board| board.bench.begin_closing());
     }
 }

@@ -108,6 +108,9 @@ pub(crate) struct Settings {
     pub(crate) plan: String,
     pub(crate) plan_file: String,
     pub(crate) auto_resume: bool,
+    /// Whether each new connection saves its raw traffic. It is for one report, and is not remembered.
+    #[serde(skip)]
+    pub(crate) save_traffic: bool,
     /// The logs of interrupted runs that are not to be offered again.
     pub(crate) dismissed_runs: Vec<PathBuf>,
 }
@@ -138,6 +141,7 @@ impl Default for Settings {
             plan: Plan::EXAMPLES[0].1.into(),
             plan_file: String::new(),
             auto_resume: false,
+            save_traffic: false,
             dismissed_runs: Vec::new(),
             export_folder: std::env::home_dir().unwrap_or_default(),
         }

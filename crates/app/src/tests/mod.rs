@@ -1,6 +1,7 @@
 //! The real window, clicked through in egui_kittest against the simulator.
 
 mod disposal;
+mod instruments;
 mod library;
 mod maintenance;
 mod packs;

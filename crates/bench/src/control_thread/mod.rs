@@ -192,7 +192,14 @@ impl Bench {
         self.shared.stop.press();
     }
 
-    /// The same for one slot.
+    /// Stops its runs and lets go of the port, without waiting for that. A step that an instrument
+    /// was found running is left alone.
+    pub fn begin_closing(&self) {
+        self.shared.stop.press_to_close();
+        self.shared.close.store(true, Ordering::Relaxed);
+    }
+
+    /// Turns one slot off.
     pub fn stop_slot(&self, slot: u8) {
         self.shared.stop.press_slot(slot);
     }
@@ -216,8 +223,7 @@ impl Bench {
 
 impl Drop for Bench {
     fn drop(&mut self) {
-        self.stop();
-        self.shared.close.store(true, Ordering::Relaxed);
+        self.begin_closing();
         // A thread that is still connecting has energised nothing, and ends by itself.
         if self.view().connection != Connection::Connecting {
             self.thread.take().map(JoinHandle::join);

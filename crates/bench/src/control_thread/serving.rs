@@ -13,6 +13,10 @@ use super::{GAP_S, Intent, Sent, Shared};
 use crate::{Session, Summary, View};
 
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(33);
+/// A slow instrument has nothing new for most of the time.
+const IDLE_INTERVAL: Duration = Duration::from_millis(500);
+/// Its plot's line breaks where readings are this many periods apart. One is dropped at each switch.
+const GAP_PERIODS: f64 = 3.5;
 
 pub(super) struct ControlThread {
     session: Session,
@@ -51,23 +55,31 @@ impl ControlThread {
     fn serve(&mut self, shared: &Shared, inbox: &Receiver<Sent>, once: bool, wake: &dyn Fn()) {
         let mut publish_at = Instant::now();
         let slots = self.watchers.len();
+        let gap_s = GAP_S.max(GAP_PERIODS * self.session.first().slot().period_s());
+        let mut is_laid_out = false;
+        let mut has_news = true;
         while !shared.close.load(Ordering::Relaxed) {
             for Sent { intent, presses } in inbox.try_iter().take(inbox.len()) {
                 // A stop from before the intent must not be taken for one after it.
                 self.session.heed_button();
                 if presses == shared.presses(&intent) {
                     self.act(intent);
+                    has_news = true;
                 }
             }
             self.poll();
+            has_news |= self.session.stations().iter().any(|station| !station.batches().is_empty());
+            let due_at =
+                if has_news || gap_s == GAP_S { publish_at } else { publish_at + IDLE_INTERVAL };
             let over = once && self.watchers.iter().any(|watcher| watcher.view.last.is_some());
             if (over
-                || Instant::now() >= publish_at
+                || Instant::now() >= due_at
                 || self.watchers.iter().any(Watcher::is_filling_up))
                 && let Ok(mut state) = shared.state.try_lock()
             {
-                if state.len() != slots {
-                    *state = (0..slots).map(|_| (View::default(), History::small(GAP_S))).collect();
+                if !std::mem::replace(&mut is_laid_out, true) && (slots > 1 || gap_s > GAP_S) {
+                    let history = if slots > 1 { History::small } else { History::new };
+                    *state = (0..slots).map(|_| (View::default(), history(gap_s))).collect();
                 }
                 for ((watcher, station), to) in
                     self.watchers.iter_mut().zip(self.session.stations()).zip(&mut *state)
@@ -76,13 +88,16 @@ impl ControlThread {
                 }
                 drop(state);
                 wake();
+                has_news = false;
                 publish_at = Instant::now() + PUBLISH_INTERVAL;
                 if over {
                     break;
                 }
             }
         }
-        self.session.close().ok();
+        if let Err(problem) = self.session.close() {
+            tracing::warn!(%problem, "the bench was not closed cleanly");
+        }
     }
 
     fn watcher(&mut self, slot: u8) -> &mut Watcher {

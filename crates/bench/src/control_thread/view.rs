@@ -59,7 +59,7 @@ pub struct View {
     pub input: u8,
     /// The lower and the upper cell of a pair.
     pub pair_v: [Option<f64>; 2],
-    /// Whether the battery has gone on heating with every path open.
+    /// Whether the battery has gone on heating although it is disconnected.
     pub runaway: bool,
     /// Whether it overheated and no working probe has yet shown it cool, so that a reset does nothing.
     pub holds_latch: bool,
@@ -81,6 +81,12 @@ pub struct View {
     pub rejected: Option<Problem>,
     /// Whether it has a run in any stage of its life.
     pub busy: bool,
+    /// The step that an instrument is running, and that no run here has started.
+    pub found_running: Option<Problem>,
+    /// Whether an instrument that was switched on from here has yet to be seen off.
+    pub may_be_on: bool,
+    /// What the user must know while that instrument is out of reach or does not stop.
+    pub hazard: Option<Problem>,
     /// The run in progress.
     pub progress: Option<Progress>,
     /// What it has found so far.
@@ -195,7 +201,7 @@ impl Watcher {
             }
         }
         let now_s = station.latest().at.seconds() + shift_s;
-        if now_s >= self.readout_s {
+        if now_s >= self.readout_s && !station.batches().is_empty() {
             self.readout_s = now_s + READOUT_S;
             self.view.reading = Sample::mean(&self.recent);
             std::mem::swap(&mut self.recent, &mut self.read_out);
@@ -249,7 +255,7 @@ impl Watcher {
         view.pair_v[1].take_if(|volts| *volts < -0.05 && !latest.finds_battery());
         view.calibration = station.calibration();
         view.holds_latch = latest.holds_latch();
-        if self.pack_due && !station.is_busy() {
+        if self.pack_due && !station.is_busy() && !station.slot().capabilities().regulates_itself {
             let mut longer = latest.clone();
             if !longer.samples.is_empty() {
                 longer.samples.clone_from(&self.read_out);
@@ -272,6 +278,9 @@ impl Watcher {
             view.board_c = None;
             view.levels = Levels::default();
         }
+        view.found_running = session.found_running();
+        view.may_be_on = session.may_be_on();
+        view.hazard = session.hazard();
         view.busy = station.is_busy();
         view.waiting = station.is_waiting();
         view.swapped |= view.empty && !view.busy;

@@ -7,6 +7,7 @@ use cellbench_protocol::{Micros, Trims, Tune};
 use serde::{Deserialize, Serialize};
 
 use super::feed::Feed;
+use crate::Speed;
 use crate::transport::simulator::Simulator;
 
 /// What did not arrive.
@@ -37,10 +38,10 @@ pub(crate) struct Connected {
     pub(crate) restart: Option<Problem>,
 }
 
-/// One family of benches. Its methods are called from the control thread, and only
-/// [`Driver::poll`] may wait. Those with a body are for what not every bench has.
+/// One family of benches. Its methods are called from the control thread. Only
+/// [`Driver::poll`] may wait for an answer. Those with a body are for what not every bench has.
 pub(crate) trait Driver: Send {
-    /// Waits a few milliseconds for the bench, and pushes what it has reported to each slot's
+    /// Waits briefly for the bench, and pushes what it has reported to each slot's
     /// feed. Returns why the bench restarted, if it has.
     fn poll(&mut self, feeds: &mut [&mut Feed]) -> Option<Problem>;
 
@@ -68,6 +69,27 @@ pub(crate) trait Driver: Send {
 
     /// A new run begins in this slot, so nothing that was asked before is in force.
     fn begin_run(&mut self, _slot: u8) {}
+
+    /// The run in this slot is over.
+    fn end_run(&mut self, _slot: u8) {}
+
+    /// Stops a step that it was found running. [`Driver::switch_off`] leaves that alone.
+    fn stop_found(&mut self) {}
+
+    /// Whether all that was switched on has been seen off, or goes off by itself.
+    fn is_off(&self) -> bool {
+        true
+    }
+
+    /// What the user must know while a current may be flowing that cannot be stopped from here.
+    fn hazard(&self) -> Option<Problem> {
+        None
+    }
+
+    /// Why no run may start on it as it is set up.
+    fn objection(&self) -> Option<Problem> {
+        None
+    }
 
     /// Sends what the control steps of this poll have left waiting.
     fn flush(&mut self) {}
@@ -113,6 +135,23 @@ pub(crate) trait Driver: Send {
     /// The same, to change it.
     fn simulator_mut(&mut self) -> Option<&mut Simulator> {
         None
+    }
+
+    /// Changes a simulator's speed.
+    fn set_speed(&mut self, speed: Speed) {
+        self.simulator_mut().into_iter().for_each(|simulator| simulator.set_speed(speed));
+    }
+
+    /// Puts charge into each cell of a simulator's slot, from 0, as an earlier simulator had done.
+    fn carry_over(&mut self, index: usize, ah: &dyn Fn(usize) -> f64) {
+        self.simulator_mut()
+            .into_iter()
+            .for_each(|simulator| simulator.board.plant_mut().carry_over(index, ah));
+    }
+
+    /// Lets go of the bench. A simulator runs on for a minute, and finishes its truth file.
+    fn close(&mut self) -> Result<(), Problem> {
+        self.simulator_mut().map_or(Ok(()), Simulator::aftermath)
     }
 
     /// Whether its time stands still between two polls, so that control may wait for the disk.

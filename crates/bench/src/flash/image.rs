@@ -77,7 +77,8 @@ pub fn outdated(board: &Description) -> Option<String> {
         version.split(['.', '-']).map_while(|part| part.parse().ok()).collect::<Vec<u32>>()
     };
     let ours = env!("CARGO_PKG_VERSION");
-    (numbers(&board.firmware) < numbers(ours)).then(|| {
+    // A bought instrument has no outputs, and firmware of its own.
+    (!board.outputs.is_empty() && numbers(&board.firmware) < numbers(ours)).then(|| {
         format!("This board has firmware {}, and {ours} is this release's.", board.firmware)
     })
 }

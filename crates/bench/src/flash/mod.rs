@@ -106,6 +106,12 @@ impl Flashing {
                 format!("{} Or leave the port out. {BY_HAND}", problem.cure),
             )
         })?;
+        if session.first().slot().capabilities().regulates_itself {
+            return Err(Problem::new(
+                "That is a bought instrument, which Cellbench does not flash.",
+                "Choose a Cellbench board.",
+            ));
+        }
         let board = session.first().slot().board().board.clone();
         if firmware.board != Some(&board) {
             let cause = format!(

@@ -10,6 +10,7 @@ use cellbench_record::{Log, own_columns};
 use serde_json::{Map, Value, json};
 
 use super::summary::merged;
+use crate::drivers::instrument::connect::is_known_by_port;
 use crate::storage::unfinished::serial_of;
 use crate::{Losses, RunRequest, SlotResult, SourceSetup, Unfinished};
 
@@ -51,6 +52,13 @@ pub(crate) fn new_log(
     let RunSite { slot, readings, .. } = *site;
     let RunRequest { test, profile, input, out, .. } = request.clone();
     let run = Run::start(&test, &profile, slot, readings)?;
+    let unguarded = test.unguarded(&profile, slot);
+    if !unguarded.is_empty() && !request.accept_unguarded {
+        return Err(Problem::new(
+            format!("This charge cannot be fully guarded. {}", unguarded.join(" ")),
+            "Stay with it, keep the battery where it cannot start a fire, and accept that with --accept-unguarded or its tick box.",
+        ));
+    }
     let board = slot.board();
     let started = jiff::ZonedDateTime::now();
     let about = json!({
@@ -67,11 +75,15 @@ pub(crate) fn new_log(
             "slot": slot.number(),
             "input": slot.input(readings.input).map(|input| input.holder),
             "sample_period_s": slot.period_s(),
+            "has_probe": slot.capabilities().probes.cell,
         },
         "measured_by": site.measured_by,
         "calibration": site.calibration,
     });
-    let about = Value::Object(merged([json!(test), about]));
+    let mut about = Value::Object(merged([json!(test), about]));
+    if !unguarded.is_empty() {
+        about["unguarded"] = json!(unguarded);
+    }
     let prefix = if board.is_simulated() { "sim " } else { "" };
     let place = if board.slots > 1 { format!("slot {} ", slot.number()) } else { String::new() };
     let label = format!("{prefix}{place}{} {} {}", test.name(), request.name, profile.name);
@@ -91,10 +103,13 @@ pub(crate) fn old_log(
     least_gap: Duration,
 ) -> Result<Opened, Problem> {
     let Unfinished { log, test, profile, input, mut checkpoint, events, extras: about, .. } = cut;
-    if about["board"]["serial"] != serial_of(slot.board()) {
-        let cause =
-            format!("That run was on the board with serial number {}.", about["board"]["serial"]);
-        return Err(Problem::new(cause, "Connect that board, or start a new run."));
+    check_same_bench(&about, slot)?;
+    if about["board"]["has_probe"] == true && !slot.capabilities().probes.cell {
+        let cause = "That run had a probe on its cell, and there is none now.";
+        return Err(Problem::new(
+            cause,
+            "Plug the probe in and connect again, or start a new run.",
+        ));
     }
     let (log, last) = Log::reopen(&log)?;
     checkpoint.catch_up(&last.sample, &last.totals, last.step);
@@ -102,6 +117,21 @@ pub(crate) fn old_log(
     let gap_s = (now_s - log.unix_origin_s() - checkpoint.time_s()).max(least_gap.as_secs_f64());
     let from = Some(Break { checkpoint, events, gap_s, last_v: last.sample.voltage_v });
     Ok(Opened { test, profile, input, about, log, from })
+}
+
+/// An instrument with no serial number may have come back on another port.
+pub(crate) fn check_same_bench(about: &Value, slot: &Slot) -> Result<(), Problem> {
+    let (then, now) = (&about["board"], slot.board());
+    let is_same_kind = then["kind"] == now.board.as_str();
+    let is_like = is_known_by_port(now) && about["simulated"] == now.is_simulated();
+    let cause = if !is_same_kind && slot.capabilities().regulates_itself {
+        format!("That run was on a bench of the kind {}.", then["kind"])
+    } else if then["serial"] != serial_of(now) && !is_like {
+        format!("That run was on the board with serial number {}.", then["serial"])
+    } else {
+        return Ok(());
+    };
+    Err(Problem::new(cause, "Connect that one, or start a new run."))
 }
 
 /// Totals and limits mean the same only through the same instruments.

@@ -19,7 +19,8 @@ use crate::{Losses, Progress, SlotResult, Summary};
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(10);
 /// The same after a change, by when the new step has shown the cell's resistance.
 const FIRST_CHECKPOINT: Duration = Duration::from_millis(1500);
-/// A run that is over sooner does not keep the computer awake. A pack's estimate is too rough for that.
+/// A run that is over sooner does not keep the computer awake. A pack's estimate is too rough for
+/// that, and an instrument would run on.
 const SHORT_RUN_S: f64 = 30.0;
 /// A simulator at full speed changes step faster than the metadata is worth rewriting.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(100);
@@ -55,6 +56,8 @@ pub(crate) struct RecordedRun {
     resistances_recorded: usize,
     /// The events that the diagnostic log has.
     events_traced: usize,
+    /// Whether it has yet to be told of any step.
+    is_untraced: bool,
 }
 
 impl RecordedRun {
@@ -94,6 +97,7 @@ impl RecordedRun {
         site: &RunSite<'_>,
     ) -> Result<Self, Problem> {
         tracing::info!(slot = site.slot.number(), ?test, profile = run.profile().name, resumed = first.is_some(), log = %log.path().display(), "run begins");
+        let bench = site.slot.capabilities();
         Ok(Self {
             test: test.name(),
             slot: site.slot.number(),
@@ -107,12 +111,13 @@ impl RecordedRun {
             samples: Vec::new(),
             rows: Vec::new(),
             awake: (!site.virtual_time
-                && (run.left_s() > SHORT_RUN_S || site.slot.capabilities().pack.is_some()))
-            .then(Awake::request),
+                && (run.left_s() > SHORT_RUN_S || bench.pack.is_some() || bench.regulates_itself))
+                .then(Awake::request),
             recorded: (0, 0),
             recorded_at: Instant::now(),
             sent_at: Instant::now(),
             events_traced: run.events().len(),
+            is_untraced: true,
             resistances_recorded: run.results().resistances.len(),
             interval: FIRST_CHECKPOINT,
             run,
@@ -167,7 +172,7 @@ impl RecordedRun {
         }
         self.events_traced = self.run.events().len();
         let (number, name) = self.run.current_step();
-        if number != before {
+        if std::mem::take(&mut self.is_untraced) || number != before {
             tracing::debug!(slot, time_s = self.run.elapsed_s(), number, name, limits = ?self.run.limits(), "step");
         }
     }

@@ -69,7 +69,7 @@ impl Session {
         );
         tracing::error!(message, "the control loop crashed");
         self.auto_resume = false;
-        // Should this panic too, the board's leases still run out.
+        // Should this panic too, a board's leases still run out, and an instrument has its own ends.
         let wind_up = AssertUnwindSafe(|| {
             for station in &mut self.stations {
                 if let RunStage::Running(recorded) = &mut station.stage {
@@ -80,6 +80,15 @@ impl Session {
             self.close().ok();
         });
         catch_unwind(wind_up).ok();
+        if self.may_be_on() {
+            let cause = format!(
+                "Cellbench's control loop crashed ({message}), and the instrument may still be running."
+            );
+            return Problem::new(
+                cause,
+                "Switch it off on its panel. Then please report this, with the log.",
+            );
+        }
         problem
     }
 }

@@ -2,12 +2,14 @@
 
 mod calibrations;
 mod faults;
+mod instruments;
 mod monitoring;
 pub(crate) mod request;
 mod starting;
 pub(crate) mod station;
 pub(crate) mod stop;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use cellbench_engine::quantity::Current;
@@ -29,7 +31,7 @@ use crate::{Losses, Options, Speed, Station, StopButton, Summary, cell_follows_p
 const ANSWER: Duration = Duration::from_millis(1500);
 const MOMENT: Duration = Duration::from_millis(250);
 
-/// A connection to one board. Dropping it turns the board off.
+/// A connection to one board or instrument. Dropping it turns off what it has turned on.
 pub struct Session {
     driver: Box<dyn Driver>,
     /// Never empty.
@@ -37,10 +39,14 @@ pub struct Session {
     monitor: Option<Monitor>,
     auto_resume: bool,
     button: StopButton,
+    /// How many of its presses that were also meant for a found step have been heeded.
+    found_presses: u32,
+    /// Whether an instrument has been waited for in vain, so that closing need not wait again.
+    has_given_up: bool,
 }
 
 impl Session {
-    /// Opens a serial port or a `sim:` port and greets the board. A bare simulated board holds a
+    /// Opens a serial port, an instrument's port or a `sim:` port, and greets what is there. A bare simulated board holds a
     /// cell like `profile`. Its stored calibration is put in force.
     pub fn connect(port: &str, profile: &Profile, options: &Options) -> Result<Self, Problem> {
         let mut session = Self::open(drivers::open(port, profile, options)?, port)?;
@@ -57,7 +63,7 @@ impl Session {
     /// Greets a simulated board.
     pub fn simulate(board: Board, speed: Speed) -> Result<Self, Problem> {
         let port = "the simulator";
-        let link = Link::Simulator(Box::new(Simulator::new(board, speed)));
+        let link = Link::simulated(Simulator::new(board, speed));
         Self::open(drivers::cellbench::greet(link, port)?, port)
     }
 
@@ -70,13 +76,22 @@ impl Session {
             monitor: None,
             auto_resume: false,
             button: StopButton::default(),
+            found_presses: 0,
+            has_given_up: false,
         };
         // An earlier host may have died with a lease still running, and left its calibration.
-        session.stop();
+        session.stop_runs();
         for station in &session.stations {
             station.send_calibration(session.driver.as_mut())?;
         }
-        session.poll_while(2 * ANSWER, |session| session.lost().is_none() && !session.is_ready());
+        let patience =
+            Duration::from_secs_f64(session.first().slot().capabilities().longest_gap_s());
+        let patience = if session.first().slot().capabilities().regulates_itself {
+            2 * patience
+        } else {
+            2 * ANSWER
+        };
+        session.poll_while(patience, |session| session.lost().is_none() && !session.is_ready());
         if session.is_ready() {
             return Ok(session);
         }
@@ -90,7 +105,9 @@ impl Session {
     }
 
     fn is_ready(&self) -> bool {
-        self.lost().is_none() && self.stations.iter().all(|station| station.feed.is_warm())
+        self.lost().is_none()
+            && self.driver.is_off()
+            && self.stations.iter().all(|station| station.feed.is_warm())
     }
 
     /// Whether a run that loses its board waits for it and resumes without being asked.
@@ -100,9 +117,7 @@ impl Session {
 
     /// Changes a simulator's speed.
     pub fn set_speed(&mut self, speed: Speed) {
-        if let Some(simulator) = self.driver.simulator_mut() {
-            simulator.set_speed(speed);
-        }
+        self.driver.set_speed(speed);
     }
 
     /// Waits a few milliseconds for the board and runs a control step on each batch that came.
@@ -173,6 +188,10 @@ impl Session {
                 station.stop(self.driver.as_mut(), self.button.ending());
             }
         }
+        let presses = self.button.presses_for_all();
+        if std::mem::replace(&mut self.found_presses, presses) != presses {
+            self.driver.stop_found();
+        }
     }
 
     fn poll_while(&mut self, most: Duration, mut going: impl FnMut(&Self) -> bool) {
@@ -223,6 +242,12 @@ impl Session {
 
     /// Turns everything off now, and ends every run. They can be resumed.
     pub fn stop(&mut self) {
+        self.stop_runs();
+        self.driver.stop_found();
+    }
+
+    /// The same, but a step that an instrument was found running is left alone.
+    fn stop_runs(&mut self) {
         for station in &mut self.stations {
             station.stop(self.driver.as_mut(), Ending::stopped());
         }
@@ -231,6 +256,7 @@ impl Session {
     /// The same for one slot.
     pub fn stop_slot(&mut self, slot: u8) {
         self.stop_as(slot, Ending::stopped());
+        self.driver.stop_found();
     }
 
     /// The same, as the ordinary way to finish a run early.
@@ -285,16 +311,18 @@ impl Session {
         self.poll_while(ANSWER, |session| session.lost().is_none());
     }
 
-    /// Stops every run, waits for the board to confirm, and lets a simulator run on for a minute.
+    /// Stops every run, waits for the bench to confirm, and lets a simulator run on for a minute.
+    /// The problem is that an instrument may still be running.
     pub fn close(&mut self) -> Result<(), Problem> {
         self.auto_resume = false;
-        self.stop();
+        self.stop_runs();
         while self.is_busy() {
             self.poll();
         }
         self.release_monitor();
         self.poll_while(MOMENT, |session| !session.driver.is_all_confirmed());
-        self.driver.simulator_mut().map_or(Ok(()), Simulator::aftermath)
+        let off = self.see_off();
+        off.and(self.driver.close())
     }
 
     /// Polls until every run has ended, and returns their summary.
@@ -358,6 +386,8 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        self.stop();
+        self.stop_runs();
+        // This may be the unwinding of a panic, which a second one would cut short.
+        catch_unwind(AssertUnwindSafe(|| self.see_off().ok())).ok();
     }
 }

@@ -24,12 +24,22 @@ pub struct RunRequest {
     pub input: Option<Holder>,
     /// The folder that gets the run's own folder.
     pub out: PathBuf,
+    /// Whether the user has accepted what [`Test::unguarded`] lists. Otherwise such a run is refused.
+    pub accept_unguarded: bool,
 }
 
 impl RunRequest {
     /// This test in slot 1, logged in the user's data directory.
     pub fn new(test: Test, profile: Profile) -> Self {
-        Self { test, profile, name: String::new(), slot: 1, input: None, out: runs_folder() }
+        Self {
+            test,
+            profile,
+            name: String::new(),
+            slot: 1,
+            input: None,
+            out: runs_folder(),
+            accept_unguarded: false,
+        }
     }
 }
 

@@ -53,7 +53,7 @@ impl Session {
             measured_by: self.monitor.as_ref().map(|monitor| monitor.view().setup),
             calibration: station.calibration,
         };
-        self.lost().cloned().map_or(Ok(site), Err)
+        self.lost().cloned().or_else(|| self.driver.objection()).map_or(Ok(site), Err)
     }
 
     /// Starts a run, or says why not. Nothing is energised until the next poll. While other slots
@@ -88,9 +88,12 @@ impl Session {
     /// says why not. It clears a lease that ran out, and the trip of a contact or a sensor that ended this run.
     pub fn resume(&mut self, run: Unfinished) -> Result<(), Problem> {
         let index = self.free(run.slot)?;
+        let stops = self.stations[index].stops;
+        // An instrument may still be running the step that the run was cut off in.
+        opening::check_same_bench(&run.extras, self.stations[index].slot())?;
+        self.stop_found()?;
         let station = &self.stations[index];
         let slot = station.slot().clone();
-        let stops = station.stops;
         let latest = station.latest();
         let has_faulted = run.needs_asking() && !run.was_stopped();
         let is_own_trip = has_faulted
@@ -191,9 +194,7 @@ impl Session {
             let moved_ah = |cell: usize| {
                 from.checkpoint.totals().net_ah() + cells[cell]["moved_ah"].as_f64().unwrap_or(0.0)
             };
-            if let Some(simulator) = self.driver.simulator_mut() {
-                simulator.board.plant_mut().carry_over(index, moved_ah);
-            }
+            self.driver.carry_over(index, &moved_ah);
             self.poll_while(Duration::from_millis(100), |_| true);
         }
         self.find_battery(index, &opened.test, &opened.profile, opened.input)?;

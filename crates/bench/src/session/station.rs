@@ -122,7 +122,7 @@ impl Station {
                 && feed.latest.trip.is_none()
                 && !recorded.run.is_suspended()
             {
-                recorded.run.end(Ending::fault(earlier));
+                recorded.run.fail(earlier);
             }
             if refusal.is_none() {
                 *refusal = feed.refusal.take();
@@ -156,6 +156,7 @@ impl Station {
             && let RunStage::Running(recorded) = std::mem::take(&mut self.stage)
         {
             driver.switch_off(self.slot().number());
+            driver.end_run(self.slot().number());
             let was_interrupted =
                 recorded.run.checkpoint().is_some_and(|checkpoint| !checkpoint.needs_asking());
             match ending.outcome {

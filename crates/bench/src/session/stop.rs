@@ -10,6 +10,8 @@ use cellbench_protocol::MAX_SLOTS;
 struct Presses {
     /// How often each slot has been told to stop.
     counts: [AtomicU32; MAX_SLOTS],
+    /// How many of the presses were also for a step that an instrument was found running.
+    for_all: AtomicU32,
     cause: OnceLock<&'static str>,
 }
 
@@ -32,6 +34,21 @@ impl StopButton {
 
     /// Stops one slot, from 1.
     pub fn press_slot(&self, slot: u8) {
+        self.0.for_all.fetch_add(1, Ordering::SeqCst);
+        self.stop_run(slot);
+    }
+
+    /// Stops every run, for a program that is letting go of its benches. A step that an instrument
+    /// was found running is left alone.
+    pub(crate) fn press_to_close(&self) {
+        (1..=MAX_SLOTS as u8).for_each(|slot| self.stop_run(slot));
+    }
+
+    pub(crate) fn presses_for_all(&self) -> u32 {
+        self.0.for_all.load(Ordering::SeqCst)
+    }
+
+    fn stop_run(&self, slot: u8) {
         if let Some(count) = self.count(slot) {
             count.fetch_add(1, Ordering::SeqCst);
         }

@@ -25,22 +25,50 @@ pub fn diagnostics_folder() -> PathBuf {
     state.map_or_else(data_folder, Path::to_owned).join("diagnostics")
 }
 
+/// A name for a file of raw traffic, beside the diagnostic logs. `label` says what it is of.
+pub fn new_traffic_file(label: &str) -> PathBuf {
+    let folder = diagnostics_folder();
+    std::fs::create_dir_all(&folder).ok();
+    let time = jiff::ZonedDateTime::now().strftime("%Y-%m-%d_%H-%M-%S").to_string();
+    folder.join(format!("traffic_{time}_{}.tsv", cellbench_record::slug(label)))
+}
+
 /// Where the user's own profiles are kept.
 pub fn profiles_folder() -> PathBuf {
     data_folder().join("profiles")
 }
 
-/// A built-in profile or one of the user's own by its name, or a profile file by its path.
+/// A built-in profile or one of the user's own by its name, or a profile file by its path. With a
+/// count before it, as in `3s:lipo-1250`, it is that many such cells in series.
 pub fn load_profile(name_or_path: &str) -> Result<Profile, Problem> {
+    if let Some((count, cell)) = name_or_path.split_once(':')
+        && let Some(Ok(series)) = count.strip_suffix(['s', 'S']).map(str::parse)
+    {
+        return load_single_profile(cell)?.in_series(series);
+    }
+    load_single_profile(name_or_path)
+}
+
+fn load_single_profile(name_or_path: &str) -> Result<Profile, Problem> {
     let own = profiles_folder().join(format!("{name_or_path}.toml"));
     let is_own = Profile::built_in(name_or_path).is_err()
         && !Path::new(name_or_path).exists()
         && own.is_file();
     load(
         &if is_own { own.to_string_lossy() } else { name_or_path.into() },
-        Profile::built_in,
+        built_in_or_suggestion,
         Profile::parse,
     )
+}
+
+/// What is suggested for an unknown name includes the user's own profiles.
+fn built_in_or_suggestion(name: &str) -> Result<Profile, Problem> {
+    Profile::built_in(name).map_err(|problem| {
+        let files = saved_profiles(&profiles_folder());
+        let mut names = Profile::all_built_in_names();
+        names.extend(files.iter().filter_map(|file| file.file_stem()?.to_str()));
+        Problem::new(problem.cause, text::suggest(name, &names))
+    })
 }
 
 /// The profile files in a folder, in order of name.
@@ -114,4 +142,24 @@ pub(crate) fn read_small(path: &Path) -> Result<Vec<u8>, Problem> {
             "Check the path and its permissions.",
         )
     })
+}
+
+/// Makes a file whose first line will be `header`, in place of none or of one that has that line.
+/// `kind` is its option's name.
+pub(crate) fn create_own(path: &Path, header: &str, kind: &str) -> Result<File, Problem> {
+    // A pipe or a device has no first line to lose.
+    let first =
+        path.is_file().then(|| read_start(path, header.len()).ok()).flatten().unwrap_or_default();
+    if !header.as_bytes().starts_with(&first) {
+        let cause = format!("{} exists, and is not a {kind} file.", path.display());
+        return Err(Problem::new(cause, format!("Give --{kind} another name.")));
+    }
+    File::create(path).map_err(|error| cannot_write(kind, &error).within(path.display()))
+}
+
+pub(crate) fn cannot_write(kind: &str, error: &std::io::Error) -> Problem {
+    Problem::new(
+        format!("Cannot write the {kind} file: {error}."),
+        "Choose a place that you may write to.",
+    )
 }

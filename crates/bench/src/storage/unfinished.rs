@@ -48,6 +48,13 @@ impl Unfinished {
             return Err(cannot("it is from a later release"));
         } else if is_live(log) {
             return Err(still_going_on());
+        } else if extras["checkpoint"].is_null()
+            && extras["outcome"] == "stopped"
+            && extras["warnings"].is_null()
+        {
+            return Err(cannot(
+                "it was stopped in an earlier release, which stored nothing to go on from",
+            ));
         } else if extras["checkpoint"].is_null() {
             return Err(cannot("it has ended, or is a test that is simply run again"));
         }

@@ -6,9 +6,11 @@ use cellbench_sim::{BoardKind, Scenario};
 use serde::Serialize;
 use serialport::{SerialPortInfo, SerialPortType};
 
+use crate::storage::known_instruments::{self, KnownInstrument};
+
 pub(crate) const SIMULATOR_PREFIX: &str = "sim:";
 
-/// What is behind a port, in the order that ports are listed.
+/// What is behind a port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -19,6 +21,8 @@ pub enum PortKind {
     Simulator,
     /// Any other serial port.
     Serial,
+    /// A bought instrument that has been used on this port before.
+    Instrument,
 }
 
 /// One port.
@@ -35,11 +39,13 @@ pub struct PortInfo {
     pub serial: Option<String>,
 }
 
-/// Cellbench boards, then the simulators, then the other serial ports. No port is opened.
+/// Cellbench boards, the instruments that have been used before, the simulators, and then the
+/// other serial ports. No port is opened.
 pub fn list_ports() -> Vec<PortInfo> {
     // serialport panics where this folder is missing, as it is in some containers.
     let can_list = !cfg!(target_os = "linux") || std::path::Path::new("/sys/class/tty").is_dir();
-    arrange(can_list.then(serialport::available_ports).and_then(Result::ok).unwrap_or_default())
+    let found = can_list.then(serialport::available_ports).and_then(Result::ok).unwrap_or_default();
+    arrange(found, known_instruments::all())
 }
 
 /// Whether `port` is a bare simulated board, which holds whatever cell the profile describes.
@@ -72,7 +78,20 @@ pub fn simulated_bench(port: &str, profile: &Profile) -> Option<SimulatedBench> 
     Some(SimulatedBench { cell, parallel, maq20: scenario.has_maq20() })
 }
 
-fn arrange(found: Vec<SerialPortInfo>) -> Vec<PortInfo> {
+fn arrange(found: Vec<SerialPortInfo>, known: Vec<KnownInstrument>) -> Vec<PortInfo> {
+    let is_there = |path: &String| {
+        found.iter().any(|info| info.port_name == *path) || std::path::Path::new(path).exists()
+    };
+    let instruments: Vec<PortInfo> = known
+        .into_iter()
+        .filter(|known| known.paths.iter().all(is_there))
+        .map(|known| PortInfo {
+            port: known.port,
+            kind: PortKind::Instrument,
+            description: format!("{}, as last time", known.name),
+            serial: None,
+        })
+        .collect();
     // macOS lists each device twice, and the tty.* one blocks on opening.
     let real =
         found.into_iter().filter(|info| !info.port_name.starts_with("/dev/tty.")).map(describe);
@@ -84,8 +103,11 @@ fn arrange(found: Vec<SerialPortInfo>) -> Vec<PortInfo> {
     });
     let mut ports: Vec<PortInfo> = real.collect();
     ports.sort_by(|a, b| a.port.cmp(&b.port));
+    ports.extend(instruments);
     ports.extend(simulators);
-    ports.sort_by_key(|info| info.kind);
+    ports.sort_by_key(|info| {
+        (!matches!(info.kind, PortKind::Cellbench | PortKind::Instrument), info.kind)
+    });
     ports
 }
 
@@ -124,14 +146,24 @@ mod tests {
                 product: Some(product.into()),
             }),
         };
-        let ports = arrange(vec![
-            usb("/dev/ttyACM0", 0x2341, "Uno"),
-            usb("/dev/tty.usbmodem1", 0x1209, "Cellbench single"),
-            usb("/dev/ttyACM1", 0x1209, "Cellbench single"),
-        ]);
+        let ports = arrange(
+            vec![
+                usb("/dev/ttyACM0", 0x2341, "Uno"),
+                usb("/dev/tty.usbmodem1", 0x1209, "Cellbench single"),
+                usb("/dev/ttyACM1", 0x1209, "Cellbench single"),
+                usb("COM9", 0x1A86, "USB Serial"),
+            ],
+            ["COM9", "COM10"]
+                .map(|path| KnownInstrument {
+                    port: format!("ebc:{path}"),
+                    paths: vec![path.into()],
+                    name: "EBC-A20".into(),
+                })
+                .to_vec(),
+        );
         let names: Vec<&str> = ports.iter().map(|info| info.port.as_str()).collect();
-        assert_eq!(names[..2], ["/dev/ttyACM1", "sim:single"]);
-        assert_eq!(names.last(), Some(&"/dev/ttyACM0"));
+        assert_eq!(names[..3], ["/dev/ttyACM1", "ebc:COM9", "sim:single"]);
+        assert_eq!(names[names.len() - 2..], ["/dev/ttyACM0", "COM9"]);
         assert!(!names.contains(&"/dev/tty.usbmodem1"));
     }
 }

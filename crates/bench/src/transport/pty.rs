@@ -6,15 +6,34 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use cellbench_engine::Problem;
-use cellbench_sim::Board;
+use cellbench_sim::{Board, InstrumentBench};
 use rustix::fs::{Mode, OFlags};
 use rustix::pty::OpenptFlags;
 use rustix::termios::OptionalActions;
 use rustix::{pty, termios};
 
-use super::simulator::{Simulator, cannot_write_truth};
+use super::simulator::{Simulator, cannot_write_truth, instruments_aftermath};
 use super::speed::Pace;
 use crate::Speed;
+
+/// An instrument's bytes cannot say that it is simulated, so its pseudo-terminal does, by a size
+/// that no window has: "SIM" in ASCII.
+const SIMULATED_SIZE: (u16, u16) = (0x5349, 0x4D00);
+
+/// Opens a port for its settings only.
+pub(super) fn open_beside(path: &str) -> Option<OwnedFd> {
+    let flags = OFlags::RDONLY | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    rustix::fs::open(path, flags, Mode::empty()).ok()
+}
+
+/// Whether a simulated instrument is served on this port.
+pub(crate) fn serves_simulator(path: &str) -> bool {
+    let is_pseudo = std::fs::canonicalize(path).is_ok_and(|real| {
+        real.starts_with("/dev/pts") || real.to_string_lossy().starts_with("/dev/ttys")
+    });
+    let size = is_pseudo.then(|| termios::tcgetwinsize(open_beside(path)?).ok()).flatten();
+    size.is_some_and(|size| (size.ws_row, size.ws_col) == SIMULATED_SIZE)
+}
 
 /// The board's end of a pseudo-terminal. Nothing on it ever waits.
 pub struct Pty {
@@ -43,6 +62,11 @@ impl Pty {
             let mut settings = termios::tcgetattr(&slave)?;
             settings.make_raw();
             termios::tcsetattr(&slave, OptionalActions::Now, &settings)?;
+            let (ws_row, ws_col) = SIMULATED_SIZE;
+            termios::tcsetwinsize(
+                &slave,
+                termios::Winsize { ws_row, ws_col, ws_xpixel: 0, ws_ypixel: 0 },
+            )?;
             rustix::fs::fcntl_setfl(&master, OFlags::NONBLOCK)?;
             Ok(Self { master, slave, path, unsent: Vec::new() })
         };
@@ -103,4 +127,25 @@ pub fn serve(
     }
     drop(pty);
     Simulator::new(board, Speed::Max).aftermath()
+}
+
+/// Serves bought instruments in real time until `stop` is set, each on its own pseudo-terminal. One
+/// that the scenario unplugs falls silent, and runs on.
+pub fn serve_instruments(
+    mut bench: InstrumentBench,
+    mut ptys: Vec<Pty>,
+    stop: &AtomicBool,
+) -> Result<(), Problem> {
+    let mut pace = Pace::new(Speed::Times(1.0), Duration::ZERO);
+    while !stop.load(Ordering::Relaxed) {
+        bench.step();
+        for (port, pty) in ptys.iter_mut().enumerate() {
+            let written = pty.exchange(|out| bench.read(port, out));
+            bench.write(port, &written);
+        }
+        bench.flush_truth().map_err(|error| cannot_write_truth(&error))?;
+        pace.wait_for(bench.time());
+    }
+    drop(ptys);
+    instruments_aftermath(&mut bench)
 }

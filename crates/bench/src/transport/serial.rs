@@ -34,7 +34,12 @@ impl Serial {
         // To Windows a timeout of zero means that a write may wait for ever.
         let timeout = if cfg!(windows) { line.2.max(TIMEOUT) } else { line.2 };
         let builder = serialport::new(path, baud).parity(line.1).timeout(timeout).dtr_on_open(true);
+        // Opened first, since the port lets nobody else in.
+        #[cfg(unix)]
+        let beside = (line.1 != Parity::None).then(|| super::pty::open_beside(path)).flatten();
         let handle = builder.open().map_err(|error| explain(path, &error))?;
+        #[cfg(unix)]
+        beside.into_iter().for_each(accept_any_parity);
         handle.clear(ClearBuffer::Input).ok();
         Ok(Self { path: path.to_owned(), line, handle: Some(handle) })
     }
@@ -44,6 +49,7 @@ impl Serial {
     }
 
     pub(crate) fn open_again(&mut self) {
+        self.handle = None;
         self.handle = Self::with(&self.path, self.line).ok().and_then(|reopened| reopened.handle);
     }
 
@@ -84,6 +90,18 @@ impl Serial {
     }
 }
 
+/// Sources disagree on which parity an EBC sends, so a byte with the other must not be lost. Every
+/// protocol here that has a parity bit also has a checksum.
+#[cfg(unix)]
+fn accept_any_parity(port: std::os::fd::OwnedFd) {
+    use rustix::termios::{InputModes, OptionalActions, tcgetattr, tcsetattr};
+
+    if let Ok(mut settings) = tcgetattr(&port) {
+        settings.input_modes.remove(InputModes::INPCK);
+        tcsetattr(&port, OptionalActions::Now, &settings).ok();
+    }
+}
+
 fn whereabouts<'a>(ports: &'a [PortInfo], serial: u64, old_path: &'a str) -> Option<&'a str> {
     let serial = format!("{serial:016X}");
     let ours = ports
@@ -98,7 +116,7 @@ fn explain(path: &str, error: &serialport::Error) -> Problem {
     let (cause, cure) = match error.kind() {
         Io(ErrorKind::NotFound) => (
             format!("There is no port {path}."),
-            "Plug the board in with a data cable, and pick it from the list or from `cellbench ports`.",
+            "Plug it in with a data cable, and pick it from the list or from `cellbench ports`.",
         ),
         Io(ErrorKind::PermissionDenied) => (
             format!("You have no permission to open {path}."),

@@ -1,47 +1,76 @@
-//! A simulated board in this process, in the place of a port.
+//! A simulated bench in this process, in the place of a port.
 
-use std::fs::File;
-use std::io::BufWriter;
+use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::time::Duration;
 
 use cellbench_engine::{Problem, Profile};
-use cellbench_sim::{Board, Scenario, TRUTH_HEADER};
+use cellbench_sim::{Board, InstrumentBench, Scenario, TRUTH_HEADER};
 
 use super::serial;
 use super::speed::Pace;
-use crate::storage::files::read_start;
+use crate::storage::files::{cannot_write, create_own};
 use crate::{Options, Speed, load_scenario};
 
-/// How long the simulator goes on after a session, for the truth to show what was left on.
-const AFTERMATH: Duration = Duration::from_secs(60);
+/// How long the simulator goes on after a session, for the truth to show what was left on. The
+/// extra second gives the last whole-second row its place.
+const AFTERMATH: Duration = Duration::from_secs(61);
 
 /// The scenario's board, writing its true state to `truth`.
 pub fn open_simulator(scenario: &Scenario, truth: Option<&Path>) -> Result<Board, Problem> {
+    if !scenario.instruments().is_empty() {
+        return Err(Problem::new(
+            "That scenario has a bought instrument, and no board.",
+            "Choose one with a board.",
+        ));
+    }
     let mut board = Board::new(scenario);
     if let Some(path) = truth {
-        // A pipe or a device has no first line to lose.
-        let first = path
-            .is_file()
-            .then(|| read_start(path, TRUTH_HEADER.len()).ok())
-            .flatten()
-            .unwrap_or_default();
-        if !TRUTH_HEADER.as_bytes().starts_with(&first) {
-            let cause = format!("{} exists, and is not a truth file.", path.display());
-            return Err(Problem::new(cause, "Give --truth another name."));
-        }
-        let file = File::create(path)
-            .map_err(|error| cannot_write_truth(&error).within(path.display()))?;
-        board.plant_mut().record_truth(Box::new(BufWriter::new(file)));
+        board.plant_mut().record_truth(truth_file(path)?);
     }
     Ok(board)
 }
 
+/// The same for a scenario of bought instruments.
+pub fn open_instruments(
+    scenario: &Scenario,
+    truth: Option<&Path>,
+) -> Result<InstrumentBench, Problem> {
+    let mut bench = InstrumentBench::new(scenario);
+    if let Some(path) = truth {
+        bench.record_truth(truth_file(path)?);
+    }
+    Ok(bench)
+}
+
+fn truth_file(path: &Path) -> Result<Box<dyn Write + Send>, Problem> {
+    Ok(Box::new(BufWriter::new(create_own(path, TRUTH_HEADER, "truth")?)))
+}
+
 pub(crate) fn cannot_write_truth(error: &std::io::Error) -> Problem {
-    Problem::new(
-        format!("Cannot write the truth file: {error}."),
-        "Choose a place that you may write to.",
-    )
+    cannot_write("truth", error)
+}
+
+/// The scenario that a `sim:` port names. A bare board or instrument holds a cell like `profile`.
+pub(crate) fn scenario_of(
+    name: &str,
+    profile: &Profile,
+    options: &Options,
+) -> Result<Scenario, Problem> {
+    let mut scenario = load_scenario(name, profile)?;
+    if let Some(soc) = options.soc {
+        scenario = scenario.with_soc(soc);
+    }
+    Ok(scenario.sibling(options.sibling))
+}
+
+/// Lets instruments run on with no host, and finishes their truth file.
+pub(crate) fn instruments_aftermath(bench: &mut InstrumentBench) -> Result<(), Problem> {
+    let end = bench.time() + AFTERMATH;
+    while bench.time() < end {
+        bench.step();
+    }
+    bench.flush_truth().map_err(|error| cannot_write_truth(&error))
 }
 
 /// A simulated board, and the pace at which its time passes.
@@ -53,16 +82,6 @@ pub(crate) struct Simulator {
 impl Simulator {
     pub(crate) fn new(board: Board, speed: Speed) -> Self {
         Self { board, pace: Pace::new(speed, Duration::ZERO) }
-    }
-
-    /// The simulator that a `sim:` port names. A bare board holds a cell like `profile`.
-    pub(crate) fn open(name: &str, profile: &Profile, options: &Options) -> Result<Self, Problem> {
-        let mut scenario = load_scenario(name, profile)?;
-        if let Some(soc) = options.soc {
-            scenario = scenario.with_soc(soc);
-        }
-        let board = open_simulator(&scenario.sibling(options.sibling), options.truth.as_deref())?;
-        Ok(Self::new(board, options.speed.unwrap_or(Speed::Times(1.0))))
     }
 
     pub(crate) fn now(&self) -> Duration {
@@ -88,8 +107,7 @@ impl Simulator {
 
     /// Lets it run on with no host, and finishes its truth file.
     pub(crate) fn aftermath(&mut self) -> Result<(), Problem> {
-        // The extra second gives the last whole-second row its place.
-        let end = self.now() + AFTERMATH + Duration::from_secs(1);
+        let end = self.now() + AFTERMATH;
         while self.now() < end {
             self.board.step();
         }

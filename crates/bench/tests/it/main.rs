@@ -15,6 +15,8 @@ mod faults;
 #[cfg(test)]
 mod flyback;
 #[cfg(test)]
+mod instruments;
+#[cfg(test)]
 mod lithium;
 #[cfg(test)]
 mod logs;

@@ -7,8 +7,10 @@ mod typed;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
+use std::time::Duration;
 
-use cellbench_bench::{Options, Session, StopButton, Summary, Unfinished, runs_folder};
+use cellbench_bench::{Options, Session, StopButton, Summary, Traffic, Unfinished, runs_folder};
+use cellbench_engine::quantity::span;
 use cellbench_engine::{Ending, Outcome, Problem, Profile};
 use cellbench_record::{Entry, is_live};
 use crossbeam_channel::{Receiver, Sender};
@@ -20,6 +22,9 @@ use crate::args::{BoardArgs, ResumeArgs, RunArgs};
 use crate::library::log_of;
 use crate::monitor;
 use crate::output::{Status, describe, listen_to, say, tell};
+
+/// How long an instrument that may still be running is looked for after its run has ended.
+const LOOKING_FOR: Duration = Duration::from_secs(300);
 
 /// What the control thread works with.
 struct Terminal<'a> {
@@ -130,6 +135,9 @@ fn attend(
     let summary = summary.unwrap_or_else(|problem| {
         Summary::unstarted(Ending::refused(problem), args.port.starts_with("sim:"))
     });
+    if summary.logs.is_empty() {
+        tracing::info!(reason = summary.ending.reason(), "no run began");
+    }
     match summary.ending.outcome {
         Outcome::Refused => tell(format_args!("Refused: {}", summary.ending.reason())),
         Outcome::Fault => tell(format_args!("Fault: {}", summary.ending.reason())),
@@ -180,6 +188,7 @@ impl Terminal<'_> {
         options.speed = self.args.speed;
         options.truth = self.args.truth.clone();
         options.stop = self.stop.clone();
+        options.traffic = self.args.traffic.as_deref().map(Traffic::create).transpose()?;
         let mut session = Session::connect(&self.args.port, profile, &options)?;
         session.set_auto_resume(self.args.auto_resume);
         if let Some(why) = cellbench_bench::outdated(session.first().slot().board()) {
@@ -194,6 +203,10 @@ impl Terminal<'_> {
         let mut parts = Vec::new();
         let work = AssertUnwindSafe(|| {
             self.clear_faults(&mut session)?;
+            if let Some(found) = session.found_running().filter(|_| self.args.stop_running) {
+                self.tell(format!("Stopping it first: {}", found.cause));
+                session.stop_found()?;
+            }
             monitor::attach(&mut session, &self.args.measured)?;
             let work = plan(&session)?;
             Ok(self.follow(&mut session, work, &mut parts))
@@ -209,10 +222,29 @@ impl Terminal<'_> {
         };
         let all_well = summary.logs.is_empty() || summary.ending.outcome == Outcome::Completed;
         summary.ending = cut_short.filter(|_| all_well).unwrap_or(summary.ending);
-        if let Err(problem) = session.close() {
+        self.see_off(&mut session, &mut summary.ending);
+        if let Err(problem) = session.close()
+            && !summary.ending.cause.contains(&problem.cause)
+        {
             summary.ending = summary.ending.and_fault(problem);
         }
         Ok(summary)
+    }
+
+    /// Goes on trying to stop an instrument that was lost, or would not stop, while it was on.
+    fn see_off(&self, session: &mut Session, ending: &mut Ending) {
+        let Some(hazard) = session.hazard() else { return };
+        self.tell(format!("DANGER: {hazard}"));
+        self.tell(format!(
+            "Trying to stop it for up to {}. Ctrl-C gives up.",
+            span(LOOKING_FOR.as_secs_f64())
+        ));
+        // After a crash this may crash again, and the run's ending says so already.
+        let stopped = catch_unwind(AssertUnwindSafe(|| session.keep_stopping(LOOKING_FOR)));
+        if matches!(stopped, Ok(Ok(()))) {
+            ending.cause += " It has since been stopped, and a reading shows no current.";
+            ending.cure = "Check its cable before you go on.".into();
+        }
     }
 
     /// Does what `--reset` and `--battery-gone` ask for.

@@ -53,7 +53,9 @@ impl Narrator {
             return;
         }
         self.due = elapsed + (elapsed / 20).clamp(Duration::from_secs(1), LONGEST_INTERVAL);
-        if session.lost().is_some() {
+        if let Some(hazard) = session.hazard() {
+            tell(hazard.to_string());
+        } else if session.lost().is_some() {
             tell("Waiting for the board.".into());
         } else if !session.is_busy() {
             tell("Waiting for a cell.".into());

@@ -1,7 +1,7 @@
 //! Which slot gets which test, and when.
 
 use cellbench_bench::{RunRequest, Session, Station};
-use cellbench_engine::Problem;
+use cellbench_engine::{Problem, Slot};
 
 use super::request::SlotTest;
 
@@ -42,8 +42,9 @@ impl Queue {
     ) -> Result<Self, Problem> {
         let board = session.first().slot().board();
         let mut places = Vec::new();
-        if cells.is_some() && !board.inputs.is_empty() {
-            let cause = format!("The `{}` board cannot tell when a cell is put in.", board.board);
+        let bench = session.first().slot().capabilities();
+        if cells.is_some() && !(board.inputs.is_empty() && bench.empty_holder_floats) {
+            let cause = format!("The {} cannot tell when a cell is put in.", bench.title());
             return Err(Problem::new(cause, "Leave out --cells."));
         }
         for SlotTest { request, slots } in jobs {
@@ -62,11 +63,8 @@ impl Queue {
                 ));
             }
             for slot in slots {
-                request.test.check(
-                    &request.profile,
-                    Some(&cellbench_engine::Slot::of(board, slot)?),
-                    0.5,
-                )?;
+                let station = station(session, slot).ok_or_else(|| Slot::missing(board, slot))?;
+                request.test.check(&request.profile, Some(station.slot()), 0.5)?;
                 let mut request = request.clone();
                 request.slot = slot;
                 places.push(Place { request, tested: false, empty_s: f64::NEG_INFINITY });

@@ -93,9 +93,11 @@ fn request(args: &TestArgs) -> Result<RunRequest, Problem> {
             Test::Balance(test)
         }
         TestName::Manual => Test::Manual(manual(settings)?),
+        TestName::Record => Test::Record(engine::Record::default()),
     };
     test.check(&profile, None, 0.5)?;
     let mut request = RunRequest::new(test, profile);
+    request.accept_unguarded = args.accept_unguarded;
 
     request.input = args.input.map(|input| match input {
         InputName::Aa => Holder::Aa,
@@ -108,7 +110,7 @@ fn request(args: &TestArgs) -> Result<RunRequest, Problem> {
 
 /// An option that would be ignored is a mistake worth stopping for.
 fn check_options(args: &TestArgs) -> Result<(), Problem> {
-    use TestName::{Balance, Capacity, Charge, Cycle, Dispose, Ir, Manual, Plan, Storage};
+    use TestName::{Balance, Capacity, Charge, Cycle, Dispose, Ir, Manual, Plan, Record, Storage};
     let given = &args.settings;
     let test = args.test;
     let among = |tests: &[TestName]| tests.contains(&test);
@@ -116,9 +118,9 @@ fn check_options(args: &TestArgs) -> Result<(), Problem> {
     let charges = also_charges || test == Charge;
     let options = [
         ("FILE", args.file.is_some(), test == Plan),
-        ("--current", given.current.is_some(), !among(&[Plan, Dispose, Balance, Manual])),
+        ("--current", given.current.is_some(), !among(&[Plan, Dispose, Balance, Manual, Record])),
         ("--cutoff", given.cutoff.is_some(), among(&[Ir, Capacity, Cycle, Dispose])),
-        ("--duration", given.duration.is_some(), test != Plan),
+        ("--duration", given.duration.is_some(), !among(&[Plan, Record])),
         ("--voltage", given.voltage.is_some(), charges || test == Storage),
         ("--end-current", given.end_current.is_some(), charges),
         ("--slow", given.slow, charges),
@@ -139,8 +141,17 @@ fn check_options(args: &TestArgs) -> Result<(), Problem> {
         ("--set", !given.set.is_empty(), test == Manual),
     ];
     match options.iter().find(|(_, given, applies)| *given && !applies) {
-        Some((name, ..)) => {
-            Err(Problem::new(format!("{name} does not apply to this test."), "Leave it out."))
+        Some(&(name, ..)) => {
+            let is_of_charge =
+                ["--voltage", "--end-current", "--slow", "--charge-current"].contains(&name);
+            let cure = match name {
+                _ if is_of_charge && test == Capacity => "Add --charge-first, or leave it out.",
+                "--series" => {
+                    "For cells in series on an instrument, put their count before the profile, as in --cell 3s:lipo-1250."
+                }
+                _ => "Leave it out.",
+            };
+            Err(Problem::new(format!("{name} does not apply to this test."), cure))
         }
         None => Ok(()),
     }

@@ -5,6 +5,9 @@ mod commands;
 #[cfg(test)]
 mod diagnostics;
 #[cfg(test)]
+#[cfg(unix)]
+mod instruments;
+#[cfg(test)]
 mod library;
 #[cfg(test)]
 #[cfg(unix)]

@@ -9,10 +9,10 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::shell::{Shell, status_and_json};
 
-struct Server {
-    shell: Shell,
+pub(crate) struct Server {
+    pub(crate) shell: Shell,
     child: Child,
-    port: String,
+    pub(crate) port: String,
 }
 
 impl Server {
@@ -20,7 +20,7 @@ impl Server {
         Self::of("single")
     }
 
-    fn of(board: &str) -> Self {
+    pub(crate) fn of(board: &str) -> Self {
         let shell = Shell::new();
         let mut child = shell
             .command(&format!("sim {board} --pty --truth truth.csv"))
@@ -47,7 +47,7 @@ impl Server {
     }
 
     /// Waits for a truth row that passes `test`, and returns its time.
-    fn wait_for(&self, test: impl Fn(f64, f64) -> bool) -> f64 {
+    pub(crate) fn wait_for(&self, test: impl Fn(f64, f64) -> bool) -> f64 {
         for _ in 0..6000 {
             if let Some(&(time, _)) =
                 self.shell.truth("truth.csv").iter().find(|(time, amps)| test(*time, *amps))
@@ -70,7 +70,7 @@ impl Server {
         host
     }
 
-    fn now_s(&self) -> f64 {
+    pub(crate) fn now_s(&self) -> f64 {
         self.shell.truth("truth.csv").last().unwrap().0
     }
 }

@@ -13,6 +13,7 @@ impl Chemistry {
             Self::Nmc | Self::Lipo => include_str!("../../../../assets/cells/ocv_chen2020_nmc.csv"),
             Self::Lfp => include_str!("../../../../assets/cells/ocv_prada2013_lfp.csv"),
             Self::Usb => include_str!("../../../../assets/cells/ocv_usb.csv"),
+            Self::Lead => include_str!("../../../../assets/cells/ocv_lead.csv"),
         };
         let point = |line: &str| {
             let (soc, volts) = line.split_once(',')?;
@@ -51,7 +52,13 @@ fn volts_on(curve: &[[f64; 2]], soc: f64) -> f64 {
 impl Profile {
     /// The charge of a typical cell that rests at `volts`. A power bank's outlet does not tell.
     pub fn soc_at(&self, volts: f64) -> Option<f64> {
-        (self.chemistry != Chemistry::Usb).then(|| soc_on(&self.chemistry.typical_ocv(), volts))
+        (self.chemistry != Chemistry::Usb).then(|| soc_on(&self.typical_ocv(), volts))
+    }
+
+    /// The chemistry's curve, for all of its cells in series.
+    pub(crate) fn typical_ocv(&self) -> Vec<[f64; 2]> {
+        let curve = self.chemistry.typical_ocv().into_iter();
+        curve.map(|[soc, volts]| [soc, self.whole_v(volts)]).collect()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::chemistry::in_series;
 use crate::{Chemistry, Problem, text};
 
 macro_rules! built_in {
@@ -20,6 +21,7 @@ const BUILT_IN: &[(&str, &str)] = built_in!(
     "lipo-1250",
     "usb-bank"
 );
+const BUILT_IN_BATTERIES: &[(&str, &str)] = built_in!("lead-12v", "tool-18v");
 
 /// The file: only chemistry and capacity are needed.
 #[derive(Deserialize)]
@@ -27,6 +29,7 @@ const BUILT_IN: &[(&str, &str)] = built_in!(
 struct File {
     name: Option<String>,
     chemistry: Chemistry,
+    series: Option<u8>,
     capacity_ah: f64,
     floor_v: Option<f64>,
     cutoff_v: Option<f64>,
@@ -45,6 +48,8 @@ struct File {
 
 /// How far a hold temperature must be below its isolation temperature.
 const HOLD_GAP_K: f64 = 2.0;
+/// More cells in series than this give a voltage that can kill.
+const MOST_SERIES: u8 = 24;
 
 /// A kind of cell and its limits. `docs/getting-started/profiles.md` describes the file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -55,6 +60,9 @@ pub struct Profile {
     pub name: String,
     /// Its chemistry.
     pub chemistry: Chemistry,
+    /// How many cells it has in series. Every voltage and resistance here is of all of them together.
+    #[serde(skip_serializing_if = "is_single")]
+    pub series: u8,
     /// Its rated capacity.
     pub capacity_ah: f64,
     /// The voltage that it must never be pulled below, even by a pulse.
@@ -88,19 +96,32 @@ pub struct Profile {
     pub worn_ohm: Option<f64>,
 }
 
+fn is_single(series: &u8) -> bool {
+    *series == 1
+}
+
 impl Profile {
-    /// The names of the built-in profiles.
+    /// The names of the built-in profiles that every board can take.
     pub fn built_in_names() -> Vec<&'static str> {
         BUILT_IN.iter().map(|(name, _)| *name).collect()
     }
 
+    /// The same, and then those of several cells in series, which only a bought instrument takes.
+    pub fn all_built_in_names() -> Vec<&'static str> {
+        BUILT_IN.iter().chain(BUILT_IN_BATTERIES).map(|(name, _)| *name).collect()
+    }
+
     /// The built-in profile of that name.
     pub fn built_in(name: &str) -> Result<Self, Problem> {
-        match BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+        match BUILT_IN
+            .iter()
+            .chain(BUILT_IN_BATTERIES)
+            .find(|(known, _)| known.eq_ignore_ascii_case(name))
+        {
             Some((_, file)) => Self::parse(file.as_bytes()),
             None => Err(Problem::new(
                 format!("There is no cell profile called `{name}`."),
-                text::suggest(name, &Self::built_in_names()),
+                text::suggest(name, &Self::all_built_in_names()),
             )),
         }
     }
@@ -115,11 +136,39 @@ impl Profile {
         toml::to_string(self).unwrap_or_default()
     }
 
+    /// A battery of `series` such cells.
+    pub fn in_series(&self, series: u8) -> Result<Self, Problem> {
+        if self.series != 1 {
+            let cause = format!("\"{}\" has {} cells in series already.", self.name, self.series);
+            return Err(Problem::new(cause, "Name the profile of one cell."));
+        }
+        let all = |of_one: f64| in_series(of_one, series);
+        let battery = Self {
+            name: format!("{series}S {}", self.name),
+            series,
+            floor_v: all(self.floor_v),
+            cutoff_v: all(self.cutoff_v),
+            charge_v: all(self.charge_v),
+            storage_v: all(self.storage_v),
+            max_charge_ohm: self.max_charge_ohm.map(all),
+            good_ohm: self.good_ohm.map(all),
+            worn_ohm: self.worn_ohm.map(all),
+            ..self.clone()
+        };
+        battery.check().map(|()| battery)
+    }
+
+    /// The voltage of the whole battery when each of its cells has `cell_v`.
+    pub(crate) fn whole_v(&self, cell_v: f64) -> f64 {
+        in_series(cell_v, self.series)
+    }
+
     /// The voltage at which a full cell rests.
     pub(crate) fn full_v(&self) -> f64 {
         match self.chemistry {
-            Chemistry::Alkaline => 1.6,
-            Chemistry::Nimh | Chemistry::Nicd => 1.42,
+            Chemistry::Alkaline => self.whole_v(1.6),
+            Chemistry::Nimh | Chemistry::Nicd => self.whole_v(1.42),
+            Chemistry::Lead => self.whole_v(2.15).min(self.charge_v),
             _ => self.charge_v,
         }
     }
@@ -127,7 +176,11 @@ impl Profile {
     /// A lithium cell a little under its floor can be precharged. One under 2 V may have grown
     /// copper inside, and one near 1.5 V may be no lithium cell at all.
     pub(crate) fn lowest_chargeable_v(&self) -> f64 {
-        if self.chemistry.is_lithium() { (self.floor_v - 0.5).max(1.9) } else { self.floor_v }
+        if self.chemistry.is_lithium() {
+            (self.floor_v - self.whole_v(0.5)).max(self.whole_v(1.9))
+        } else {
+            self.floor_v
+        }
     }
 
     /// Returns the most charge current.
@@ -154,14 +207,15 @@ impl Profile {
 
     /// The highest voltage at which a cell of this kind can be found.
     pub fn highest_v(&self) -> f64 {
-        self.charge_v + self.chemistry.voltages().slack
+        self.charge_v + self.chemistry.voltages(self.series).slack
     }
 
     pub(crate) fn check(&self) -> Result<(), Problem> {
         let check = Problem::check_range;
-        let usual = self.chemistry.voltages();
+        check("series", self.series.into(), 1.0..=MOST_SERIES.into())?;
+        let usual = self.chemistry.voltages(self.series);
         let lithium = self.chemistry.is_lithium();
-        let lowest = if lithium { usual.floor.min(2.5) } else { 0.2 };
+        let lowest = if lithium { usual.floor.min(self.whole_v(2.5)) } else { self.whole_v(0.2) };
         check("capacity_ah", self.capacity_ah, 0.001..=1000.0)?;
         check("charge_v", self.charge_v, usual.cutoff..=usual.highest_charge)?;
         check("floor_v", self.floor_v, lowest..=self.charge_v)?;
@@ -205,7 +259,14 @@ impl TryFrom<File> for Profile {
 
     fn try_from(file: File) -> Result<Self, Problem> {
         let chemistry = file.chemistry;
-        let usual = file.chemistry.voltages();
+        let series = file.series.unwrap_or(1);
+        let usual = file.chemistry.voltages(series);
+        let usual_charge_c = match chemistry {
+            Chemistry::Lead => 0.25,
+            _ if chemistry.is_rechargeable() => 0.5,
+            _ => 0.0,
+        };
+        let usual_name = if series == 1 { "cell" } else { "battery" };
         let one_c = file.capacity_ah;
         let (charge_hold_c, charge_isolate_c): (f64, f64) =
             if chemistry.is_nickel() { (43.3, 48.9) } else { (38.0, 40.6) };
@@ -214,19 +275,16 @@ impl TryFrom<File> for Profile {
         let floor_v = file.floor_v.unwrap_or(usual.floor);
         let charge_v = file.charge_v.unwrap_or(usual.charge);
         let profile = Self {
-            name: file.name.unwrap_or_else(|| format!("{one_c} Ah cell")),
+            name: file.name.unwrap_or_else(|| format!("{one_c} Ah {usual_name}")),
             chemistry,
+            series,
             capacity_ah: one_c,
             floor_v,
             cutoff_v: file.cutoff_v.unwrap_or(usual.cutoff.max(floor_v)),
             charge_v,
             storage_v: file.storage_v.unwrap_or(usual.storage.max(floor_v).min(charge_v)),
             max_discharge_a: file.max_discharge_a.unwrap_or(one_c),
-            max_charge_a: file.max_charge_a.unwrap_or(if chemistry.is_rechargeable() {
-                one_c / 2.0
-            } else {
-                0.0
-            }),
+            max_charge_a: file.max_charge_a.unwrap_or(usual_charge_c * one_c),
             discharge_isolate_c,
             discharge_hold_c: file
                 .discharge_hold_c
@@ -238,7 +296,7 @@ impl TryFrom<File> for Profile {
             // About the least that a used alkaline cell of the same size has.
             max_charge_ohm: file.max_charge_ohm.or(chemistry
                 .is_nickel()
-                .then(|| (180.0 * (2.0 / one_c).powf(0.35)).round() / 1e3)),
+                .then(|| in_series((180.0 * (2.0 / one_c).powf(0.35)).round() / 1e3, series))),
             good_ohm: file.good_ohm,
             worn_ohm: file.worn_ohm,
         };

@@ -2,6 +2,7 @@
 
 pub(crate) mod actuator;
 pub(crate) mod demand;
+pub(crate) mod direct;
 pub(crate) mod fast_charge;
 pub(crate) mod hysteresis;
 pub(crate) mod regulator;

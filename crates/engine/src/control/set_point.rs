@@ -19,6 +19,8 @@ pub enum Target {
     Power(f64),
     /// Ohms.
     Resistance(f64),
+    /// Whatever an instrument was found doing, which is only recorded.
+    AsFound,
 }
 
 /// A target, with the limits that come before it.
@@ -33,12 +35,22 @@ pub struct SetPoint {
     pub most_a: f64,
     /// The voltage that a charge must stay under, or a discharge above.
     pub bound_v: f64,
+    /// The current at which a charger that can end a charge by itself is to do so.
+    pub end_a: f64,
+    /// The longest that it will be asked for, which an instrument's timer is armed with.
+    pub most_s: f64,
 }
 
 impl SetPoint {
     /// No current.
-    pub const OFF: Self =
-        Self { target: Target::Off, direction: Direction::Discharge, most_a: 0.0, bound_v: 0.0 };
+    pub const OFF: Self = Self {
+        target: Target::Off,
+        direction: Direction::Discharge,
+        most_a: 0.0,
+        bound_v: 0.0,
+        end_a: 0.0,
+        most_s: f64::INFINITY,
+    };
 
     /// Whether it asks for any current.
     pub fn is_on(&self) -> bool {
@@ -48,7 +60,7 @@ impl SetPoint {
     /// The current that it asks of a cell at `volts`, as long as the voltage bound is not reached.
     pub fn amps_at(&self, volts: f64) -> f64 {
         let wanted_a = match self.target {
-            Target::Off => 0.0,
+            Target::Off | Target::AsFound => 0.0,
             Target::Current(amps) => amps,
             Target::Voltage(_) => self.most_a,
             Target::Power(watts) => watts / volts.max(LEAST_V),
@@ -63,7 +75,7 @@ impl SetPoint {
             Target::Current(amps) => Target::Current(amps * share),
             Target::Power(watts) => Target::Power(watts * share),
             Target::Resistance(ohms) => Target::Resistance(ohms / share),
-            Target::Off | Target::Voltage(_) => self.target,
+            Target::Off | Target::AsFound | Target::Voltage(_) => self.target,
         };
         Self { target, most_a: self.most_a * share, ..self }
     }

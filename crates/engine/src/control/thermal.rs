@@ -90,6 +90,13 @@ pub(crate) struct ThermalControl {
 }
 
 impl ThermalControl {
+    /// For a probe that reads in steps of `step_k`.
+    pub(crate) fn with_step(step_k: f64) -> Self {
+        let mut control = Self::default();
+        control.cell.step = step_k;
+        control
+    }
+
     pub(crate) fn fan(&self) -> bool {
         self.fan
     }
@@ -125,7 +132,7 @@ impl ThermalControl {
     }
 
     /// Takes a batch. True once a second, when it is time to [`Self::judge`]. On a bench with no
-    /// probe `cell_c` is `None`, and the cell then never limits a discharge.
+    /// probe `cell_c` is `None`, and the cell then never limits a step.
     pub(crate) fn observe(&mut self, cell_c: Option<f64>, readings: &Readings) -> bool {
         let is_due = self.timer.is_due(readings.at.seconds());
         if let Some(cell_c) = cell_c {
@@ -173,7 +180,10 @@ impl ThermalControl {
         let last_share = self.verdict.share();
         if rule.charging && self.damp {
             TooDamp
-        } else if rule.charging && self.coldest.now() < COLD_C.threshold(self.verdict == TooCold) {
+        } else if rule.charging
+            && self.coldest.is_known()
+            && self.coldest.now() < COLD_C.threshold(self.verdict == TooCold)
+        {
             TooCold
         } else if self.verdict == TooHot && room < resume_room {
             TooHot

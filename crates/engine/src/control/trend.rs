@@ -30,6 +30,8 @@ pub(crate) struct Trend {
     seconds: VecDeque<f64>,
     sum: f64,
     count: u32,
+    /// The step between two readings, which by itself is no sign of a rise.
+    pub(crate) step: f64,
 }
 
 impl Trend {
@@ -44,12 +46,17 @@ impl Trend {
         }
     }
 
+    pub(crate) fn is_known(&self) -> bool {
+        !self.seconds.is_empty()
+    }
+
     pub(crate) fn now(&self) -> f64 {
         self.seconds.front().copied().unwrap_or_default()
     }
 
     pub(crate) fn ahead(&self, seconds: f64) -> f64 {
-        let rise = self.seconds.get(SLOPE_SECONDS).map_or(0.0, |then| self.now() - then);
+        let rise =
+            self.seconds.get(SLOPE_SECONDS).map_or(0.0, |then| self.now() - then - self.step);
         self.now() + rise.max(0.0) / SLOPE_SECONDS as f64 * seconds
     }
 }

@@ -5,6 +5,7 @@ pub(crate) mod capabilities;
 pub(crate) mod direction;
 pub(crate) mod levels;
 pub(crate) mod limits;
+pub(crate) mod path;
 pub(crate) mod readings;
 pub(crate) mod selector;
 pub(crate) mod self_test;

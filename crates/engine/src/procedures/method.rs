@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Balancing, Capabilities, Direction, Problem};
+use crate::{Balancing, Capabilities, Direction, HostLoss, Problem};
 
 /// A test without its settings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,6 +27,8 @@ pub enum TestKind {
     Manual,
     /// Balancing a pack.
     Balance,
+    /// Recording a step that an instrument is already running.
+    Record,
 }
 
 impl TestKind {
@@ -40,6 +42,8 @@ impl TestKind {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Method {
     DualPulse,
+    HeldCurrents,
+    Record,
     Program,
     ChargerIc,
     Drain,
@@ -53,6 +57,7 @@ impl Method {
         match kind {
             TestKind::Resistance => Self::DualPulse,
             TestKind::Dispose => Self::Drain,
+            TestKind::Record => Self::Record,
             TestKind::Balance => Self::Balance,
             TestKind::Manual => Self::Manual,
             TestKind::Capacity
@@ -80,12 +85,20 @@ impl Method {
         match kind {
             TestKind::Charge if capabilities.charger_ics => return Ok(Self::ChargerIc),
             TestKind::Charge => needs_path(Charge)?,
+            // An instrument may do these in the one direction that it has.
+            TestKind::Plan | TestKind::Storage if capabilities.regulates_itself => {
+                needs_path(Discharge).or(needs_path(Charge))?
+            }
             TestKind::Capacity | TestKind::Plan => needs_path(Discharge)?,
             TestKind::Storage | TestKind::Cycle => needs_path(Discharge).and(needs_path(Charge))?,
-            TestKind::Resistance => {
-                needs_path(Discharge)?;
-                needs(capabilities.timed_pulses, "load that can time a resistance pulse")?;
+            TestKind::Resistance if !capabilities.timed_pulses => {
+                return needs_path(Discharge).map(|()| Self::HeldCurrents);
             }
+            TestKind::Resistance => needs_path(Discharge)?,
+            TestKind::Record => needs(
+                capabilities.host_loss == HostLoss::KeepsRunning,
+                "steps of its own to record",
+            )?,
             TestKind::Dispose => needs(capabilities.resistor_bank, "resistor bank for draining")?,
             TestKind::Manual => needs(!capabilities.regulates_itself, "outputs to set by hand")?,
             TestKind::Balance => return Err(capabilities.lacks("taps for the cells of a pack")),

@@ -10,5 +10,6 @@ mod places;
 pub(crate) mod plan;
 pub(crate) mod procedure;
 pub(crate) mod program;
+pub(crate) mod record;
 pub mod resistance;
 pub(crate) mod test;

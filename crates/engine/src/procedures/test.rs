@@ -10,14 +10,15 @@ use super::manual::ManualControl;
 use super::method::Method;
 use super::procedure::Procedure;
 use super::program::checks::{check_bench, check_first_step};
-use super::program::{Program, ProgramWriter, Sequencer, seconds_left};
-use super::resistance::DualPulse;
+use super::program::{Program, ProgramWriter, Sequencer, seconds_left, unguarded};
+use super::record::Recording;
+use super::resistance::{DualPulse, HeldCurrents};
 use super::{method, resistance};
 use crate::safety::charge_checks;
 use crate::safety::start_checks::Expect;
 use crate::{
     Balance, Capabilities, Capacity, Charge, Chemistry, Cycle, Dispose, Manual, Plan, Problem,
-    Profile, Readings, Slot, Storage, TestKind,
+    Profile, Readings, Record, Slot, Storage, TestKind,
 };
 
 /// For an estimate with no bench to ask: what an outlet gives, and how long a balance takes.
@@ -48,6 +49,8 @@ pub enum Test {
     Balance(Balance),
     /// Drive the outputs by hand.
     Manual(Manual),
+    /// Record a step that an instrument is already running.
+    Record(Record),
 }
 
 impl Test {
@@ -63,6 +66,7 @@ impl Test {
             Self::Dispose(_) => "dispose",
             Self::Balance(_) => "balance",
             Self::Manual(_) => "manual",
+            Self::Record(_) => "record",
         }
     }
 
@@ -78,6 +82,7 @@ impl Test {
             Self::Dispose(_) => TestKind::Dispose,
             Self::Balance(_) => TestKind::Balance,
             Self::Manual(_) => TestKind::Manual,
+            Self::Record(_) => TestKind::Record,
         }
     }
 
@@ -86,7 +91,9 @@ impl Test {
     pub fn check(&self, profile: &Profile, slot: Option<&Slot>, soc: f64) -> Result<f64, Problem> {
         let capabilities = slot.map(Slot::capabilities);
         let method = match capabilities {
-            Some(capabilities) => self.method(capabilities)?,
+            Some(capabilities) => {
+                capabilities.check_takes(profile).and(self.method(capabilities))?
+            }
             None => Method::usual(self.kind()),
         };
         match (self, slot) {
@@ -101,6 +108,10 @@ impl Test {
                 Ok(profile.capacity_ah * 3600.0 / USUAL_OUTLET_A)
             }
             (Self::Balance(settings), _) => Ok(settings.time_limit_s.unwrap_or(USUAL_BALANCE_S)),
+            (Self::Record(_), _) => Ok(0.0),
+            (Self::Resistance(settings), Some(slot)) if method == Method::HeldCurrents => {
+                HeldCurrents::check(settings, profile, slot.capabilities())
+            }
             (Self::Resistance(settings), _) => {
                 settings.check(profile).map(|()| settings.estimate_s())
             }
@@ -116,6 +127,14 @@ impl Test {
         }
     }
 
+    /// One sentence for each thing that this bench leaves unguarded in it. The user must accept
+    /// them before it starts.
+    pub fn unguarded(&self, profile: &Profile, slot: &Slot) -> Vec<String> {
+        let capabilities = slot.capabilities();
+        let program = self.program(profile, Some(capabilities));
+        program.map(|program| unguarded::of(&program, profile, capabilities)).unwrap_or_default()
+    }
+
     /// How it is carried out on this bench. A count of cells in series makes it a test of a pack.
     fn method(&self, capabilities: &Capabilities) -> Result<Method, Problem> {
         let has_series = matches!(
@@ -123,7 +142,12 @@ impl Test {
             Self::Charge(Charge { series: Some(_), .. })
                 | Self::Storage(Storage { series: Some(_), .. })
         );
-        if has_series {
+        if has_series && capabilities.takes_batteries {
+            return Err(Problem::new(
+                format!("The {} has no taps for the cells of a pack.", capabilities.title()),
+                "Leave out --series, and put the count before the profile, as in --cell 3s:lipo-1250.",
+            ));
+        } else if has_series {
             TestKind::Balance.check_offered(capabilities)?;
         }
         Method::of(self.kind(), capabilities)
@@ -156,6 +180,7 @@ impl Test {
         let begins_with_charge =
             |program: Program| if later { program.charges() } else { program.charges_first() };
         match self {
+            Self::Record(_) => Expect::Running,
             Self::Dispose(_) if later => Expect::Nothing,
             Self::Dispose(_) => Expect::Drainable,
             Self::Charge(_) if profile.chemistry == Chemistry::Usb => Expect::Nothing,
@@ -184,6 +209,12 @@ impl Test {
             }
             (Self::Charge(settings), Method::ChargerIc) => {
                 Box::new(IcCharge::start(settings, profile, slot, readings, from)?)
+            }
+            (Self::Record(_), _) => {
+                Box::new(Recording::start(profile, slot.capabilities(), readings)?)
+            }
+            (Self::Resistance(settings), Method::HeldCurrents) => {
+                Box::new(HeldCurrents::start(settings, profile, slot.capabilities())?)
             }
             (Self::Resistance(settings), _) => {
                 let origin_s = readings.at.seconds() + slot.period_s();
@@ -217,7 +248,7 @@ impl Test {
         if program.charges() {
             charge_checks::check_chargeable(profile, slot, readings)?;
         }
-        check_first_step(&program, profile, readings, volts)?;
+        check_first_step(&program, profile, slot.capabilities(), readings, volts)?;
         Sequencer::new(program, Cursor::default(), profile, slot)
     }
 
@@ -241,7 +272,11 @@ impl Test {
             Self::Storage(settings) => writer.storage(settings).map(|()| settings.time_limit_s),
             Self::Cycle(settings) => writer.cycle(settings).map(|()| settings.time_limit_s),
             Self::Plan(plan) => return plan.program(writer),
-            Self::Resistance(_) | Self::Dispose(_) | Self::Balance(_) | Self::Manual(_) => Ok(None),
+            Self::Resistance(_)
+            | Self::Dispose(_)
+            | Self::Balance(_)
+            | Self::Manual(_)
+            | Self::Record(_) => Ok(None),
         }?;
         writer.finish(time_limit_s)
     }

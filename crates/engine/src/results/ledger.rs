@@ -27,11 +27,25 @@ pub(crate) struct Ledger {
     /// Reasons to doubt the result.
     #[serde(default)]
     pub(crate) warnings: Vec<String>,
+    /// Set while an instrument is on that would run on without the host.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) left_on: Option<LeftOn>,
     #[serde(skip)]
     pub(crate) resistance: Option<Report>,
     /// Sentences on their way to the event list.
     #[serde(skip)]
     pub(crate) notes: Vec<String>,
+}
+
+/// What an instrument was last seen doing.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct LeftOn {
+    /// Positive charges.
+    pub(crate) current_a: f64,
+    pub(crate) voltage_v: f64,
+    /// Its own counter, unless it was just starting, and the run's net charge at that reading.
+    pub(crate) counted_ah: Option<f64>,
+    pub(crate) net_ah: f64,
 }
 
 /// More would be read by nobody, and a long plan could give one for every step.
@@ -49,6 +63,7 @@ impl Ledger {
             results: Results::default(),
             bridged_ah: 0.0,
             warnings: Vec::new(),
+            left_on: None,
             resistance: None,
             notes: Vec::new(),
         }

@@ -1,7 +1,8 @@
 //! Charge and energy, integrated over every sample and across the samples that were lost.
 
+use super::instrument_meter::InstrumentMeter;
 use super::ledger::Ledger;
-use crate::{Capabilities, HostLoss, LONGEST_GAP_S, Readings, Sample};
+use crate::{Capabilities, HostLoss, Readings, Sample};
 
 /// Counts a run's charge. The current does not stop because a frame was lost, so each gap is
 /// bridged from the samples on its two sides.
@@ -13,6 +14,8 @@ pub(crate) struct Meter {
     longest_s: f64,
     /// The newest sample, with no current if it did not count.
     last: Option<Sample>,
+    /// What counts in its place on an instrument.
+    timed: Option<InstrumentMeter>,
 }
 
 impl Meter {
@@ -21,13 +24,22 @@ impl Meter {
         let longest_s = match capabilities.host_loss {
             HostLoss::SwitchesOff { within_s } if ends_on_trip => within_s,
             // A longer gap ends the run.
-            _ => capabilities.timeout_s(LONGEST_GAP_S),
+            _ => capabilities.longest_gap_s(),
         };
-        Self { period_s: capabilities.sample_period_s, ends_on_trip, longest_s, last: None }
+        Self {
+            period_s: capabilities.sample_period_s,
+            ends_on_trip,
+            longest_s,
+            last: None,
+            timed: capabilities.regulates_itself.then(|| InstrumentMeter::new(capabilities)),
+        }
     }
 
     /// Counts a batch. Unless current `flows`, what it reads is the sensor's offset.
     pub(crate) fn add(&mut self, readings: &Readings, flows: bool, ledger: &mut Ledger) {
+        if let Some(timed) = &mut self.timed {
+            return timed.add(readings, flows, ledger);
+        }
         for sample in &readings.samples {
             let sample =
                 Sample { current_a: if flows { sample.current_a } else { 0.0 }, ..*sample };

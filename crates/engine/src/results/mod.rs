@@ -1,6 +1,7 @@
 //! What a run finds, besides its totals.
 
 pub(crate) mod ending;
+mod instrument_meter;
 pub(crate) mod ledger;
 pub(crate) mod meter;
 pub(crate) mod totals;

@@ -7,7 +7,7 @@ use super::Run;
 use crate::quantity::span;
 use crate::safety::start_checks::Expect;
 use crate::safety::{faults, start_checks};
-use crate::{Ending, LONGEST_GAP_S, Outcome, Problem, Readings};
+use crate::{Ending, Outcome, Problem, Readings};
 
 /// A longer wait for a sample is worth an event.
 const NOTED_GAP_S: f64 = 0.25;
@@ -15,6 +15,8 @@ const NOTED_GAP_S: f64 = 0.25;
 const LEAST_LEASE_LEFT_S: f64 = 0.3;
 /// How long the board has to show that it is off before that is a fault of its own.
 const SWITCH_OFF_S: f64 = 2.0;
+/// The same for an instrument, whose driver repeats the command meanwhile.
+const INSTRUMENT_OFF_S: f64 = 30.0;
 /// A board gives its verdict on a hot cell after 10 s.
 const VERDICT_S: f64 = 30.0;
 /// A pause that has lasted this long has been forgotten.
@@ -64,7 +66,7 @@ fn no_control(what: String) -> Problem {
 impl Run {
     /// How long it may go without a sample, or without control, and still go on by itself.
     fn longest_gap_s(&self) -> f64 {
-        self.slot.capabilities().timeout_s(LONGEST_GAP_S)
+        self.slot.capabilities().longest_gap_s()
     }
 
     /// Whether the procedure gets this batch, which came `gap_s` after the one before.
@@ -119,7 +121,8 @@ impl Run {
             }
             (&State::Suspended { from_s, .. }, None) => self.end_suspension(from_s, readings),
             (&State::Paused(since_s), _) => {
-                self.is_in_sight &= readings.finds_battery() && gap_s < SWAP_S;
+                self.is_in_sight &=
+                    readings.finds_battery() && gap_s < self.slot.capabilities().timeout_s(SWAP_S);
                 self.stay_paused(since_s, readings, checked);
             }
             (State::SwitchingOff(ending, since_s), _) => {
@@ -194,7 +197,7 @@ impl Run {
         });
         let from_its_place = from_its_place.transpose()?;
         if !self.is_in_sight {
-            self.recognition.meet_again(readings, paused_s, &mut self.ledger)?;
+            self.recognition.meet_again(readings, paused_s, None, &mut self.ledger)?;
         }
         match from_its_place {
             Some(procedure) => self.procedure = procedure,
@@ -227,7 +230,15 @@ impl Run {
         checked: Result<(), Problem>,
     ) {
         let waited_s = self.ledger.time_s - since_s;
-        let late = waited_s > self.slot.capabilities().timeout_s(SWITCH_OFF_S);
+        let bench = self.slot.capabilities();
+        let (most_s, what) = match bench.regulates_itself {
+            true => (INSTRUMENT_OFF_S, format!("The {} did not switch off.", bench.title())),
+            false => (
+                bench.timeout_s(SWITCH_OFF_S),
+                "The board did not turn its outputs off.".to_owned(),
+            ),
+        };
+        let late = waited_s > most_s;
         // A board that has found its cell too hot runs the fan by itself, and has a verdict to give.
         let own_fan = readings.heat != Heat::Normal;
         let is_judging = readings.heat == Heat::Watching && waited_s < VERDICT_S;
@@ -235,10 +246,7 @@ impl Run {
         if on {
             self.stray_current.doubt_off();
             if late {
-                self.condemn(Problem::new(
-                    "The board did not turn its outputs off.",
-                    "Remove the cell now.",
-                ));
+                self.condemn(Problem::new(what, "Remove the cell now."));
             }
         } else if let Err(problem) = checked {
             self.condemn(problem);
@@ -282,8 +290,8 @@ impl Run {
         self.state = State::SwitchingOff(ending, self.ledger.time_s);
     }
 
-    /// Ends the run with a fault that it has found itself.
-    pub(super) fn fail(&mut self, problem: Problem) {
+    /// Ends the run with a fault. It can be resumed if the problem is one that the user can mend.
+    pub fn fail(&mut self, problem: Problem) {
         if problem.is_mendable() {
             self.resumption = Resumption::OnRequest;
         }

@@ -10,7 +10,7 @@ use super::onset::{Onset, Rough};
 use crate::quantity::ohms;
 use crate::results::ledger::Ledger;
 use crate::safety::start_checks::Expect;
-use crate::{Chemistry, Problem, Profile, Readings, Sample, Slot};
+use crate::{Chemistry, Direction, Problem, Profile, Readings, Sample, Slot};
 
 /// The voltage that is kept is one to two of these old, so that it is from before a contact opened.
 const LOOK_S: f64 = 0.25;
@@ -136,7 +136,7 @@ impl Recognition {
             Expect::Nothing => Subject::Drained,
             Expect::Pack { series, .. } => Subject::Cells(series as f64),
             _ if slot.is_pair(readings.input) => Subject::Cells(2.0),
-            _ => Subject::Cells(1.0),
+            _ => Subject::Cells(profile.series.into()),
         };
         Self {
             profile: profile.clone(),
@@ -153,16 +153,20 @@ impl Recognition {
         &self.likeness
     }
 
-    /// Checks the voltage after `gap_s` with everything off, and watches for the resistance.
+    /// Checks the voltage after a break of `gap_s`, and watches for the resistance. Everything was
+    /// off, unless an instrument `ran_on` in that direction.
     pub(super) fn meet_again(
         &mut self,
         readings: &Readings,
         gap_s: f64,
+        ran_on: Option<Direction>,
         ledger: &mut Ledger,
     ) -> Result<(), Problem> {
         let Some(now) = readings.mean() else { return Ok(()) };
         match (self.subject, self.likeness.first) {
-            (Subject::Cells(series), _) => self.check_voltage(now.voltage_v, series, gap_s)?,
+            (Subject::Cells(series), _) => {
+                self.check_voltage(now.voltage_v, series, gap_s, ran_on)?
+            }
             (Subject::Drained, Some((input, first_v)))
                 if input == readings.input && now.voltage_v > first_v + 0.1 =>
             {
@@ -177,7 +181,7 @@ impl Recognition {
         let moved_ah = ledger.totals.charge_ah + ledger.totals.discharge_ah;
         let is_known = self.likeness.resistance.is_some_and(|known| known.is_telling());
         if !is_known && moved_ah > 1e-4 * self.profile.capacity_ah {
-            ledger.warn("The run went on after a break, and had no resistance from before to compare with. Only the voltage says that it is the same cell.");
+            ledger.warn("The run went on after a break, and no resistance had been measured before it to compare with. Only the voltage says that it is the same cell.");
         }
         self.awaited.get_or_insert_with(|| self.likeness.clone());
         self.look = None;
@@ -186,10 +190,17 @@ impl Recognition {
         Ok(())
     }
 
-    fn check_voltage(&self, now_v: f64, series: f64, gap_s: f64) -> Result<(), Problem> {
+    fn check_voltage(
+        &self,
+        now_v: f64,
+        series: f64,
+        gap_s: f64,
+        ran_on: Option<Direction>,
+    ) -> Result<(), Problem> {
         let Likeness { volts: then_v, in_a, out_a, resistance, .. } = self.likeness;
         let Profile { chemistry, capacity_ah, worn_ohm, .. } = self.profile;
-        let usual_ohm = worn_ohm.unwrap_or(0.45 / capacity_ah) / 2.0;
+        let worn_cell_ohm = worn_ohm.map(|ohms| ohms / f64::from(self.profile.series));
+        let usual_ohm = worn_cell_ohm.unwrap_or(0.45 / capacity_ah) / 2.0;
         let quick_ohm = resistance
             .map_or(usual_ohm, |found| (found.ohms + 2.0 * found.noise_ohms).max(0.0) / series);
         // What slow polarisation and emptiness multiply the quick resistance by, and what
@@ -197,6 +208,7 @@ impl Recognition {
         let (slow, margin_v) = match chemistry {
             Chemistry::Alkaline => (12.0, 0.1),
             Chemistry::Nimh | Chemistry::Nicd => (3.0, 0.2),
+            Chemistry::Lead => (3.0, 0.3),
             _ => (3.0, 0.03),
         };
         let settled_v = |sign: f64, amps: f64, lost: f64| {
@@ -207,8 +219,13 @@ impl Recognition {
             series * (shifted_v + sign * margin_v)
         };
         let self_discharge = 0.003 * gap_s / 86_400.0;
-        let low_v = settled_v(-1.0, in_a, self_discharge);
-        let high_v = settled_v(1.0, out_a, 0.0);
+        let mut low_v = settled_v(-1.0, in_a, self_discharge);
+        let mut high_v = settled_v(1.0, out_a, 0.0);
+        match ran_on {
+            Some(Direction::Discharge) => low_v = low_v.min(self.profile.floor_v),
+            Some(Direction::Charge) => high_v = high_v.max(self.profile.highest_v()),
+            None => {}
+        }
         if (low_v..=high_v).contains(&now_v) {
             return Ok(());
         }

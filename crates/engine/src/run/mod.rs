@@ -1,5 +1,6 @@
 //! One test on one cell, from its start checks to the proof that everything is off again.
 
+mod absence;
 mod breaks;
 mod checkpoint;
 mod likeness;
@@ -94,7 +95,15 @@ impl Run {
         let procedure = test.procedure(profile, slot, readings, volts, None)?;
         let expect = test.expects(profile, slot, readings, true);
         let recognition = Recognition::first(profile, slot, expect, readings);
-        let ledger = Ledger::new(Gauge::new(profile, volts));
+        let mut ledger = Ledger::new(Gauge::new(profile, volts));
+        if profile.series > 1 {
+            ledger.notes.push(format!(
+                "Only the whole battery is measured. Its {} cells are not watched one by one.",
+                profile.series
+            ));
+        }
+        let unguarded = test.unguarded(profile, slot).into_iter();
+        ledger.notes.extend(unguarded.map(|what| format!("Unguarded: {what}")));
         Ok(Self::new((test, procedure), ledger, expect, profile, slot, origin_s, recognition))
     }
 
@@ -109,15 +118,17 @@ impl Run {
         gap_s: f64,
     ) -> Result<Self, Problem> {
         let likeness = checkpoint.likeness(profile);
-        let Checkpoint { mut ledger, cursor, step, .. } = checkpoint;
+        let Checkpoint { mut ledger, mut cursor, step, .. } = checkpoint;
         test.check(profile, Some(slot), 0.5)?;
         let expect = test.expects(profile, slot, readings, true);
         let volts = start_checks::check_start(profile, slot, readings, expect)?;
+        let missed =
+            absence::catch_up(slot.capabilities(), readings, gap_s, &mut cursor, &mut ledger);
         let procedure = test.procedure(profile, slot, readings, volts, Some(cursor))?;
         let mut recognition = Recognition::of(likeness, profile, slot, expect, readings);
-        recognition.meet_again(readings, gap_s, &mut ledger)?;
+        recognition.meet_again(readings, gap_s, missed.direction, &mut ledger)?;
         ledger.time_s += gap_s;
-        ledger.off_s += gap_s;
+        ledger.off_s += gap_s - missed.flowed_s;
         let origin_s = readings.at.seconds() - ledger.time_s;
         let mut run =
             Self::new((test, procedure), ledger, expect, profile, slot, origin_s, recognition);
@@ -190,6 +201,9 @@ impl Run {
             }
             self.step = step;
         }
+        if self.slot.capabilities().regulates_itself {
+            absence::follow(demand.as_ref(), readings, &mut self.ledger);
+        }
         self.energised |= demand.as_ref().is_some_and(Demand::energises);
         self.limits = demand.as_ref().map(|demand| demand.limits).or(self.limits);
         demand
@@ -209,8 +223,13 @@ impl Run {
         let before = self.ledger.totals;
         // Noise the other way, before a path's current has come up, is not charge.
         let inward = readings.mean().is_some_and(|mean| mean.current_a > 0.0);
+        let surely_a = if capabilities.regulates_itself {
+            capabilities.idle_reading_a()
+        } else {
+            SURELY_FLOWING_A
+        };
         let flows = (connected && inward == self.slot.is_charging(readings))
-            || readings.samples.iter().any(|sample| sample.current_a.abs() > SURELY_FLOWING_A);
+            || readings.samples.iter().any(|sample| sample.current_a.abs() > surely_a);
         self.meter.add(readings, flows, &mut self.ledger);
         let stray = self.stray_current.check(capabilities, connected, master_on, readings);
         let overcharge = overcharge::check(&self.profile, &before, &mut self.ledger);

@@ -21,7 +21,7 @@ pub(crate) fn check_chargeable(
 ) -> Result<(), Problem> {
     profile.check_rechargeable()?;
     let volts = cell_volts(slot, readings)?.into_iter().fold(0.0, f64::max);
-    if profile.chemistry.is_nickel() && volts > NICKEL_RESTING_V {
+    if profile.chemistry.is_nickel() && volts > profile.whole_v(NICKEL_RESTING_V) {
         return Err(Problem::new(
             format!(
                 "The cell rests at {volts:.3} V, which is an alkaline cell's voltage and not a nickel cell's."
@@ -39,7 +39,7 @@ pub(crate) fn check_nickel(
     resistance_ohm: f64,
 ) -> Result<(), Problem> {
     let mut most_ohm = profile.max_charge_ohm.unwrap_or(f64::INFINITY);
-    if ocv_v > HIGH_NICKEL_V {
+    if ocv_v > profile.whole_v(HIGH_NICKEL_V) {
         most_ohm *= HIGH_NICKEL_SHARE;
     }
     if resistance_ohm <= most_ohm {

@@ -59,7 +59,7 @@ pub(crate) fn runaway(celsius: Option<f64>) -> Problem {
     let now = celsius.map(|celsius| format!(", and is at {celsius:.1} °C")).unwrap_or_default();
     Problem::new(
         format!(
-            "THERMAL RUNAWAY: the battery went on heating with every path open{now}. The fan is stopped so as not to feed a fire."
+            "THERMAL RUNAWAY: the battery went on heating after it was disconnected{now}. The fan is stopped so as not to feed a fire."
         ),
         "Do not touch it. Keep everyone away and the room aired. If it smokes, hisses or burns, leave and call the fire service.",
     )

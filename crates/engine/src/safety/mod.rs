@@ -4,6 +4,7 @@ pub(crate) mod charge_checks;
 pub(crate) mod faults;
 pub(crate) mod guards;
 pub(crate) mod pack_wiring;
+pub(crate) mod protections;
 pub(crate) mod sensors;
 pub(crate) mod start_checks;
 mod trip;

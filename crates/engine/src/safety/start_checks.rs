@@ -6,8 +6,9 @@ use super::faults::{reversed, sensor_fault};
 use super::pack_wiring;
 use super::sensors::{cell_celsius, cell_volts, check_board_sensors};
 use crate::hardware::readings::ABSENT_V;
+use crate::quantity::amps;
 use crate::statistics::lowest;
-use crate::{Limits, Problem, Profile, Readings, Slot, holder_name};
+use crate::{Direction, Limits, Problem, Profile, Readings, Slot, holder_name};
 
 /// The polarity amplifier leaks into an empty holder, which floats at about 50 mV. A short holds
 /// it at zero, and the sensor's offset is at most 7.5 mV.
@@ -33,6 +34,33 @@ impl Readings {
     }
 }
 
+impl Slot {
+    /// What its instrument is doing, if that is on or has not yet been seen to be off.
+    pub fn running_step(&self, readings: &Readings) -> Option<Problem> {
+        if !readings.may_be_driving() {
+            return None;
+        }
+        let name = self.capabilities().title();
+        if readings.instrument.is_switching {
+            return Some(Problem::new(
+                format!("The {name} is still switching off."),
+                "Try again in a moment.",
+            ));
+        }
+        let now = readings.mean()?;
+        let work =
+            if readings.driving == Some(Direction::Charge) { "charging" } else { "discharging" };
+        Some(Problem::new(
+            format!(
+                "The {name} is already {work}, at {} and {:.3} V.",
+                amps(now.current_a.abs()),
+                now.voltage_v
+            ),
+            "Stop it first (--stop-running), or only record it (`cellbench run record`).",
+        ))
+    }
+}
+
 /// What a test needs to find on the terminals.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Expect {
@@ -44,6 +72,8 @@ pub(crate) enum Expect {
     Drainable,
     /// Nothing: the outlet, or a drain that is well on its way.
     Nothing,
+    /// A step that an instrument is running, on a battery that the profile can be.
+    Running,
     /// This many cells in series, and whether they may be as low as for a charge.
     Pack { series: usize, chargeable: bool },
 }
@@ -56,6 +86,9 @@ pub(crate) fn check_start(
     expect: Expect,
 ) -> Result<f64, Problem> {
     check_latch(slot, readings)?;
+    if let Some(running) = slot.running_step(readings).filter(|_| expect != Expect::Running) {
+        return Err(running);
+    }
     let cells_v = cell_volts(slot, readings)?;
     let lowest_v = match expect {
         Expect::Nothing => lowest(&cells_v),
@@ -63,7 +96,7 @@ pub(crate) fn check_start(
             let floor_v = if chargeable { profile.lowest_chargeable_v() } else { profile.floor_v };
             pack_wiring::check_start(profile, slot, readings, series, floor_v)?
         }
-        Expect::Sound | Expect::Chargeable | Expect::Drainable => {
+        Expect::Sound | Expect::Chargeable | Expect::Drainable | Expect::Running => {
             check_cells(profile, slot, readings, &cells_v, expect)?;
             lowest(&cells_v)
         }
@@ -109,8 +142,11 @@ fn check_cells(
             "Check that it is in the right holder, the right way round. A pair is charged only with both its cells.",
         ));
     }
-    let lowest_v =
-        if expect == Expect::Chargeable { profile.lowest_chargeable_v() } else { profile.floor_v };
+    let lowest_v = if matches!(expect, Expect::Chargeable | Expect::Running) {
+        profile.lowest_chargeable_v()
+    } else {
+        profile.floor_v
+    };
     for &volts in cells_v {
         // A drain looks at each cell of a pair by itself, and takes one that is reversed or dead.
         if expect == Expect::Drainable && volts <= profile.highest_v() {

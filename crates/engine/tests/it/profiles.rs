@@ -61,3 +61,24 @@ fn capitals_decimal_commas_and_wrong_values_are_named_by_line() {
         assert!(message.starts_with("Line 3") && message.contains(expected), "{message}");
     }
 }
+
+#[test]
+fn a_battery_of_several_cells_has_the_voltages_of_them_all_and_is_stored_whole() {
+    let lead = Profile::built_in("lead-12v").unwrap();
+    assert_eq!([lead.cutoff_v, lead.charge_v, lead.max_charge_a], [10.5, 14.4, 1.75]);
+    let pack = Profile::built_in("lipo-1250").unwrap().in_series(3).unwrap();
+    assert_eq!([pack.cutoff_v, pack.charge_v, pack.worn_ohm.unwrap()], [9.6, 12.6, 0.18]);
+    for profile in [lead, pack] {
+        assert_eq!(Profile::parse(profile.to_toml().as_bytes()).unwrap(), profile);
+        assert!(profile.in_series(2).is_err());
+    }
+    for keys in
+        ["series = 0", "series = 25", "series = 3\ncharge_v = 4.2", "series = 3\nfloor_v = 2.5"]
+    {
+        assert!(
+            Profile::parse(format!("chemistry = 'nmc'\ncapacity_ah = 2\n{keys}").as_bytes())
+                .is_err(),
+            "{keys}"
+        );
+    }
+}

@@ -92,21 +92,26 @@ impl Analysis {
             rest_a = rest_a.max(REST_SHARE * now.amps.abs());
             let before = last.replace(*now).unwrap_or(*now);
             let span_s = Some(now.time_s - before.time_s).filter(|&span_s| span_s <= table.gap_s);
-            if span_s.is_none() {
+            // Totals that stand at zero have counted nothing, whatever has flowed.
+            let counted = before
+                .own_totals
+                .zip(now.own_totals.filter(|&totals| totals != [0.0; 2]))
+                .map(|([was_ah, was_wh], [ah, wh])| Moved { ah: ah - was_ah, wh: wh - was_wh });
+            if span_s.is_none() && counted.is_none() {
                 gaps += 1;
             }
             let span_s = span_s.unwrap_or(0.0);
             let begins = steps.begins(&before, now, rest_a);
             // Some instruments write no row as a step begins, but say how long ago it did.
-            let [old, new] = match begins && (0.0..=span_s + 1e-3).contains(&now.step_s) {
+            let is_timed = begins && (0.0..=span_s + 1e-3).contains(&now.step_s);
+            let moved = counted.unwrap_or_else(|| Moved::over(span_s, [&before, now]));
+            let [old, new] = match is_timed {
                 true => [
                     Moved::over((span_s - now.step_s).max(0.0), [&before; 2]),
                     Moved::over(now.step_s.min(span_s), [now; 2]),
                 ],
-                false if begins && now.amps.abs() < before.amps.abs() => {
-                    [Moved::over(span_s, [&before, now]), Moved::default()]
-                }
-                false => [Moved::default(), Moved::over(span_s, [&before, now])],
+                false if begins && now.amps.abs() < before.amps.abs() => [moved, Moved::default()],
+                false => [Moved::default(), moved],
             };
             if begins {
                 old.add_to(&mut found.totals);

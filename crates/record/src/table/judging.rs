@@ -11,6 +11,11 @@ use crate::log::row::HEADER;
 /// The rows that a table's scale and pace are judged by.
 const SAMPLED_ROWS: usize = 50_000;
 
+/// A board's log has rows nearer than this wherever a current changes, and an instrument's never.
+const SPARSE_S: f64 = 0.1;
+/// An instrument that has not been read for this long has had its run broken off.
+const SPARSE_GAP_S: f64 = 12.0;
+
 impl Table {
     /// Judges units, noise and pace by the first rows. Returns whether a column of words gives the
     /// direction throughout, and the voltage's noise.
@@ -67,7 +72,12 @@ impl Table {
             .map(|heading| heading.text.as_str())
             .take(HEADER.len())
             .eq(HEADER);
-        self.gap_s = if is_ours { 1.5 * pace_s.max(1.0) } else { (100.0 * pace_s).max(3600.0) };
+        self.has_sparse_rows = is_ours && paces.first().is_some_and(|&least_s| least_s >= SPARSE_S);
+        self.gap_s = match is_ours {
+            true if self.has_sparse_rows => (1.5 * pace_s).max(SPARSE_GAP_S),
+            true => 1.5 * pace_s.max(1.0),
+            false => (100.0 * pace_s).max(3600.0),
+        };
         let noise_a = if is_ours {
             0.002
         } else {

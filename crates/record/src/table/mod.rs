@@ -88,6 +88,9 @@ pub struct Table {
     notes: Vec<String>,
     /// Rows further apart than this have a gap between them, which no total spans.
     pub(crate) gap_s: f64,
+    /// Whether it is a log of our own whose rows are too few to integrate, as from an instrument.
+    /// Its own totals know when each current was switched, and what flowed without the host.
+    has_sparse_rows: bool,
     /// A current of this size is no current.
     pub(crate) rest_a: f64,
 }
@@ -203,6 +206,7 @@ impl Table {
             turn: Turn::Times(1.0),
             notes: Vec::new(),
             gap_s: 0.0,
+            has_sparse_rows: false,
             rest_a: 0.0,
         };
         let (worded, noise_v) = table.sample()?;
@@ -221,7 +225,14 @@ impl Table {
         (0..self.layout.skipped)
             .try_for_each(|_| lines.next().map(drop))
             .map_err(|error| unreadable(&error))?;
-        Ok(Rows::new(lines, self.layout.clone(), self.sizes, self.mark, details))
+        Ok(Rows::new(
+            lines,
+            self.layout.clone(),
+            self.sizes,
+            self.mark,
+            details,
+            self.has_sparse_rows,
+        ))
     }
 
     #[inline]

@@ -24,7 +24,12 @@ pub(crate) struct Reading {
     pub(super) way: f64,
     /// Only if details are asked for: the cell's probe, the board's, and a pack's lowest and highest cell.
     pub(crate) details: [f64; 4],
+    /// The net Ah and Wh so far, in a log whose own totals are to be used.
+    pub(crate) own_totals: Option<[f64; 2]>,
 }
+
+/// Where a Cellbench log has the charge in and out, and then the energy in and out.
+const OWN_TOTALS: [usize; 4] = [6, 7, 8, 9];
 
 /// What was passed over on the way.
 #[derive(Clone, Copy, Default)]
@@ -51,6 +56,7 @@ pub(super) struct Rows {
     pub(super) mark: u8,
     /// The columns of a pack's cells, if details are asked for.
     pub(super) details: Option<Vec<usize>>,
+    reads_own_totals: bool,
     pub(super) flaws: Flaws,
     /// Whether a time has been a plain number, which needs a unit.
     pub(super) counted: bool,
@@ -70,6 +76,7 @@ impl Rows {
         sizes: [Option<f64>; 3],
         mark: u8,
         details: bool,
+        reads_own_totals: bool,
     ) -> Self {
         let is_cell = |column: &usize| {
             let number = layout.header[*column]
@@ -85,7 +92,8 @@ impl Rows {
         let wanted = (0..ROLES)
             .filter(is_wanted)
             .filter_map(|role| layout.columns[role])
-            .chain(details.iter().flatten().copied());
+            .chain(details.iter().flatten().copied())
+            .chain(OWN_TOTALS.into_iter().filter(|_| reads_own_totals));
         let bounds = vec![(0, 0); wanted.max().unwrap_or(0) + 1];
         Self {
             lines,
@@ -93,6 +101,7 @@ impl Rows {
             sizes,
             mark,
             details,
+            reads_own_totals,
             flaws: Flaws::default(),
             counted: false,
             date: None,
@@ -337,7 +346,19 @@ impl Rows {
             step_s: or_none(step_s),
             way: self.state.1.unwrap_or(0.0),
             details,
+            own_totals: self.own_totals(),
         })
+    }
+
+    #[inline]
+    fn own_totals(&self) -> Option<[f64; 2]> {
+        if !self.reads_own_totals {
+            return None;
+        }
+        let [in_ah, out_ah, in_wh, out_wh] =
+            OWN_TOTALS.map(|column| number(self.field(column), self.mark));
+        Some([in_ah? - out_ah?, in_wh? - out_wh?])
+            .filter(|totals| totals.iter().all(|total| total.abs() < 1e12))
     }
 
     #[cold]

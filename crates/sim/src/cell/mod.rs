@@ -1,10 +1,13 @@
 //! A Thevenin cell: open-circuit voltage, a series resistance, RC pairs and one thermal mass.
 
+mod lead;
 mod nickel;
 pub(crate) mod preset;
 
 use nickel::Nickel;
 use serde::Deserialize;
+
+use crate::TrueState;
 
 /// Activation energy over the gas constant: resistance about doubles from 25 °C down to 0 °C.
 const ARRHENIUS_K: f64 = 2400.0;
@@ -44,6 +47,8 @@ pub(crate) struct CellSpec {
     pub(crate) absent: bool,
     /// Set for a nickel cell: how far its voltage under overcharge falls per kelvin.
     pub(crate) nickel_v_per_k: Option<f64>,
+    /// Whether it is a lead-acid cell, which gasses as it fills.
+    pub(crate) gasses: bool,
     /// The share of its capacity that is lost with each capacity's worth discharged.
     pub(crate) fade_per_cycle: f64,
     /// A protection circuit opens under this voltage for good, and over this current for a while.
@@ -83,6 +88,7 @@ impl Default for CellSpec {
             reversed: false,
             absent: false,
             nickel_v_per_k: None,
+            gasses: false,
             fade_per_cycle: 0.0,
             protection_v: None,
             protection_a: None,
@@ -109,6 +115,8 @@ pub(crate) struct Cell {
     step_s: f64,
     pairs: Vec<Pair>,
     nickel: Option<Nickel>,
+    /// What gassing adds to the voltage of a lead-acid cell.
+    gassing_v: f64,
     /// Drawn through a short inside it.
     pub(crate) self_discharge_a: f64,
     /// Drawn through a resistor outside it.
@@ -154,6 +162,7 @@ impl Cell {
             nickel: spec
                 .nickel_v_per_k
                 .map(|v_per_k| Nickel::new(v_per_k, spec.capacity_ah, temperature_c)),
+            gassing_v: 0.0,
             self_discharge_a: 0.0,
             bled_a: 0.0,
             soc: spec.soc,
@@ -183,6 +192,17 @@ impl Cell {
 
     pub(crate) fn add_charge(&mut self, ah: f64) {
         self.soc = (self.soc + ah / self.spec.capacity_ah).clamp(0.0, 1.0);
+    }
+
+    pub(crate) fn state(&self) -> TrueState {
+        let Self { voltage_v, current_a, temperature_c, soc, .. } = *self;
+        TrueState { voltage_v, current_a, temperature_c, soc }
+    }
+
+    /// Its open-circuit voltage at the first point of its curve that has this charge or more.
+    pub(crate) fn rested_v_at(&self, soc: f64) -> f64 {
+        let points = &self.spec.ocv;
+        points.iter().find(|point| point[0] >= soc).or(points.last()).map_or(0.0, |point| point[1])
     }
 
     /// 1 if its plus end is on the + contact, otherwise −1.
@@ -232,6 +252,15 @@ impl Cell {
         if let Some(nickel) = &mut self.nickel {
             nickel.update(span_s, self.soc, self.current_a, self.voltage_v, self.temperature_c);
         }
+        if self.spec.gasses {
+            self.soc = self.soc.min(1.0);
+            self.gassing_v = lead::gassing_v(
+                self.gassing_v,
+                self.current_a / self.spec.capacity_ah,
+                self.soc,
+                span_s,
+            );
+        }
         if let Some((rise, width)) = self.spec.rise_when_empty {
             let cold = ARRHENIUS_K * (1.0 / (self.temperature_c + 273.15) - 1.0 / 298.15);
             self.scale = (1.0 + rise * (-self.soc.max(0.0) / width).exp()) * cold.exp();
@@ -271,8 +300,10 @@ impl Cell {
             }
             polarisation_v += pair.volts;
         }
-        let (acceptance, extra_v, extra_w) =
-            self.nickel.as_ref().map_or((1.0, 0.0, 0.0), |n| (n.acceptance, n.extra_v, n.heat_w));
+        let (acceptance, extra_v, extra_w) = self
+            .nickel
+            .as_ref()
+            .map_or((1.0, self.gassing_v, 0.0), |n| (n.acceptance, n.extra_v, n.heat_w));
         let stored_a = if current_a > 0.0 { current_a * acceptance } else { current_a };
         let lost_a = if self.soc > 0.0 { self.self_discharge_a } else { 0.0 };
         self.soc += (stored_a - lost_a) * self.soc_per_amp;

@@ -10,16 +10,18 @@ pub(crate) fn nearest(profile: &Profile) -> &'static str {
         Profile::built_in(name)
             .is_ok_and(|known| known.name == profile.name && known.chemistry == profile.chemistry)
     };
-    Profile::built_in_names().into_iter().find(same).unwrap_or(match profile.chemistry {
+    Profile::all_built_in_names().into_iter().find(same).unwrap_or(match profile.chemistry {
         Chemistry::Nimh | Chemistry::Nicd => "nimh-aa",
         Chemistry::Nmc => "nmc-18650",
         Chemistry::Lipo => "lipo-1250",
         Chemistry::Lfp => "lfp-18650",
         Chemistry::Usb => "usb-bank",
+        Chemistry::Lead => "lead-12v",
         _ => "alkaline-aa",
     })
 }
 
+/// One cell of it, however many it has in series.
 pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
     let profile = Profile::built_in(name)?;
     // R0; a fast and a slow pair as ohms and seconds; J/K; W/K.
@@ -32,6 +34,8 @@ pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
         "nmc-21700" => (0.016, [(0.005, 0.03), (0.013, 30.0)], 70.0, 0.1),
         "lfp-18650" => (0.032, [(0.010, 0.03), (0.025, 30.0)], 42.0, 0.07),
         "lipo-1250" => (0.013, [(0.004, 0.03), (0.012, 30.0)], 35.0, 0.08),
+        "lead-12v" => (0.0035, [(0.001, 0.05), (0.006, 60.0)], 350.0, 0.15),
+        "tool-18v" => (0.010, [(0.003, 0.03), (0.008, 30.0)], 90.0, 0.1),
         _ => (0.080, [(0.010, 0.002), (0.010, 60.0)], 200.0, 0.3),
     };
     Ok(CellSpec {
@@ -48,6 +52,7 @@ pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
             _ => Some((0.8, 0.08)),
         },
         nickel_v_per_k: profile.chemistry.is_nickel().then_some(0.004),
+        gasses: profile.chemistry == Chemistry::Lead,
         protection_v: (profile.chemistry == Chemistry::Usb).then_some(4.0),
         ..CellSpec::default()
     })

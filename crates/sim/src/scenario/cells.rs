@@ -1,6 +1,6 @@
 //! A scenario's `[[cell]]`, and its checks.
 
-use cellbench_engine::Problem;
+use cellbench_engine::{Problem, Profile};
 use serde::Deserialize;
 
 use crate::cell::{CellSpec, Rc, preset};
@@ -9,6 +9,7 @@ use crate::cell::{CellSpec, Rc, preset};
 #[serde(deny_unknown_fields)]
 pub(super) struct CellEntry {
     pub(super) preset: Option<String>,
+    series: Option<u8>,
     parallel: Option<u32>,
     soc: Option<f64>,
     capacity_ah: Option<f64>,
@@ -30,6 +31,12 @@ pub(super) struct CellEntry {
 }
 
 impl CellEntry {
+    /// How many such cells it stands for, in series.
+    pub(super) fn count(&self) -> usize {
+        let of_preset = || Some(Profile::built_in(self.preset.as_ref()?).ok()?.series);
+        self.series.or_else(of_preset).unwrap_or(1).into()
+    }
+
     /// A `module` is three cells in parallel, or as many as make up its capacity.
     pub(super) fn resolve(self, module: bool) -> Result<CellSpec, Problem> {
         let base = match &self.preset {
@@ -63,6 +70,7 @@ impl CellEntry {
             protection_v: self.protection_v.or(base.protection_v),
             protection_a: self.protection_a,
             nickel_v_per_k: self.nickel_v_per_k.or(base.nickel_v_per_k),
+            gasses: base.gasses,
             fade_per_cycle: self.fade_per_cycle.unwrap_or(0.0),
         };
         check_cell(&spec)?;

@@ -3,6 +3,9 @@
 use cellbench_engine::Problem;
 use serde::Deserialize;
 
+use crate::Mishap;
+use crate::cell::Cell;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Kind {
@@ -45,6 +48,44 @@ pub(crate) enum Kind {
     SourceException,
     SourceOverload,
     RelayStuck,
+    StartIgnored,
+    StopIgnored,
+    SettingsIgnored,
+    WrongMode,
+    ReportInReply,
+    PanelStart,
+    PanelStop,
+}
+
+impl Kind {
+    /// Whether it can befall a board, and whether it can befall an instrument.
+    fn befalls(self) -> (bool, bool) {
+        match self {
+            Self::StartIgnored
+            | Self::StopIgnored
+            | Self::SettingsIgnored
+            | Self::WrongMode
+            | Self::ReportInReply
+            | Self::PanelStart
+            | Self::PanelStop => (false, true),
+            Self::InternalHeating
+            | Self::Ambient
+            | Self::LinkDrop
+            | Self::LinkDropToBoard
+            | Self::LinkDropToHost
+            | Self::LinkNoise
+            | Self::Unplug
+            | Self::DeviceReset
+            | Self::ProbeOpen
+            | Self::CellRemoved
+            | Self::CellInserted
+            | Self::CellShorted
+            | Self::SelfDischarge
+            | Self::SwitchStuckOn
+            | Self::FuseBlown => (true, true),
+            _ => (true, false),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -54,10 +95,42 @@ pub(crate) struct Fault {
     pub(crate) kind: Kind,
     pub(crate) cell: Option<usize>,
     pub(crate) value: Option<f64>,
+    /// Which of a supply and a load, from 1. Both if it is not given.
+    pub(crate) instrument: Option<usize>,
 }
 
 impl Fault {
-    pub(crate) fn check(&self, cells: usize) -> Result<(), Problem> {
+    /// What it does to a cable, if anything.
+    pub(crate) fn of_link(&self) -> Option<Mishap> {
+        let value = self.value.unwrap_or_default();
+        let lasting_s = self.value.unwrap_or(f64::INFINITY);
+        Some(match self.kind {
+            Kind::LinkDrop => Mishap::LinkDrop(value),
+            Kind::LinkDropToBoard => Mishap::LinkDropToBoard(lasting_s),
+            Kind::LinkDropToHost => Mishap::LinkDropToHost(lasting_s),
+            Kind::LinkNoise => Mishap::LinkNoise(value),
+            Kind::Unplug => Mishap::Unplug(self.value),
+            _ => return None,
+        })
+    }
+
+    /// `instruments` is zero on a board.
+    pub(crate) fn check(&self, cells: usize, instruments: usize) -> Result<(), Problem> {
+        let (on_boards, on_instruments) = self.kind.befalls();
+        if instruments == 0 && (!on_boards || self.instrument.is_some()) {
+            return Err(Problem::new(
+                "It is a fault of a bought instrument, and this is a board.",
+                "Leave it out.",
+            ));
+        } else if instruments > 0 && !on_instruments {
+            return Err(Problem::new(
+                "It is a fault of a board, and this is a bought instrument.",
+                "Leave it out.",
+            ));
+        }
+        if let Some(number) = self.instrument {
+            Problem::check_range("instrument", number as f64, 1.0..=instruments as f64)?;
+        }
         Problem::check_range("at_s", self.at_s, 0.0..=1e8)?;
         if let Some(cell) = self.cell {
             Problem::check_range("cell", cell as f64, 1.0..=cells as f64)?;
@@ -67,6 +140,7 @@ impl Fault {
             Kind::Ambient => (-60.0..=200.0, "degrees Celsius"),
             Kind::ChargerError | Kind::TapError => (-5.0..=5.0, "volts"),
             Kind::BranchDead => (1.0..=10.0, "branches from 1"),
+            Kind::PanelStart => (0.01..=40.0, "amperes"),
             Kind::Humidity => (0.0..=100.0, "percent"),
             Kind::LinkDrop => (0.0..=1e8, "seconds"),
             Kind::LinkNoise => (0.0..=1.0, "damaged bytes per byte"),
@@ -80,6 +154,21 @@ impl Fault {
         match self.value {
             Some(value) => Problem::check_range("value", value, range),
             None => Err(Problem::new("It has no `value`.", format!("Give one, in {unit}."))),
+        }
+    }
+}
+
+impl Cell {
+    /// Carries out a fault, if it is one of a cell.
+    pub(crate) fn inject(&mut self, fault: &Fault) {
+        let value = fault.value.unwrap_or_default();
+        match fault.kind {
+            Kind::InternalHeating => self.heating_w = value,
+            Kind::SelfDischarge => self.self_discharge_a = value,
+            Kind::CellShorted => self.shorted = true,
+            Kind::CellRemoved => self.removed = true,
+            Kind::CellInserted => self.removed = false,
+            _ => {}
         }
     }
 }

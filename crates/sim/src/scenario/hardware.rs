@@ -33,6 +33,10 @@ pub(crate) struct Hardware {
     pub(crate) tap_ohm: Option<f64>,
     pub(crate) shared_lead_ohm: Option<f64>,
     pub(crate) link_delay_ms: Option<f64>,
+    /// The number by which a bought instrument gives its model.
+    pub(crate) model: Option<u32>,
+    /// Whether a bought load senses the voltage at the battery.
+    pub(crate) remote_sense: Option<bool>,
 }
 
 impl Hardware {

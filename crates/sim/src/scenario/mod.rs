@@ -11,12 +11,13 @@ use fault::Fault;
 use hardware::Hardware;
 use serde::Deserialize;
 
-use crate::Meter;
 use crate::boards::circuit::TAPS;
 use crate::boards::flyback::Load;
 use crate::boards::pack::Plug;
+use crate::bought::kind;
 use crate::cell::{CellSpec, preset};
 use crate::instruments::maq20::RackSpec;
+use crate::{InstrumentKind, Meter};
 
 const BOARDS: &[(&str, &str)] = &[
     ("single", "One slot, holding the cell you choose"),
@@ -25,6 +26,9 @@ const BOARDS: &[(&str, &str)] = &[
     ("pack", "The pack board, holding four such cells out of balance"),
     ("flyback", "The active balancer, holding four modules of three such cells"),
 ];
+
+/// The most cells in series on a bought instrument.
+const MOST_IN_SERIES: usize = 24;
 
 /// A kind of board.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,6 +105,9 @@ pub struct Scenario {
     pub(crate) humidity_percent: f64,
     pub(crate) seed: u64,
     pub(crate) board: BoardKind,
+    /// What is there in place of the board, if anything is.
+    pub(crate) instruments: Vec<InstrumentKind>,
+
     /// From the bottom.
     pub(crate) cells: Vec<CellSpec>,
     /// In order of time.
@@ -120,13 +127,14 @@ impl Scenario {
         BOARDS
             .iter()
             .copied()
+            .chain(kind::LISTED.iter().copied())
             .chain(EXAMPLES.iter().map(|&(name, file)| (name, about(file))))
             .collect()
     }
 
-    /// Whether `name` is a bare board, whose cell follows the profile.
+    /// Whether `name` is a bare board or instrument, whose cell follows the profile.
     pub fn is_board(name: &str) -> bool {
-        BOARDS.iter().any(|(board, _)| *board == name)
+        BOARDS.iter().any(|(board, _)| *board == name) || InstrumentKind::named(name).is_some()
     }
 
     /// The built-in profile of the cells in a built-in bench, unless they follow `profile`. The
@@ -158,8 +166,19 @@ impl Scenario {
                 .map_or_else(|| Ok(profile.clone()), Profile::built_in)?;
             let preset = preset::nearest(profile);
             let capacity_ah = profile.capacity_ah * if name == "flyback" { 3.0 } else { 1.0 };
+            let arrangement = match InstrumentKind::named(name) {
+                Some(_) => {
+                    let parallel = (capacity_ah / Profile::built_in(preset)?.capacity_ah)
+                        .round()
+                        .clamp(1.0, 1000.0);
+                    format!("series = {}\nparallel = {parallel}", profile.series)
+                }
+                None => "series = 1".to_owned(),
+            };
             let cell = |soc: &f64| {
-                format!("[[cell]]\npreset = '{preset}'\nsoc = {soc}\ncapacity_ah = {capacity_ah}\n")
+                format!(
+                    "[[cell]]\npreset = '{preset}'\nsoc = {soc}\ncapacity_ah = {capacity_ah}\n{arrangement}\n"
+                )
             };
             let socs: &[f64] = match (name, holder_for(preset)) {
                 ("disposal", Holder::Aa | Holder::Aaa) => &[0.8; 2],
@@ -206,7 +225,9 @@ impl Scenario {
         let usual = || {
             holder_for(file.cell.first().and_then(|cell| cell.preset.as_deref()).unwrap_or("nmc"))
         };
+        let instruments = InstrumentKind::named(&file.board).unwrap_or_default();
         let board = match (file.board.to_lowercase().as_str(), file.input) {
+            (_, None) if !instruments.is_empty() => BoardKind::Single,
             ("single", None) => BoardKind::Single,
             ("quad", None) => BoardKind::Quad,
             ("pack", None) => BoardKind::Pack,
@@ -221,16 +242,21 @@ impl Scenario {
                 ));
             }
             _ => {
-                let names: Vec<_> = BOARDS.iter().map(|(name, _)| *name).collect();
+                let names: Vec<_> =
+                    BOARDS.iter().chain(kind::LISTED).map(|(name, _)| *name).collect();
                 let cause = format!("`board` is \"{}\", and there is no such board.", file.board);
                 return Err(Problem::new(cause, text::suggest(&file.board, &names)));
             }
         };
-        let places = board.description().slots * board.cells_in_slot();
-        if file.cell.len() > places {
+        let count: usize = file.cell.iter().map(CellEntry::count).sum();
+        let places = if instruments.is_empty() {
+            board.description().slots * board.cells_in_slot()
+        } else {
+            MOST_IN_SERIES
+        };
+        if count > places {
             let cause = format!(
-                "There are {} cells, and the `{}` board has room for {places} of these.",
-                file.cell.len(),
+                "There are {count} cells, and the `{}` board has room for {places} of these.",
                 file.board
             );
             return Err(Problem::new(cause, "Remove a [[cell]]."));
@@ -241,6 +267,8 @@ impl Scenario {
             ("maq20", file.maq20.is_some(), board == BoardKind::Pack),
             ("load", file.load.is_some(), converts),
             ("bus_v", file.bus_v.is_some(), converts),
+            ("model", file.hardware.model.is_some(), !instruments.is_empty()),
+            ("remote_sense", file.hardware.remote_sense.is_some(), !instruments.is_empty()),
         ] {
             if given && !fits {
                 return Err(Problem::new(
@@ -259,20 +287,22 @@ impl Scenario {
         file.hardware.check()?;
         for (index, fault) in file.fault.iter().enumerate() {
             fault
-                .check(places)
+                .check(if instruments.is_empty() { places } else { count }, instruments.len())
                 .map_err(|problem| problem.within(format_args!("Fault {}", index + 1)))?;
         }
         file.fault.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+        let mut cells = Vec::new();
+        for entry in file.cell {
+            let count = entry.count();
+            cells.extend(std::iter::repeat_n(entry.resolve(converts)?, count));
+        }
         Ok(Self {
             ambient_c,
             humidity_percent,
             seed: file.seed.unwrap_or(1),
             board,
-            cells: file
-                .cell
-                .into_iter()
-                .map(|cell| cell.resolve(converts))
-                .collect::<Result<_, _>>()?,
+            instruments,
+            cells,
             faults: file.fault,
             hardware: file.hardware,
             plug: file.plug.unwrap_or_default(),
@@ -282,7 +312,13 @@ impl Scenario {
         })
     }
 
-    /// The kind of board.
+    /// The bought instruments that it has in place of a board, a supply first. Such a scenario is
+    /// for an [`crate::InstrumentBench`].
+    pub fn instruments(&self) -> &[InstrumentKind] {
+        &self.instruments
+    }
+
+    /// The kind of board, unless it has [`Self::instruments`].
     pub fn board(&self) -> BoardKind {
         self.board
     }

@@ -3,6 +3,7 @@
 
 mod draw;
 mod grounds;
+pub(crate) mod instruments;
 mod judge;
 mod progress;
 mod rules;
@@ -14,6 +15,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Result, anyhow, ensure};
+use judge::Verdict;
 use rules::Worst;
 
 /// The runs of the whole campaign, whose worst figures are published.
@@ -21,6 +23,13 @@ pub(crate) const WHOLE: u64 = 10_000;
 /// Seeds that have found a fault. Every campaign of more than one run has them too.
 const ONCE_FAILED: &[u64] =
     &[86, 377, 644, 958, 1006, 1919, 2182, 3163, 3880, 3896, 6578, 6884, 7502, 8242, 8590];
+
+/// The two halves of the campaign.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(crate) enum Half {
+    Boards,
+    Instruments,
+}
 
 #[derive(Default)]
 struct Tally {
@@ -37,44 +46,23 @@ struct Tally {
     verdicts: BTreeMap<u64, String>,
 }
 
-/// Each seed is one run, and is the same run every time. `verdicts_file` gets a line for each, so
-/// that two commits can be compared.
-pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()> {
-    let is_whole = seeds == (0..WHOLE);
+/// Runs each seed, and with several also those that have `once_failed`. A run that breaks a rule
+/// is printed at once, and has `None`.
+fn on_every_core<T: Send>(
+    seeds: Range<u64>,
+    once_failed: &[u64],
+    run: impl Fn(u64) -> Result<T> + Sync,
+) -> Result<BTreeMap<u64, Option<T>>> {
     let is_several = seeds.end > seeds.start + 1;
-    let kept = ONCE_FAILED.iter().copied().filter(|seed| is_several && !seeds.contains(seed));
+    let kept = once_failed.iter().copied().filter(|seed| is_several && !seeds.contains(seed));
     let seeds: Vec<u64> = kept.chain(seeds.clone()).collect();
     let next = AtomicUsize::new(0);
-    let tally = Mutex::new(Tally::default());
+    let results = Mutex::new(BTreeMap::new());
     let work = || {
         while let Some(&seed) = seeds.get(next.fetch_add(1, Ordering::Relaxed)) {
-            let result = draw::case(seed).and_then(|case| {
-                let verdict = judge::run(&case).map_err(|error| anyhow!("{error:#}\n{case}"))?;
-                Ok((verdict, case.stop_s.is_none()))
-            });
-            let Ok(mut tally) = tally.lock() else { return };
-            match result {
-                Ok((verdict, unstopped)) => {
-                    tally.verdicts.insert(seed, verdict.fingerprint());
-                    for outcome in verdict.outcomes {
-                        *tally.outcomes.entry(format!("{outcome:?}")).or_default() += 1;
-                    }
-                    tally.passed += 1;
-                    tally.worst.absorb(&verdict.worst);
-                    tally.totals_share = tally.totals_share.max(verdict.totals_share);
-                    tally.resumed += verdict.resumed;
-                    if unstopped {
-                        tally.unstopped += 1;
-                    }
-                    tally.longest_s = tally.longest_s.max(verdict.simulated_s);
-                    tally.simulated_s += verdict.simulated_s;
-                }
-                Err(error) => {
-                    println!("Seed {seed}: {error}\n");
-                    tally.failed += 1;
-                    tally.verdicts.insert(seed, "broke a rule".into());
-                }
-            }
+            let result = run(seed).inspect_err(|error| println!("Seed {seed}: {error}\n")).ok();
+            let Ok(mut results) = results.lock() else { return };
+            results.insert(seed, result);
         }
     };
     std::thread::scope(|scope| {
@@ -82,6 +70,43 @@ pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()>
             scope.spawn(work);
         }
     });
+    results.into_inner().map_err(|_| anyhow!("a run panicked"))
+}
+
+impl Tally {
+    fn add(&mut self, seed: u64, result: Option<(Verdict, bool)>) {
+        let Some((verdict, is_unstopped)) = result else {
+            self.failed += 1;
+            self.verdicts.insert(seed, "broke a rule".into());
+            return;
+        };
+        self.verdicts.insert(seed, verdict.fingerprint());
+        for outcome in verdict.outcomes {
+            *self.outcomes.entry(format!("{outcome:?}")).or_default() += 1;
+        }
+        self.passed += 1;
+        self.worst.absorb(&verdict.worst);
+        self.totals_share = self.totals_share.max(verdict.totals_share);
+        self.resumed += verdict.resumed;
+        if is_unstopped {
+            self.unstopped += 1;
+        }
+        self.longest_s = self.longest_s.max(verdict.simulated_s);
+        self.simulated_s += verdict.simulated_s;
+    }
+}
+
+/// Each seed is one run, and is the same run every time. `verdicts_file` gets a line for each, so
+/// that two commits can be compared.
+pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()> {
+    let is_whole = seeds == (0..WHOLE);
+    let results = on_every_core(seeds, ONCE_FAILED, |seed| {
+        let case = draw::case(seed)?;
+        let verdict = judge::run(&case).map_err(|error| anyhow!("{error:#}\n{case}"))?;
+        Ok((verdict, case.stop_s.is_none()))
+    })?;
+    let mut tally = Tally::default();
+    results.into_iter().for_each(|(seed, result)| tally.add(seed, result));
     let Tally {
         outcomes,
         worst,
@@ -93,7 +118,7 @@ pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()>
         passed,
         failed,
         verdicts,
-    } = tally.into_inner().map_err(|_| anyhow!("a run panicked"))?;
+    } = tally;
     if let Some(path) = verdicts_file {
         let lines: String =
             verdicts.iter().map(|(seed, line)| format!("{seed}: {line}\n")).collect();
@@ -106,7 +131,10 @@ pub(crate) fn run(seeds: Range<u64>, verdicts_file: Option<&Path>) -> Result<()>
         longest_s / 3600.0
     );
     println!("{passed} passed, {failed} failed");
-    ensure!(failed == 0, "{failed} runs broke a rule; repeat one with --from SEED --runs 1");
+    ensure!(
+        failed == 0,
+        "{failed} runs broke a rule; repeat one with --only boards --from SEED --runs 1"
+    );
     if is_whole {
         worst.table().publish()?;
     }

@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use crate::{root, run};
 
 /// Each board, its cell, and its tests as the settings name them.
-const BENCHES: [(&str, &str, &[&str]); 5] = [
+const BENCHES: [(&str, &str, &[&str]); 8] = [
     (
         "single",
         "nmc-18650",
@@ -20,6 +20,9 @@ const BENCHES: [(&str, &str, &[&str]); 5] = [
     ("quad", "lipo-1250", &["Resistance", "Charge"]),
     ("pack", "lipo-1250", &["Charge", "Storage", "Balance"]),
     ("flyback", "nmc-18650", &["Balance"]),
+    ("dl24", "lead-12v", &["Resistance", "Capacity"]),
+    ("ebc-a20", "nmc-18650", &["Charge"]),
+    ("riden+dl24", "tool-18v", &["Cycle"]),
 ];
 
 struct Shot<'a> {
@@ -126,6 +129,7 @@ pub(crate) fn take(all: bool) -> Result<()> {
         ("window", "Dark", "nimh-aa", "Resistance", "sim:single", 5),
         ("pack", "Light", "lipo-1250", "Charge", "sim:pack", 45),
         ("flyback", "Dark", "nmc-18650", "Balance", "sim:flyback", 40),
+        ("instrument", "Light", "nmc-18650", "Capacity", "sim:ebc-a20", 40),
         ("library", "Light", "nmc-18650", "Capacity", &logs, 1),
     ] {
         Shot { size: [1280, 800], theme, cell, test, subject, seconds }

@@ -16,14 +16,18 @@ use crate::docs::tables::FigureTable;
 const BOARDS: u64 = 16;
 const LENGTH: Duration = Duration::from_secs(600);
 
-/// The processor time so far, and the peak memory in megabytes, from Linux's /proc.
-fn usage() -> Result<(f64, f64)> {
-    let stat = std::fs::read_to_string("/proc/self/stat")?;
-    let status = std::fs::read_to_string("/proc/self/status")?;
+/// The processor time so far of this process or thread, from its file in Linux's /proc.
+pub(super) fn processor_s(file: &str) -> Result<f64> {
+    let stat = std::fs::read_to_string(file)?;
     let fields = stat.rsplit(')').next().context("no stat")?.split_whitespace();
-    let ticks: f64 = fields.skip(11).take(2).filter_map(|field| field.parse::<f64>().ok()).sum();
+    Ok(fields.skip(11).take(2).filter_map(|field| field.parse::<f64>().ok()).sum::<f64>() / 100.0)
+}
+
+/// The processor time so far, and the peak memory in megabytes.
+pub(super) fn usage() -> Result<(f64, f64)> {
+    let status = std::fs::read_to_string("/proc/self/status")?;
     let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).context("no VmHWM")?;
-    Ok((ticks / 100.0, peak.trim().trim_end_matches(" kB").parse::<f64>()? / 1e3))
+    Ok((processor_s("/proc/self/stat")?, peak.trim().trim_end_matches(" kB").parse::<f64>()? / 1e3))
 }
 
 pub(crate) fn measure() -> Result<()> {

@@ -4,6 +4,7 @@ mod balancing;
 mod draining;
 mod fast_charge;
 mod firmware;
+mod instruments;
 mod large_logs;
 mod many_boards;
 mod procedures;
@@ -27,6 +28,8 @@ pub(crate) enum Part {
     Race,
     ManyBoards,
     LargeLogs,
+    Instruments,
+    ManyInstruments,
 }
 
 pub(crate) fn run(parts: &[Part]) -> Result<()> {
@@ -41,6 +44,8 @@ pub(crate) fn run(parts: &[Part]) -> Result<()> {
             Part::FastCharge => fast_charge::compare()?,
             Part::Packs => balancing::packs()?,
             Part::LargeLogs => large_logs::measure()?,
+            Part::Instruments => instruments::accuracy()?,
+            Part::ManyInstruments => instruments::many()?,
             Part::Race => balancing::race()?,
             Part::ManyBoards => many_boards::measure()?,
         }

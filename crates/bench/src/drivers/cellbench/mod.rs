@@ -9,24 +9,19 @@ mod stream;
 
 use std::time::Duration;
 
-use cellbench_engine::{Demand, Problem, Profile, Slot};
+use cellbench_engine::{Demand, Problem, Slot};
 use cellbench_protocol::{Command, MAX_SLOTS, Micros, StartCause, Trims, Tune};
 use commander::Commander;
 use stream::{Stream, restarted};
 
 use super::driver::{Connected, Driver};
 use super::feed::Feed;
+use crate::Losses;
 use crate::transport::link::Link;
 use crate::transport::simulator::Simulator;
-use crate::{Losses, Options};
 
 /// The slot's number on the wire that means the whole board.
 const WHOLE_BOARD: u8 = 0;
-
-/// Opens a serial port or a `sim:` port.
-pub(crate) fn open(port: &str, profile: &Profile, options: &Options) -> Result<Connected, Problem> {
-    greet(Link::open(port, profile, options)?, port)
-}
 
 /// Greets the board on a link. `port` is what messages call that.
 pub(crate) fn greet(link: Link, port: &str) -> Result<Connected, Problem> {

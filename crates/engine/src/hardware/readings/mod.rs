@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use cellbench_protocol::{Heat, Micros, Trip, TripCause};
 
-use crate::{CellReading, Direction, Levels, MonitorReadings};
+use crate::{CellReading, Direction, InstrumentState, Levels, MonitorReadings};
 
+pub(crate) mod instrument;
 pub(crate) mod pack;
+
 /// Terminals under this have no cell on them that could be tested. The lowest floor is 0.2 V.
 pub(crate) const ABSENT_V: f64 = 0.15;
 
@@ -77,6 +79,8 @@ pub struct Readings {
     /// Which way an instrument that regulates by itself says that it is driving current. A board
     /// reports its [`Self::levels`] instead.
     pub driving: Option<Direction>,
+    /// What else the driver of such an instrument knows.
+    pub instrument: InstrumentState,
 }
 
 impl Readings {
@@ -93,7 +97,21 @@ impl Readings {
 
     /// Whether any output is on, the fan included.
     pub(crate) fn any_on(&self) -> bool {
-        self.levels.any_on() || self.driving.is_some()
+        self.levels.any_on() || self.may_be_driving()
+    }
+
+    /// Whether an instrument is on, or has not yet been seen to be off.
+    pub(crate) fn may_be_driving(&self) -> bool {
+        self.driving.is_some() || self.instrument.is_switching
+    }
+
+    /// How much of the `span_s` since the last reading an instrument has been driving for.
+    pub(crate) fn driven_s(&self, span_s: f64, was_driving: bool) -> f64 {
+        match self.instrument.switched_s.filter(|_| !was_driving) {
+            _ if self.driving.is_none() => 0.0,
+            Some(switched_s) => (self.at.seconds() - switched_s).min(span_s).max(0.0),
+            None => span_s,
+        }
     }
 
     /// The mean of the samples, at the time of the last.

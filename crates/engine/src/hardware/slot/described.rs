@@ -14,11 +14,10 @@ const STACK_COARSENESS: f64 = 20.0;
 pub(super) fn capabilities(board: &Description, outputs: &OutputMap) -> Capabilities {
     let senses = |role| board.channels.iter().any(|channel| channel.role == role);
     let has_output = |role| board.outputs.iter().any(|output| output.role == role);
+    // The host's regulator gives every mode.
     let adjustable = |path: PwmPath| AdjustablePath {
-        most_a: path.pwm.rated.units(),
-        // The host's regulator gives every mode.
-        modes: Modes::ALL,
         is_fast: path.pwm.fast,
+        ..AdjustablePath::new(path.pwm.rated.units(), Modes::ALL)
     };
     let balancing = match board.balancer {
         Some(Balancer::Flyback(_)) => Balancing::Active,
@@ -34,10 +33,14 @@ pub(super) fn capabilities(board: &Description, outputs: &OutputMap) -> Capabili
         charger_ics: outputs.chargers != 0 && !has_output(OutputRole::ChargeLevel),
         resistor_bank: has_output(OutputRole::Branch),
         pack: (board.cells > 0).then_some(PackSupport { cells: board.cells, balancing }),
+        takes_batteries: false,
+        most_v: f64::INFINITY,
+        senses_through_leads: false,
         senses_foreign_current: is_stack,
         sample_period_s: f64::from(board.sample_period.0) / 1e3,
         voltage_step_v: board.voltage_step.units(),
         current_step_a: 0.0,
+        temperature_step_k: 0.0,
         coarseness: if is_stack { STACK_COARSENESS } else { 1.0 },
         probes: Probes {
             cell: senses(ChannelRole::CellTemperature),

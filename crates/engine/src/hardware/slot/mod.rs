@@ -37,10 +37,10 @@ impl Slot {
     }
 
     /// The only slot of an instrument that takes set points, and so has no outputs to switch.
-    pub fn of_instrument(capabilities: Capabilities, serial: u64) -> Self {
+    pub fn of_instrument(capabilities: Capabilities, serial: u64, firmware: &str) -> Self {
         let board = Description {
             board: Name::try_from(capabilities.name.as_str()).unwrap_or_default(),
-            firmware: Name::default(),
+            firmware: Name::try_from(firmware).unwrap_or_default(),
             serial,
             started_by: StartCause::Power,
             sensor: Name::default(),
@@ -60,7 +60,11 @@ impl Slot {
     /// The problem with asking a board for a slot that it does not have.
     pub fn missing(board: &Description, number: u8) -> Problem {
         Problem::new(
-            format!("The `{}` board has no slot {number}.", board.board),
+            if board.outputs.is_empty() {
+                format!("The {} has no slot {number}.", board.board)
+            } else {
+                format!("The `{}` board has no slot {number}.", board.board)
+            },
             format!("Its slots count from 1, and it has {}.", board.slots),
         )
     }

@@ -90,12 +90,12 @@ impl Slot {
     pub(crate) fn is_connected(&self, readings: &Readings) -> bool {
         let levels = &readings.levels;
         let is_gate_on = levels.any_of(self.outputs.loads | self.outputs.chargers);
-        (is_gate_on && self.is_on(levels, OutputRole::Master)) || readings.driving.is_some()
+        (is_gate_on && self.is_on(levels, OutputRole::Master)) || readings.may_be_driving()
     }
 
     /// Whether the bench reports anything but the fan on.
     pub(crate) fn is_powered(&self, readings: &Readings) -> bool {
-        self.with(readings.levels, OutputRole::Fan, false).any_on() || readings.driving.is_some()
+        self.with(readings.levels, OutputRole::Fan, false).any_on() || readings.may_be_driving()
     }
 
     /// These levels with the output of this role on, if there is one and `on` says so.

@@ -477,7 +477,7 @@ impl Procedure for Drain {
     }
 
     fn left_s(&self, ledger: &Ledger) -> f64 {
-        match (self.phase, self.since_s) {
+        let left_s = match (self.phase, self.since_s) {
             (DrainPhase::Rest, Some(since_s)) => {
                 (self.settings.rest_s - (self.now_s - since_s)).max(0.0)
             }
@@ -486,7 +486,8 @@ impl Procedure for Drain {
                 if self.spent_s > 0.0 || self.passes > 1 { 0.0 } else { ledger.soc() },
                 Some(self.amps).filter(|amps| *amps > 0.0),
             ),
-        }
+        };
+        TimeLimit::of(self.settings.time_limit_s).cap_rest(left_s, ledger)
     }
 
     fn interrupted(&mut self, now_s: f64) {

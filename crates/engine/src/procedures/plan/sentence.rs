@@ -112,13 +112,30 @@ fn hold(words: &mut Words<'_>, writer: &mut ProgramWriter<'_>) -> Result<Line, P
             "Charge it at a current.",
         ));
     }
-    let drive = Drive::Hold {
-        volts: writer.volts("A hold", volts)?,
-        out_a: writer.most_a(Direction::Discharge)?.0,
-        in_a,
-    };
+    let volts = writer.volts("A hold", volts)?;
+    let drive = Drive::Hold { volts, out_a: held_down_a(writer, volts, in_a)?, in_a };
     let (until, dense) = ending(words, None, writer)?;
     finish(Step { dense, ..Step::new("Hold", drive, until) }, DAY_S, writer)
+}
+
+/// The most current that a hold may draw. An instrument that holds a voltage only by charging gets
+/// a hold only where the cell cannot be above it: after a charge, or at the full voltage.
+fn held_down_a(writer: &ProgramWriter<'_>, volts: f64, in_a: f64) -> Result<f64, Problem> {
+    let Some(bench) = writer.capabilities.filter(|bench| bench.regulates_itself) else {
+        return Ok(writer.most_a(Direction::Discharge)?.0);
+    };
+    if bench.load.is_some_and(|load| load.modes.voltage) {
+        return Ok(writer.most_a(Direction::Discharge)?.0);
+    }
+    let last = writer.program.steps().filter(|step| step.drive != Drive::Rest).last();
+    let is_from_below = last.is_some_and(Step::may_charge) || volts >= writer.profile.full_v();
+    if in_a > 0.0 && is_from_below {
+        return Ok(0.0);
+    }
+    let cause = format!("The {} has no constant-voltage mode for discharging.", bench.title());
+    let cure =
+        if in_a > 0.0 { "Put the hold after a charge." } else { "Discharge at a current instead." };
+    Err(Problem::new(cause, cure))
 }
 
 fn finish(mut step: Step, default_s: f64, writer: &mut ProgramWriter<'_>) -> Result<Line, Problem> {
@@ -190,7 +207,7 @@ fn condition(
                 Some(false) => &mut until.below_v,
                 None => &mut until.reach_v,
             };
-            (place, writer.volts("An end", volts)?)
+            (place, writer.volts("An end voltage", volts)?)
         }
         (Quantity::Load(Load::Current(current)), None | Some(false)) => {
             let amps = current.amps(profile.capacity_ah);

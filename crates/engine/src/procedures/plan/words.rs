@@ -116,7 +116,7 @@ impl<'a> Words<'a> {
                 Some(seconds) => Quantity::Seconds(number * seconds),
                 None if unit.is_empty() => {
                     return Err(Problem::new(
-                        format!("{digits} has no unit that is known."),
+                        format!("The number {digits} has no unit, or none that a plan knows."),
                         "Use A, C, W, Ohm, V, Ah, degC or a time.",
                     ));
                 }

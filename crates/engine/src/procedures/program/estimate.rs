@@ -26,7 +26,7 @@ pub(crate) fn seconds_left(
     soc: f64,
     amps: Option<f64>,
 ) -> f64 {
-    let mut model = Model { profile, curve: profile.chemistry.typical_ocv(), soc };
+    let mut model = Model { profile, curve: profile.typical_ocv(), soc };
     let mut seconds = 0.0;
     let mut from = cursor.op;
     if let Some(Op::Do(step)) = program.ops.get(from) {
@@ -90,7 +90,11 @@ impl Model<'_> {
                 return tail_s.map_or(timed_s, |tail_s| timed_s.min(steady_s + tail_s));
             }
         };
-        let drop_v = if profile.chemistry.is_lithium() { OHM_AH * amps / capacity_ah } else { 0.0 };
+        let drop_v = if profile.chemistry.is_lithium() {
+            profile.whole_v(OHM_AH * amps / capacity_ah)
+        } else {
+            0.0
+        };
         let share = match (direction, until.above_v) {
             (Direction::Discharge, _) => {
                 self.soc - soc_on(&self.curve, until.below_v.unwrap_or(profile.cutoff_v) + drop_v)

@@ -9,6 +9,8 @@ mod recipes;
 mod runner;
 mod sequencer;
 mod settings;
+mod storage;
+pub(crate) mod unguarded;
 mod until;
 mod verdicts;
 
@@ -66,6 +68,8 @@ pub(crate) struct Step {
     pub(crate) fast: bool,
     /// A slow nickel charge, which goes on for its whole time however full the cell is.
     pub(crate) timed: bool,
+    /// Whether it is no fault if an instrument's cut-off ends it before its first reading.
+    pub(crate) may_end_at_once: bool,
 }
 
 impl Step {
@@ -80,10 +84,11 @@ impl Step {
             dense: false,
             fast: false,
             timed: false,
+            may_end_at_once: false,
         }
     }
 
-    fn may_charge(&self) -> bool {
+    pub(crate) fn may_charge(&self) -> bool {
         match self.drive {
             Drive::Amps(direction, _) | Drive::Watts(direction, _) => {
                 direction == Direction::Charge
@@ -166,6 +171,14 @@ impl Program {
 
     pub(crate) fn charges(&self) -> bool {
         self.steps().any(Step::may_charge)
+    }
+
+    pub(crate) fn discharges(&self) -> bool {
+        self.steps().any(|step| match step.drive {
+            Drive::Hold { out_a, .. } => out_a > 0.0,
+            Drive::Rest => false,
+            _ => !step.may_charge(),
+        })
     }
 
     /// Whether the first current can be into the cell.

@@ -1,25 +1,33 @@
 //! Writes the built-in procedures as programs, and checks every step against cell and board.
 
-use super::{Capacity, Charge, Cycle, Drive, Op, Program, Role, Step, Storage, Until};
+use super::{Capacity, Charge, Cycle, Drive, Op, Program, Role, Step, Until};
+use crate::hardware::path::LEAST_A;
 use crate::quantity::{Current, Load, amps};
 use crate::safety::guards::precharge::Precharge;
 use crate::safety::guards::time_limit::{TimeLimit, check_seconds};
-use crate::{Capabilities, Direction, Problem, Profile};
+use crate::{AdjustablePath, Capabilities, Chemistry, Direction, Problem, Profile};
 
-/// The least current that a stage can hold.
-const LEAST_A: f64 = 0.005;
 /// Below this rate a nickel cell shows no usable peak, and is charged on a timer.
 pub(super) const FAST_NICKEL_C: f64 = 0.3;
 /// A nickel cell is not charged faster unless the user asks for it.
 const FASTEST_NICKEL_C: f64 = 1.0;
 /// Between a charge and the discharge that measures it, for the cell to relax and cool.
 const REST_S: f64 = 600.0;
+/// A smaller end current is lost in a board's offset.
+const LEAST_END_A: f64 = 0.002;
 const LEAKS: &str =
     "Check the profile's capacity. If it is right, the cell leaks inside: recycle it.";
 
+/// The current at which a charge at `current_a` ends, unless the user gives another. A lead-acid
+/// battery is far from full at C/20.
+pub(super) fn usual_end_a(profile: &Profile, current_a: f64) -> f64 {
+    let hours = if profile.chemistry == Chemistry::Lead { 50.0 } else { 20.0 };
+    (profile.capacity_ah / hours).min(current_a / 2.0)
+}
+
 pub(crate) struct ProgramWriter<'a> {
     pub(crate) profile: &'a Profile,
-    capabilities: Option<&'a Capabilities>,
+    pub(crate) capabilities: Option<&'a Capabilities>,
     pub(crate) program: Program,
 }
 
@@ -39,27 +47,51 @@ impl<'a> ProgramWriter<'a> {
             Direction::Discharge => self.profile.max_discharge_a,
             Direction::Charge => self.profile.check_rechargeable()?,
         };
-        let path =
-            self.capabilities.map(|capabilities| capabilities.path(direction)).transpose()?;
-        Ok(match path.map(|path| path.most_a) {
-            Some(board_a) if board_a < cell_a => (board_a, "this board".into()),
-            _ => (cell_a, format!("\"{}\"", self.profile.name)),
-        })
+        let of_cell = (cell_a, format!("\"{}\"", self.profile.name));
+        let Some(bench) = self.capabilities else { return Ok(of_cell) };
+        let of_bench = bench.most_a(direction, self.profile)?;
+        Ok(if of_bench.0 < cell_a { of_bench } else { of_cell })
+    }
+
+    pub(super) fn path(&self, direction: Direction) -> Option<AdjustablePath> {
+        self.capabilities?.path(direction).ok()
+    }
+
+    pub(super) fn least_a(&self, direction: Direction) -> f64 {
+        self.path(direction).map_or(LEAST_A, |path| path.least_a)
+    }
+
+    /// The least current at which a hold can end. A charger that ends by itself has its own.
+    pub(super) fn least_end_a(&self) -> f64 {
+        match (self.capabilities, self.path(Direction::Charge)) {
+            (_, Some(charger)) if charger.own_stops.end_current => charger.least_a,
+            (Some(bench), _) if bench.regulates_itself => 2.0 * bench.idle_reading_a(),
+            _ => LEAST_END_A,
+        }
     }
 
     fn check_amps(&self, direction: Direction, value: f64, what: &str) -> Result<f64, Problem> {
         let (most_a, whose) = self.most_a(direction)?;
+        let least_a = self.least_a(direction);
         if value > most_a * 1.0001 {
             Err(Problem::new(
                 format!("{what} is too much for {whose}."),
-                format!("Stay at or under {}.", amps(most_a)),
+                format!(
+                    "Stay at or under {}.{}",
+                    amps(most_a),
+                    if self.capabilities.is_none() {
+                        " The board or instrument may allow less."
+                    } else {
+                        ""
+                    }
+                ),
             ))
-        } else if value >= LEAST_A {
+        } else if value >= least_a * 0.9999 {
             Ok(value)
         } else {
             Err(Problem::new(
                 format!("{what} is too small."),
-                format!("Use at least {}.", amps(LEAST_A)),
+                format!("Use at least {}.", amps(least_a)),
             ))
         }
     }
@@ -74,7 +106,8 @@ impl<'a> ProgramWriter<'a> {
         let value = match given {
             Some(current) => current.amps(self.profile.capacity_ah),
             None => {
-                (default_c * self.profile.capacity_ah).max(LEAST_A).min(self.most_a(direction)?.0)
+                let usual_a = default_c * self.profile.capacity_ah;
+                usual_a.max(self.least_a(direction)).min(self.most_a(direction)?.0)
             }
         };
         self.check_amps(direction, value, &format!("A current of {}", amps(value)))
@@ -123,7 +156,7 @@ impl<'a> ProgramWriter<'a> {
         Ok(self.program)
     }
 
-    fn rest(&mut self, seconds: f64) {
+    pub(super) fn rest(&mut self, seconds: f64) {
         self.push(Step::new("Rest", Drive::Rest, Until::after(seconds)));
     }
 
@@ -147,28 +180,34 @@ impl<'a> ProgramWriter<'a> {
 
     fn charge(&mut self, settings: &Charge) -> Result<(), Problem> {
         self.profile.check_rechargeable()?;
-        let lithium = self.profile.chemistry.is_lithium();
-        let misplaced = if lithium {
+        let has_taper = !self.profile.chemistry.is_nickel();
+        let misplaced = if has_taper {
             settings.slow
         } else {
             settings.voltage_v.is_some() || settings.end_current.is_some()
         };
         if misplaced {
-            let cause = "A slow charge is for nickel cells, and a voltage or end current for lithium cells.";
+            let cause = match has_taper {
+                true => "A slow charge is only for nickel cells.",
+                false => "A nickel charge has no charge voltage or end current.",
+            };
             return Err(Problem::new(cause, "Leave that setting out."));
         }
-        if lithium { self.lithium(settings) } else { self.nickel(settings) }
+        if has_taper { self.current_then_voltage(settings) } else { self.nickel(settings) }
     }
 
     /// The current at which a lithium charge at `current_a` ends.
     pub(crate) fn end_amps(&self, settings: &Charge, current_a: f64) -> Result<f64, Problem> {
         let capacity_ah = self.profile.capacity_ah;
-        let end_a = settings
-            .end_current
-            .map_or((capacity_ah / 20.0).min(current_a / 2.0), |end| end.amps(capacity_ah));
-        if !(0.002..current_a).contains(&end_a) {
+        let least_a = self.least_end_a();
+        let is_instrument = self.capabilities.is_some_and(|bench| bench.regulates_itself);
+        let usual_a = usual_end_a(self.profile, current_a);
+        let usual_a = if is_instrument { usual_a.max(least_a) } else { usual_a };
+        let end_a = settings.end_current.map_or(usual_a, |end| end.amps(capacity_ah));
+        if !(least_a..current_a).contains(&end_a) {
             let cure = format!(
-                "Give at least 2 mA, and less than the charge current of {}.",
+                "Give at least {}, and less than the charge current of {}.",
+                amps(least_a),
                 amps(current_a)
             );
             return Err(Problem::new(
@@ -179,15 +218,20 @@ impl<'a> ProgramWriter<'a> {
         Ok(end_a)
     }
 
-    fn lithium(&mut self, settings: &Charge) -> Result<(), Problem> {
+    fn current_then_voltage(&mut self, settings: &Charge) -> Result<(), Problem> {
         let capacity_ah = self.profile.capacity_ah;
         let current_a = self.amps(Direction::Charge, settings.current, 0.5)?;
         let volts =
             self.volts("A charge voltage", settings.voltage_v.unwrap_or(self.profile.charge_v))?;
         let end_a = self.end_amps(settings, current_a)?;
-        let precharge = Precharge::of(self.profile);
-        let gentle = Drive::Amps(Direction::Charge, current_a.min(precharge.amps));
-        self.push(Step::new("Precharge", gentle, Until::above(precharge.until_v.min(volts))));
+        let is_lithium = self.profile.chemistry.is_lithium();
+        if is_lithium {
+            let precharge = Precharge::of(self.profile);
+            let gentle_a = precharge.amps.max(self.least_a(Direction::Charge));
+            let gentle = Drive::Amps(Direction::Charge, current_a.min(gentle_a));
+            self.push(Step::new("Precharge", gentle, Until::above(precharge.until_v.min(volts))));
+        }
+        let longest_hold_h = if is_lithium { 5.0 } else { 12.0 };
         self.push(Step {
             deadline: Some((3600.0 * (4.0 * capacity_ah / current_a + 1.0), LEAKS)),
             ..Step::new(
@@ -199,7 +243,7 @@ impl<'a> ProgramWriter<'a> {
         let until = Until { below_a: Some(end_a), ..Until::default() };
         self.push(Step {
             role: Role::Fill,
-            deadline: Some((5.0 * 3600.0, LEAKS)),
+            deadline: Some((longest_hold_h * 3600.0, LEAKS)),
             ..Step::new(
                 "Constant voltage",
                 Drive::Hold { volts, out_a: 0.0, in_a: current_a },
@@ -272,31 +316,8 @@ impl<'a> ProgramWriter<'a> {
         self.push(step);
         if settings.then_storage {
             self.rest(60.0);
-            self.storage(&Storage::default())?;
+            self.storage_afterwards()?;
         }
-        Ok(())
-    }
-
-    pub(crate) fn storage(&mut self, settings: &Storage) -> Result<(), Problem> {
-        let out_a = self.amps(Direction::Discharge, settings.current, 0.5)?;
-        let in_a = self.amps(Direction::Charge, settings.current, 0.5)?;
-        let volts =
-            self.volts("A storage voltage", settings.target_v.unwrap_or(self.profile.storage_v))?;
-        if volts > self.profile.full_v() {
-            let cure = format!("Give at most {} V.", self.profile.full_v());
-            return Err(Problem::new(format!("No such cell rests at {volts} V."), cure));
-        }
-        // At C/50 the drop inside a cell is a few millivolts, so it rests where it was held.
-        let until = Until {
-            below_a: Some((self.profile.capacity_ah / 50.0).max(0.002)),
-            ..Until::after(24.0 * 3600.0)
-        };
-        self.rest(10.0);
-        let from = self.program.ops.len() + 1;
-        self.program.ops.push(Op::SkipIfAt { to: from + 1, volts });
-        self.push(Step::new("To storage voltage", Drive::Hold { volts, out_a, in_a }, until));
-        self.rest(300.0);
-        self.program.ops.push(Op::Settle { from, volts });
         Ok(())
     }
 
@@ -322,7 +343,7 @@ impl<'a> ProgramWriter<'a> {
             cycle: true,
             fade: settings.until_share,
         });
-        if settings.then_storage { self.storage(&Storage::default()) } else { Ok(()) }
+        if settings.then_storage { self.storage_afterwards() } else { Ok(()) }
     }
 }
 

@@ -3,14 +3,15 @@
 use cellbench_protocol::OutputRole;
 
 use super::runner::{End, Progress, StepContext, StepRunner, Tick};
-use super::{Drive, Op, Program, Role, Step, seconds_left, verdicts};
-use crate::control::actuator::actuator_for;
+use super::{Drive, Op, Program, Role, Step, seconds_left, storage, verdicts};
+use crate::control::actuator::{Actuator, PwmActuator};
+use crate::control::direct::{DirectActuator, near_bound_v};
 use crate::control::set_point::OperatingPoint;
 use crate::control::thermal::ThermalControl;
 use crate::procedures::cursor::Cursor;
 use crate::procedures::procedure::{Flow, Procedure, Status};
 use crate::procedures::resistance;
-use crate::procedures::resistance::{DualPulse, Interim};
+use crate::procedures::resistance::{Interim, ResistanceStep};
 use crate::results::ledger::Ledger;
 use crate::safety::guards::nickel_full::NickelPeak;
 use crate::safety::{charge_checks, sensors};
@@ -19,8 +20,9 @@ use crate::{ChargeEnd, Demand, Direction, Levels, Limits, Problem, Profile, Read
 /// Between two steps the master stays on alone for this long: the stages break before they make,
 /// and the supervisor sees one that leaks.
 const GAP_S: f64 = 0.2;
-/// A cell is at its storage voltage if it rests this near, and is brought there this often at most.
-const STORAGE_TOLERANCE_V: f64 = 0.01;
+/// A constant voltage takes over without a gap from a step that ended this near it.
+const TAKE_OVER_V: f64 = 0.01;
+/// A cell is brought to its storage voltage this often at most.
 const STORAGE_TRIES: u32 = 5;
 /// The most steps that may end on one batch, so that a loop of steps that all end at once still
 /// lets the board be served.
@@ -30,7 +32,7 @@ enum State {
     /// About to take the op at the cursor.
     Next,
     Running(Box<StepRunner>),
-    Pulsing(Box<DualPulse>),
+    Pulsing(ResistanceStep),
     /// Since when the board has reported both stages off.
     Gap(Option<f64>),
 }
@@ -61,7 +63,11 @@ impl Sequencer {
         if let Some(celsius) = program.most_c {
             profile.limit_temperature(celsius);
         }
-        let actuator = actuator_for(slot, program.charges())?;
+        let bench = slot.capabilities();
+        let actuator: Box<dyn Actuator> = match bench.regulates_itself {
+            true => Box::new(DirectActuator::new(bench, &profile)),
+            false => Box::new(PwmActuator::new(slot, program.charges())?),
+        };
         Ok(Self {
             unscreened: profile.chemistry.is_nickel() && program.charges(),
             is_resumed: false,
@@ -73,7 +79,8 @@ impl Sequencer {
                 actuator,
                 slot: slot.clone(),
                 profile,
-                thermal: ThermalControl::default(),
+                thermal: ThermalControl::with_step(bench.temperature_step_k),
+                run_left_s: f64::INFINITY,
                 nickel: NickelPeak::default(),
             },
             last: OperatingPoint::default(),
@@ -109,13 +116,8 @@ impl Sequencer {
         settings: &resistance::Settings,
         readings: &Readings,
     ) -> Result<State, Problem> {
-        let test = DualPulse::start(
-            settings,
-            &self.context.profile,
-            &self.context.slot,
-            readings.at.seconds(),
-        )?;
-        Ok(State::Pulsing(Box::new(test.into_step())))
+        let StepContext { profile, slot, .. } = &self.context;
+        ResistanceStep::start(settings, profile, slot, readings.at.seconds()).map(State::Pulsing)
     }
 
     /// Takes the op at the cursor. False at the end of the program.
@@ -127,7 +129,9 @@ impl Sequencer {
     ) -> Result<bool, Problem> {
         let index = self.cursor.op;
         let volts = readings.mean().map_or(self.last.volts, |mean| mean.voltage_v);
-        let is_at = |target_v: f64| (self.last.volts - target_v).abs() <= STORAGE_TOLERANCE_V;
+        let tolerance_v =
+            storage::tolerance_v(&self.context.profile, self.context.slot.capabilities());
+        let is_at = |target_v: f64| (self.last.volts - target_v).abs() <= tolerance_v;
         let (name, state) = match self.program.ops.get(index) {
             None => return Ok(false),
             Some(_) if self.unscreened => {
@@ -206,7 +210,11 @@ impl Sequencer {
         else {
             return false;
         };
-        (volts - hold_v).abs() < 0.01
+        let near_v = match self.context.slot.capabilities().regulates_itself {
+            true => near_bound_v(&self.context.profile),
+            false => TAKE_OVER_V,
+        };
+        (volts - hold_v).abs() < near_v
             && self.last.amps <= 1.02 * if direction == Direction::Charge { in_a } else { out_a }
     }
 
@@ -248,7 +256,7 @@ impl Sequencer {
                 }
             }
             State::Pulsing(test) => {
-                if let flow @ Flow::Go(_) = test.step(readings, ledger)? {
+                if let flow @ Flow::Go(_) = test.procedure_mut().step(readings, ledger)? {
                     return Ok(Some(flow));
                 }
                 let is_exact = test.is_exact();
@@ -306,7 +314,8 @@ impl Sequencer {
         self.go_to(self.cursor.op + 1, ledger);
 
         let volts = readings.mean().map_or(0.0, |mean| mean.voltage_v);
-        let is_flowing = self.context.slot.is_connected(readings);
+        let is_flowing =
+            self.context.slot.is_connected(readings) && !readings.instrument.is_switching;
         if is_flowing && direction.is_some_and(|direction| self.takes_over(direction, volts)) {
             self.begin(readings, direction, ledger)?;
         } else {
@@ -339,7 +348,10 @@ impl Sequencer {
         // A duty may have been asked for and not yet be reported.
         let asked = self.context.actuator.is_on();
         self.context.actuator.release();
-        self.state = if asked || self.context.slot.is_on(&readings.levels, OutputRole::Master) {
+        self.state = if asked
+            || readings.may_be_driving()
+            || self.context.slot.is_on(&readings.levels, OutputRole::Master)
+        {
             State::Gap(None)
         } else {
             State::Next
@@ -365,6 +377,7 @@ impl Procedure for Sequencer {
             self.cursor.op = self.program.ops.len();
             self.break_off(readings);
         }
+        self.context.run_left_s = self.program.time_limit.cap_rest(f64::INFINITY, ledger);
         let mut flow = None;
         for _ in 0..MOST_STEPS_AT_ONCE {
             // A cell that fails its check on a resume may be another, and the run's own be put back.
@@ -390,7 +403,7 @@ impl Procedure for Sequencer {
     fn status(&self) -> Status {
         let dense = match &self.state {
             State::Running(runner) => runner.is_dense(),
-            State::Pulsing(test) => test.status().dense,
+            State::Pulsing(test) => test.procedure().status().dense,
             State::Next | State::Gap(_) => false,
         };
         Status { step: self.step, dense }
@@ -413,7 +426,7 @@ impl Procedure for Sequencer {
     }
 
     fn interim(&self) -> Option<Interim> {
-        if let State::Pulsing(test) = &self.state { test.interim() } else { None }
+        if let State::Pulsing(test) = &self.state { test.procedure().interim() } else { None }
     }
 
     fn interrupted(&mut self, _: f64) {

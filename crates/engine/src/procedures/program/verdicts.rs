@@ -89,7 +89,7 @@ pub(super) fn close_step(
                 _ => ChargeEnd::EndCurrent,
             };
             ledger.results.charge_end = Some(why);
-            cursor.full = nickel || volts > profile.full_v() - 0.03;
+            cursor.full = nickel || volts > profile.full_v() - profile.whole_v(0.03);
             why.doubt().into_iter().for_each(|doubt| ledger.warn(doubt));
             if cursor.full {
                 ledger.gauge.set(1.0, &ledger.totals);

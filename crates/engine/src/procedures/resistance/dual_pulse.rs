@@ -336,6 +336,7 @@ impl DualPulse {
         let pulse_a = mean(|pulse| pulse.pulse_a.value) + self.zero_a;
         Some(Report {
             waveform: pulses.last()?.waveform.clone(),
+            measured_by: super::Method::TimedPulse,
             ocv_v: self.ocv_v,
             resistance_ohm: value,
             uncertainty_ohm,

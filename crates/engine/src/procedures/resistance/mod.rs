@@ -2,6 +2,7 @@
 
 mod dual_pulse;
 mod fit;
+mod held;
 mod measure;
 pub(crate) mod passing;
 mod pool;
@@ -9,8 +10,11 @@ pub(crate) mod report;
 mod response;
 mod seek;
 mod settings;
+mod step;
 mod target;
 
 pub(crate) use dual_pulse::DualPulse;
-pub use report::{Health, Interim, Report, Verdict, Waveform};
+pub(crate) use held::HeldCurrents;
+pub use report::{Health, Interim, Method, Report, Verdict, Waveform};
 pub use settings::Settings;
+pub(crate) use step::ResistanceStep;

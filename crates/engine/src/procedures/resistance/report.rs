@@ -33,6 +33,22 @@ pub struct Report {
     pub health: Option<Health>,
     /// The last pulse.
     pub waveform: Waveform,
+    /// How it was measured.
+    #[serde(default, rename = "method")]
+    pub measured_by: Method,
+}
+
+/// The ways of measuring a resistance. A longer current sees more of a cell's slow polarisation,
+/// so their figures differ.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Method {
+    /// A pulse that a board times, and samples a thousand times a second.
+    #[default]
+    TimedPulse,
+    /// Two currents, each held until an instrument has read it several times.
+    HeldCurrents,
 }
 
 impl Report {
@@ -46,8 +62,18 @@ impl Report {
         margin(self.resistance_ohm, self.uncertainty_ohm)
     }
 
-    /// How the figure came about, in one sentence.
+    /// How the figure came about, in a sentence or two.
     pub fn method(&self) -> String {
+        if self.measured_by == Method::HeldCurrents {
+            return format!(
+                "Two held currents: {:.3} V at {} fell to {:.3} V after {} at {}. This reads higher than a short pulse would.",
+                self.base_v,
+                amps(self.base_a),
+                self.pulse_v,
+                span(self.pulse_s),
+                amps(self.pulse_a),
+            );
+        }
         let pulses = if self.pulses > 1 {
             format!(", mean of {} pulses", self.pulses)
         } else {

@@ -120,7 +120,10 @@ impl Settings {
         } else if pulse_a > profile.max_discharge_a && !self.has_preset_currents() {
             (
                 format!("A pulse of {} is too much for \"{}\".", amps(pulse_a), profile.name),
-                format!("Use at most {}.", amps(profile.max_discharge_a)),
+                format!(
+                    "Use at most {}. The board or instrument may allow less.",
+                    amps(profile.max_discharge_a)
+                ),
             )
         } else if !(0.04..=30.0).contains(&self.pulse_s) {
             (format!("A pulse cannot last {}.", span(self.pulse_s)), "Give 40 ms to 30 s.".into())

@@ -32,7 +32,11 @@ pub(crate) struct Precharge {
 impl Precharge {
     pub(crate) fn of(profile: &Profile) -> Self {
         Self {
-            until_v: if profile.chemistry == Chemistry::Lfp { FLAT_LFP_V } else { FLAT_V },
+            until_v: profile.whole_v(if profile.chemistry == Chemistry::Lfp {
+                FLAT_LFP_V
+            } else {
+                FLAT_V
+            }),
             amps: (profile.capacity_ah / GENTLE_HOURS).max(LEAST_A),
             applies: profile.chemistry.is_lithium(),
         }

@@ -92,11 +92,21 @@ impl StrayCurrent {
         let mean = sum / f64::from(count);
         let count = f64::from(count);
         let noise = ((squares / count - mean * mean).max(0.0) / count).sqrt();
-        // A meter with coarse steps may show one of them for no current.
-        let zero_a = LEAK_A.max(6.0 * noise).max(1.5 * capabilities.current_step_a);
+        let zero_a = match capabilities.regulates_itself {
+            true => capabilities.idle_reading_a(),
+            false => LEAK_A.max(6.0 * noise),
+        };
         self.proven_off = mean.abs() <= zero_a;
         if self.proven_off {
             return Ok(());
+        }
+        if capabilities.regulates_itself {
+            let cause =
+                format!("{} flows although the {} is off.", amps(mean.abs()), capabilities.title());
+            return Err(Problem::new(
+                cause,
+                "Disconnect the battery now: the instrument's switch may have failed.",
+            ));
         }
         let switches = if master_on { "every load and charger" } else { "the master disconnect" };
         Err(Problem::new(

@@ -109,6 +109,7 @@ impl PassiveBalance {
             direction: Direction::Charge,
             most_a,
             bound_v: bound_v - unseen_v,
+            ..SetPoint::OFF
         };
         self.regulator.steer(&set_point.derated(share));
 

@@ -1,7 +1,7 @@
 //! What a step may ask of its cell, worked out once as it begins.
 
 use crate::control::thermal::ThermalRule;
-use crate::procedures::program::recipes::FAST_NICKEL_C;
+use crate::procedures::program::recipes::{FAST_NICKEL_C, usual_end_a};
 use crate::procedures::program::until::Until;
 use crate::procedures::program::{Drive, Step};
 use crate::{Capabilities, Direction, Limits, Profile, SetPoint, Target};
@@ -26,6 +26,8 @@ pub(super) struct StepBounds {
     pub(super) bound_v: f64,
     /// The voltage that ends the step, named by it or not.
     pub(super) end_v: Option<f64>,
+    /// The current at which a charger may end the step by itself.
+    pub(super) end_a: f64,
     pub(super) limits: Limits,
     pub(super) thermal: ThermalRule,
     /// Whether it is a nickel charge that is fast enough to show a peak.
@@ -45,7 +47,9 @@ impl StepBounds {
         let until = step.until.seen_from(volts);
         let low_v = until.below_v.unwrap_or(profile.cutoff_v);
         let (direction, most_a) = direction_and_current(step.drive, profile, volts, low_v, going);
-        let top_v = profile.charge_v - SENSOR_STEPS * capabilities.voltage_step_v;
+        // An instrument holds the voltage that it is given by a loop of its own.
+        let sensor_steps = if capabilities.regulates_itself { 0.0 } else { SENSOR_STEPS };
+        let top_v = profile.charge_v - sensor_steps * capabilities.voltage_step_v;
         let (bound_v, end_v) = match (step.drive, direction) {
             (Drive::Hold { volts, .. }, _) => (volts.min(top_v), None),
             (_, Some(Direction::Discharge)) => (low_v - OVERRUN_V, Some(low_v)),
@@ -58,22 +62,40 @@ impl StepBounds {
         };
         let charging = direction == Some(Direction::Charge);
         let limits = if charging {
-            Limits::charging(profile, bound_v + Limits::OVER_V, most_a)
+            Limits::charging(profile, bound_v + profile.whole_v(Limits::OVER_V), most_a)
         } else {
             let pulses_up = step.pulse_every_ah.is_some() && is_pulsed_upwards(most_a);
             let peak_a = if pulses_up { most_a + PULSE_A } else { most_a };
-            Limits::discharging(profile, bound_v - Limits::UNDER_V, peak_a)
+            // Nothing holds an instrument's voltage up, so one reading may be well past the cut-off.
+            let lowest_v =
+                if capabilities.regulates_itself { bound_v.min(profile.floor_v) } else { bound_v };
+            Limits::discharging(profile, lowest_v - profile.whole_v(Limits::UNDER_V), peak_a)
         };
         let is_fast_nickel = charging
             && matches!(step.drive, Drive::Amps(..) | Drive::Watts(..))
             && profile.chemistry.is_nickel()
             && most_a >= FAST_NICKEL_C * profile.capacity_ah;
+        let path = direction.and_then(|direction| capabilities.path(direction).ok());
+        let end_a = match step.drive {
+            Drive::Hold { .. } => until.below_a.unwrap_or(0.0),
+            _ => usual_end_a(profile, most_a),
+        };
         let thermal = ThermalRule {
-            on_off: is_fast_nickel,
+            on_off: is_fast_nickel || path.is_some_and(|path| !path.changes_live),
             fast_a: (step.fast && !is_fast_nickel).then_some(most_a),
             ..ThermalRule::of(profile, charging)
         };
-        Self { direction, until, most_a, bound_v, end_v, limits, thermal, is_fast_nickel }
+        Self {
+            direction,
+            until,
+            most_a,
+            bound_v,
+            end_v,
+            end_a: path.map_or(end_a, |path| path.setting_a(end_a)),
+            limits,
+            thermal,
+            is_fast_nickel,
+        }
     }
 
     pub(super) fn is_charging(&self) -> bool {
@@ -90,7 +112,14 @@ impl StepBounds {
             Drive::Ohms(ohms) => Target::Resistance(ohms),
             Drive::Hold { .. } => Target::Voltage(self.bound_v),
         };
-        SetPoint { target, direction, most_a: self.most_a, bound_v: self.bound_v }
+        SetPoint {
+            target,
+            direction,
+            most_a: self.most_a,
+            bound_v: self.bound_v,
+            end_a: self.end_a,
+            ..SetPoint::OFF
+        }
     }
 }
 

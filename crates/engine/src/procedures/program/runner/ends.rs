@@ -35,17 +35,19 @@ pub(crate) enum End {
 }
 
 /// The end that one measurement brings, if any. `smooth_a` is the current over the last second.
+/// `has_turned` is whether an instrument has gone over to holding its voltage.
 pub(super) fn by_measurement(
     step: &Step,
     bounds: &StepBounds,
     now: OperatingPoint,
     smooth_a: f64,
+    has_turned: bool,
 ) -> Option<End> {
     let until = &bounds.until;
     let past = |limit_v: f64| {
         if bounds.is_charging() { now.volts - limit_v } else { limit_v - now.volts }
     };
-    if bounds.end_v.is_some_and(|end_v| past(end_v) >= 0.0) {
+    if bounds.end_v.is_some_and(|end_v| past(end_v) >= 0.0 || has_turned) {
         let named_v = if bounds.is_charging() { until.above_v } else { until.below_v };
         return Some(End::Voltage { named: named_v.is_some() });
     }
@@ -54,7 +56,7 @@ pub(super) fn by_measurement(
     }
     let Drive::Hold { out_a, in_a, .. } = step.drive else { return None };
     // Only the voltage may have brought the current down, and not the temperature.
-    let is_holding = past(bounds.bound_v) > -HOLDING_V;
+    let is_holding = past(bounds.bound_v) > -HOLDING_V || has_turned;
     let has_tapered = until.below_a.is_some_and(|limit| smooth_a.max(now.amps) <= limit);
     let is_on_wrong_side = past(bounds.bound_v) > WRONG_SIDE_V && now.amps < NO_CURRENT_A;
     if is_on_wrong_side && out_a > 0.0 && in_a > 0.0 {
@@ -90,6 +92,21 @@ pub(super) fn by_counters(
     } else {
         None
     }
+}
+
+/// The longest that a step at `amps` can go on for before its counters end it, or it is overdue.
+pub(super) fn longest_s(
+    bounds: &StepBounds,
+    profile: &Profile,
+    moved: &Totals,
+    cursor: &Cursor,
+    amps: f64,
+) -> f64 {
+    let most_ah = bounds.until.ah.unwrap_or(f64::INFINITY).min(MOST_RATINGS * profile.capacity_ah);
+    let by_charge_s =
+        (most_ah - moved.charge_ah - moved.discharge_ah) * 3600.0 / amps.max(NO_CURRENT_A);
+    let by_time_s = bounds.until.seconds.map_or(f64::INFINITY, |seconds| seconds - cursor.active_s);
+    by_charge_s.min(by_time_s).max(0.0)
 }
 
 /// Fails for a step that should have ended long ago.

@@ -3,10 +3,12 @@
 
 mod bounds;
 mod ends;
+mod halts;
 mod pulses;
 
 use bounds::StepBounds;
 pub(super) use ends::End;
+use halts::HaltJudge;
 
 use super::Step;
 use crate::control::actuator::Actuator;
@@ -28,6 +30,8 @@ use crate::{ChargeEnd, Demand, Direction, Problem, Profile, Readings, SetPoint, 
 
 /// A bench that has given no measurement at its set point for this long is not obeying.
 const UNANSWERED_S: f64 = 5.0;
+/// An instrument's driver tries a start several times, and gives up by itself well before this.
+const INSTRUMENT_UNANSWERED_S: f64 = 90.0;
 /// A current that has been short of what was asked for this long will not get there, and the
 /// step's time runs all the same. After the second time the user is told.
 const SHORT_AND_UNDER_WAY_S: f64 = 0.2;
@@ -44,6 +48,8 @@ pub(super) struct StepContext {
     pub(super) thermal: ThermalControl,
     pub(super) actuator: Box<dyn Actuator>,
     pub(super) nickel: NickelPeak,
+    /// What is left of the time limit on the whole run.
+    pub(super) run_left_s: f64,
 }
 
 /// One batch, as a step sees it.
@@ -73,6 +79,7 @@ pub(super) struct StepRunner {
     /// The voltage when no current last flowed.
     rested_v: f64,
     isolation: Isolation,
+    halts: HaltJudge,
     /// Whether the current has come up, from when on the step's time counts.
     under_way: bool,
     /// For how long there has been no measurement, and less current than was asked for.
@@ -107,6 +114,7 @@ impl StepRunner {
             smooth: now,
             rested_v: now.volts,
             isolation: Isolation::default(),
+            halts: HaltJudge::new(now, going.is_some()),
             under_way: going.is_some(),
             unmeasured_s: 0.0,
             short_s: 0.0,
@@ -149,10 +157,9 @@ impl StepRunner {
         }
         // `None` in a rest, and in a pause.
         let flow = self.bounds.direction.zip(self.pause.verdict().share());
-        if self.bounds.direction.is_none() || (flow.is_some() && self.under_way) {
-            cursor.active_s += tick.span_s;
-            cursor.worked_s += tick.span_s * flow.map_or(1.0, |(_, share)| share);
-        }
+        let counted_s = self.counted_s(context, tick, flow.is_some());
+        cursor.active_s += counted_s;
+        cursor.worked_s += counted_s * flow.map_or(1.0, |(_, share)| share);
         let moved = ledger.totals.since(&cursor.step_from);
         ends::check_overdue(&self.step, &context.profile, &moved, cursor, self.smooth)?;
         if let Some(end) = ends::by_counters(&self.bounds, &context.profile, &moved, cursor) {
@@ -161,6 +168,19 @@ impl StepRunner {
         match flow {
             Some(flow) => self.drive(flow, context, tick, cursor, ledger),
             None => self.rest(context, tick),
+        }
+    }
+
+    /// How much of this batch's time counts towards the step's own.
+    fn counted_s(&mut self, context: &StepContext, tick: Tick<'_>, may_flow: bool) -> f64 {
+        if self.bounds.direction.is_none() {
+            tick.span_s
+        } else if context.slot.capabilities().regulates_itself {
+            self.halts.follow(tick.readings, tick.span_s)
+        } else if may_flow && self.under_way {
+            tick.span_s
+        } else {
+            0.0
         }
     }
 
@@ -189,6 +209,14 @@ impl StepRunner {
         cursor: &mut Cursor,
         ledger: &mut Ledger,
     ) -> Result<Progress, Problem> {
+        if let Some(halt) = tick.readings.instrument.halted.filter(|_| context.actuator.is_on()) {
+            let (step, bounds) = (&self.step, &self.bounds);
+            let bench = context.slot.capabilities();
+            return self
+                .halts
+                .judge(halt, (step, bounds), &context.profile, bench, tick.readings, ledger)
+                .map(Progress::End);
+        }
         let mut pulse_to_send = None;
         if let Some(pulse) = &mut self.pulse {
             let (unsent, is_over) = pulse.step(&context.slot, tick.readings, ledger);
@@ -200,22 +228,40 @@ impl StepRunner {
             let span_s = std::mem::take(&mut self.unmeasured_s) + tick.span_s;
             self.follow(now, span_s);
             sensors::check_present(now.volts)?;
-            if let Some(end) = ends::by_measurement(&self.step, &self.bounds, now, self.smooth.amps)
+            let has_turned = context.actuator.is_holding();
+            if has_turned {
+                self.halts.check_connected(now, &context.profile, context.slot.capabilities())?;
+            }
+            if let Some(end) =
+                ends::by_measurement(&self.step, &self.bounds, now, self.smooth.amps, has_turned)
             {
                 return Ok(Progress::End(end));
             }
-            self.watch_current(context.actuator.asked_a(), now.amps, span_s, ledger)?;
+            self.watch_current(context, now.amps, span_s, ledger)?;
             let mut set_point = self.bounds.set_point(self.step.drive);
             if direction == Direction::Charge {
                 let precharge = Precharge::of(&context.profile);
                 set_point.most_a =
                     set_point.most_a.min(precharge.watch(now, span_s, &mut cursor.flat_ah)?);
             }
-            self.steer(&set_point.derated(share), now, context, tick, cursor, ledger);
+            let mut set_point = set_point.derated(share);
+            if context.slot.capabilities().regulates_itself {
+                let moved = ledger.totals.since(&cursor.step_from);
+                let amps = set_point.amps_at(now.volts);
+                set_point.most_s =
+                    ends::longest_s(&self.bounds, &context.profile, &moved, cursor, amps)
+                        .min(context.run_left_s);
+            }
+            self.steer(&set_point, now, context, tick, cursor, ledger);
         } else {
             self.unmeasured_s += tick.span_s;
-            if self.unmeasured_s > context.slot.capabilities().timeout_s(UNANSWERED_S) {
-                let cause = "The board is not following its commands.";
+            let bench = context.slot.capabilities();
+            let (most_s, what) = match bench.regulates_itself {
+                true => (INSTRUMENT_UNANSWERED_S, "instrument"),
+                false => (bench.timeout_s(UNANSWERED_S), "board"),
+            };
+            if self.unmeasured_s > most_s {
+                let cause = format!("The {what} is not following its commands.");
                 return Err(Problem::new(cause, "Check the USB cable.").mendable());
             }
         }
@@ -265,16 +311,18 @@ impl StepRunner {
     /// Fails if no current flows, and tells the user once if too little does.
     fn watch_current(
         &mut self,
-        asked_a: f64,
+        context: &StepContext,
         flowing_a: f64,
         span_s: f64,
         ledger: &mut Ledger,
     ) -> Result<(), Problem> {
+        let asked_a = context.actuator.asked_a();
         self.no_current.check(asked_a, flowing_a, span_s)?;
         if self.short_s > SHORT_AND_TOLD_S {
             return Ok(());
         }
-        let is_short = flowing_a < SHORT_SHARE * asked_a - SHORT_A;
+        let slack_a = SHORT_A + 2.0 * context.slot.capabilities().current_step_a;
+        let is_short = flowing_a < SHORT_SHARE * asked_a - slack_a;
         self.short_s = if is_short { self.short_s + span_s } else { 0.0 };
         if self.short_s > SHORT_AND_TOLD_S {
             ledger.notes.push(format!(
