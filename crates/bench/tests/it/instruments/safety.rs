@@ -94,8 +94,10 @@ fn an_instrument_that_cannot_be_switched_off_raises_the_alarm() {
     {
         for board in LOADS {
             let mut rig = Rig::new(board, 0.9, &fault(30.0, kind, None));
-            // The step ends long before the instrument's timer would end it.
-            rig.start(plan("Discharge at 1 A for 1 h or until 15 mAh\nRest for 1 h")).unwrap();
+            // It is stopped long before the instrument's own timer would do that.
+            rig.start(plan("Discharge at 1 A for 1 h")).unwrap();
+            rig.wait(60.0);
+            rig.session.stop();
             let summary = rig.end(Outcome::Fault);
             assert!(rig.now_s() < 130.0 && !summary.resumable);
             assert_says(&rig.session.hazard().unwrap().cause, cause);
