@@ -13,7 +13,27 @@ use crate::output::{Status, say, tell};
 /// A bare simulator needs a cell, and nothing else looks at this.
 const ANY_CELL: &str = "nmc-18650";
 
+/// Stops each instrument of a pair by itself, so that one which is missing does not leave the other on.
 pub(crate) fn stop(port: &str) -> Result<Status, Problem> {
+    let is_join = |at: &usize| !port.starts_with("sim:") && names_family(&port[at + 1..]);
+    let Some(join) = port.match_indices('+').map(|(at, _)| at).find(is_join) else {
+        return stop_one(port);
+    };
+    let statuses = [&port[..join], &port[join + 1..]].map(|half| {
+        stop_one(half).unwrap_or_else(|problem| {
+            tell(format_args!("Fault: {half} has not been stopped. {problem}"));
+            Status::Fault
+        })
+    });
+    Ok(if statuses.contains(&Status::Fault) { Status::Fault } else { Status::Completed })
+}
+
+fn names_family(port: &str) -> bool {
+    let port = port.to_lowercase();
+    instrument_families().iter().any(|family| port.starts_with(&format!("{}:", family.prefix)))
+}
+
+fn stop_one(port: &str) -> Result<Status, Problem> {
     let mut session = Session::connect(port, &Profile::built_in(ANY_CELL)?, &Options::default())?;
     let was_running = session.found_running();
     if let Err(problem) = session.stop_found().and_then(|()| session.close()) {
@@ -75,9 +95,9 @@ fn identify(port: &str, traffic: Traffic) -> Result<Found, Problem> {
         Session::connect(port, &profile, &options).map(|session| describe(session, port))
     };
     let families = instrument_families();
-    let has_kind = |prefix: &str| port.to_lowercase().starts_with(&format!("{prefix}:"));
+
     let first = attempt(port);
-    if first.is_ok() || has_kind("sim") || families.iter().any(|family| has_kind(family.prefix)) {
+    if first.is_ok() || port.starts_with("sim:") || names_family(port) {
         return first;
     }
     for family in families.iter().filter(|family| family.is_probed) {

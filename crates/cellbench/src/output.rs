@@ -8,7 +8,7 @@ use cellbench_bench::Summary;
 use cellbench_engine::quantity::{fixed, ohms};
 use cellbench_engine::{Outcome, Problem};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Status {
     Completed = 0,
     Failed = 1,

@@ -22,9 +22,10 @@ pub(crate) fn listen() -> anyhow::Result<StopButton> {
 
 #[cfg(unix)]
 fn listen_to_the_system(button: StopButton) -> std::io::Result<()> {
-    use signal_hook::consts::{SIGHUP, SIGTERM};
+    use signal_hook::consts::{SIGHUP, SIGQUIT, SIGTERM};
 
-    let wanted: &[i32] = if ignores_hangups() { &[SIGTERM] } else { &[SIGTERM, SIGHUP] };
+    let wanted: &[i32] =
+        if ignores_hangups() { &[SIGTERM, SIGQUIT] } else { &[SIGTERM, SIGQUIT, SIGHUP] };
     let mut signals = signal_hook::iterator::Signals::new(wanted)?;
     std::thread::Builder::new().name("signals".into()).spawn(move || {
         for signal in signals.forever() {

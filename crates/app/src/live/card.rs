@@ -20,7 +20,7 @@ fn state(view: &View, palette: &Palette) -> (&'static str, Color32) {
     let outcome = view.last.as_ref().filter(|_| !view.swapped).map(|last| last.ending.outcome);
     let is_doubted = view.last.as_ref().is_some_and(|last| !last.warnings.is_empty());
     match (&view.connection, view.progress, outcome) {
-        _ if view.runaway => ("DANGER", palette.danger),
+        _ if view.runaway || view.hazard.is_some() => ("DANGER", palette.danger),
         (Connection::Connecting, ..) => ("Connecting…", palette.faint),
         (Connection::Lost(_), ..) => ("Link lost", palette.danger),
         (Connection::Failed(_), ..) => ("Not connected", palette.danger),
@@ -30,6 +30,7 @@ fn state(view: &View, palette: &Palette) -> (&'static str, Color32) {
             (None, Run::OFF_STEP) => ("Switching off", palette.text),
             (None, step) => (step, palette.voltage),
         },
+        _ if view.found_running.is_some() => ("Already on", palette.warning),
         _ if view.busy => ("Waiting", palette.faint),
         _ if view.empty => ("Empty", palette.faint),
         (.., Some(Outcome::Completed)) if is_doubted => ("Warning", palette.warning),

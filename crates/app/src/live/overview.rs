@@ -5,7 +5,7 @@ use cellbench_engine::quantity::fixed;
 use eframe::egui;
 use eframe::egui::{Button, RichText, ScrollArea, Ui};
 
-use super::card;
+use super::{card, protections};
 use crate::state::action::Action;
 use crate::state::boards::{Boards, Place};
 use crate::state::settings::Degrees;
@@ -78,6 +78,9 @@ fn board(ui: &mut Ui, boards: &Boards, index: usize, degrees: Degrees, actions: 
             actions.push(Action::MeasureAll(index));
         }
     });
+    if boards.overview {
+        protections::show(ui, view);
+    }
     let width = (ui.available_width() - (CARDS_IN_A_ROW - 1.0) * theme::GAP) / CARDS_IN_A_ROW;
     ui.horizontal(|ui| {
         for (slot, state) in board.slots.iter().enumerate() {

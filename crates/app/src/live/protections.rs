@@ -11,13 +11,16 @@ pub(crate) fn show(ui: &mut Ui, view: &View) {
     let Some(slot) = &view.slot else { return };
     let palette = palette(ui);
     let mut text = LayoutJob::default();
+    let format = |colour| TextFormat::simple(FontId::proportional(11.5), colour);
+    if slot.capabilities().regulates_itself {
+        text.append(&format!("{}.  ", slot.capabilities().name), 0.0, format(palette.text));
+    }
     for (by, heading, names) in slot.capabilities().protections_in_words() {
         let colour = match by {
             Guardian::Bench => palette.good,
             Guardian::Host => palette.text,
             Guardian::Nobody => palette.warning,
         };
-        let format = |colour| TextFormat::simple(FontId::proportional(11.5), colour);
         text.append(&format!("{heading}: "), 0.0, format(colour));
         text.append(&format!("{names}.  "), 0.0, format(palette.faint));
     }

@@ -33,6 +33,8 @@ pub(crate) struct Marks<'a> {
     pub(crate) events: &'a [Event],
     pub(crate) steps: &'a [(f64, &'static str)],
     pub(crate) limits: Option<Limits>,
+    /// An empty plot with limits would suggest that a temperature is being watched.
+    pub(crate) lacks_temperature: bool,
 }
 
 struct Curve {
@@ -157,10 +159,13 @@ impl Plots {
             },
         ];
         ui.spacing_mut().item_spacing.y = 2.0;
-        let height = ui.available_height() - 3.0 * (TITLE_HEIGHT + 4.0) - AXIS_HEIGHT;
-        for (index, (strip, share)) in strips.into_iter().zip([0.4, 0.34, 0.26]).enumerate() {
+        let shares: &[f32] =
+            if marks.lacks_temperature { &[0.55, 0.45] } else { &[0.4, 0.34, 0.26] };
+        let height =
+            ui.available_height() - shares.len() as f32 * (TITLE_HEIGHT + 4.0) - AXIS_HEIGHT;
+        for (index, (strip, share)) in strips.into_iter().zip(shares).enumerate() {
             title(ui, &strip);
-            let is_last = index == 2;
+            let is_last = index + 1 == shares.len();
             self.strip(
                 ui,
                 strip,

@@ -32,6 +32,7 @@ impl Acceptance {
             for sentence in &self.unguarded {
                 ui.add(Label::new(RichText::new(sentence).size(12.5)).wrap());
             }
+            ui.visuals_mut().widgets.inactive.bg_stroke = (1.5, colour).into();
             ui.checkbox(&mut self.is_ticked, "Charge although unguarded");
         });
     }

@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use cellbench_engine::quantity::{Current, parse_seconds, parse_share, parse_volts, span};
+use cellbench_engine::quantity::{Current, amps, parse_seconds, parse_share, parse_volts, span};
 use cellbench_engine::{
     Balance, Balancing, Capabilities, Capacity, Charge, Chemistry, Cycle, Dispose, Manual, Plan,
     Problem, Profile, Slot, Storage, Test, TestKind, resistance,
 };
-use eframe::egui::{Button, Ui};
+use eframe::egui::{Button, Label, RichText, Ui};
 
 use crate::state::settings::{ResistanceForm, Settings};
+use crate::ui::theme::palette;
 use crate::ui::widgets;
 
 /// What the cells in a module are remembered under.
@@ -146,13 +147,18 @@ pub(crate) fn show(
     let test = match settings.test {
         TestKind::Resistance => {
             resistance(ui, &mut settings.resistance);
-            if bench.load.is_some() && !bench.timed_pulses {
-                widgets::hint(
-                    ui,
-                    "This instrument cannot time a pulse. It holds two currents for a few seconds each, and a method's own currents become about 0.1 A and 1C.",
+            let test = resistance_test(&settings.resistance)?;
+            if let Test::Resistance(asked) = &test
+                && !bench.timed_pulses
+                && let Some([first, second]) = asked.held_currents(profile, bench)
+            {
+                let [first, second] = [first, second].map(amps);
+                let text = format!(
+                    "This instrument cannot time a pulse. It will draw {first} and then {second}, for a few seconds each."
                 );
+                ui.add(Label::new(RichText::new(text).color(palette(ui).warning)).wrap());
             }
-            return resistance_test(&settings.resistance);
+            return Ok(test);
         }
         TestKind::Manual => {
             return widgets::field(ui, "Time limit", &mut settings.manual_time, "", parse_seconds)

@@ -197,7 +197,7 @@ impl PlanEditor {
             origin_s: view.origin_s,
             events: &view.events,
             steps: &view.steps,
-            limits: None,
+            ..Marks::default()
         };
         preview.plots.show(
             ui,

@@ -58,8 +58,16 @@ fn ended(ending: &Ending, view: &View) -> Problem {
         .as_ref()
         .is_some_and(|slot| slot.capabilities().host_loss == HostLoss::KeepsRunning);
     let is_off = runs_on && !view.may_be_on && view.found_running.is_none();
-    let now = if is_off { " The instrument is off now." } else { "" };
-    Problem::new(format!("{}{now}", ending.cause), &ending.cure)
+    match ending.cause.split_once(" It may still be ").filter(|_| is_off) {
+        Some((lost, _)) => Problem::new(
+            format!("{lost} The instrument is off now."),
+            "Check its cable before you go on.",
+        ),
+        None if is_off => {
+            Problem::new(format!("{} The instrument is off now.", ending.cause), &ending.cure)
+        }
+        None => Problem::new(&ending.cause, &ending.cure),
+    }
 }
 
 #[derive(Default)]

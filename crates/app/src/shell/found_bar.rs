@@ -17,7 +17,7 @@ pub(crate) fn show(ui: &mut Ui, boards: &Boards, cell: &str, actions: &mut Vec<A
     let frame = theme::panel(palette(ui).panel.blend(palette(ui).warning.gamma_multiply(0.2)));
     Panel::top("found running").frame(frame).show(ui, |ui| {
         let text = |ui: &mut Ui| {
-            ui.label(format!("{}{name} Cellbench did not start this step.", found.cause))
+            ui.label(format!("{}{name} Nothing here is watching this step.", found.cause))
         };
         let buttons = |ui: &mut Ui| {
             let hint = format!("Logs it as \"{cell}\" until the instrument ends it");

@@ -2,6 +2,7 @@
 
 mod banner;
 mod found_bar;
+mod leaving;
 pub(crate) mod port_kind;
 mod resume_bar;
 pub(crate) mod stop;

@@ -110,7 +110,10 @@ fn port_list(ui: &mut Ui, ports: &Ports, open: Option<&str>) -> Option<String> {
     ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
     let mut kind = None;
     let mut picked = None;
-    for info in ports.list() {
+    let mut list = ports.list();
+    // There are enough simulators to push a real port out of sight.
+    list.sort_by_key(|info| info.kind == PortKind::Simulator);
+    for info in list {
         if kind.replace(info.kind) != Some(info.kind) {
             widgets::section(
                 ui,

@@ -4,14 +4,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use cellbench_bench::{Connection, Intent, PortKind, RunRequest, Speed, cell_follows_profile};
-use cellbench_engine::{Problem, Profile, Record, Test, TestKind};
+use cellbench_engine::{Profile, Record, Test, TestKind};
 use cellbench_protocol::ChannelRole;
 use eframe::egui;
 use eframe::egui::{Context, Panel, ScrollArea, Ui, ViewportCommand};
 
 use super::banner::Banner;
+use super::leaving::Answer;
 use super::port_kind::PortQuestion;
-use super::{found_bar, resume_bar, stop, top_bar, welcome};
+use super::{found_bar, leaving, resume_bar, stop, top_bar, welcome};
 use crate::library::Library;
 use crate::live::{cells, lamps, overview, protections, readouts};
 use crate::maintenance::Maintenance;
@@ -22,8 +23,8 @@ use crate::state::action::Action;
 use crate::state::boards::{Board, Boards, Place};
 use crate::state::ports::Ports;
 use crate::state::settings::Settings;
+use crate::ui::theme;
 use crate::ui::theme::palette;
-use crate::ui::{theme, widgets};
 use crate::{Launch, results};
 
 const LIVE_INTERVAL: Duration = Duration::from_millis(33);
@@ -40,6 +41,8 @@ pub(crate) struct App {
     pub(crate) library: Library,
     pub(crate) saving: Saving,
     asking_to_close: bool,
+    /// The board that the user wants to let go of although its instrument may still be on.
+    asking_to_leave: Option<usize>,
     quit: Option<&'static AtomicBool>,
     pub(crate) port_question: Option<PortQuestion>,
 }
@@ -59,6 +62,7 @@ impl App {
             library: Library::new(ctx, launch.logs),
             saving: Saving::default(),
             asking_to_close: false,
+            asking_to_leave: None,
             quit: launch.quit,
             port_question: None,
         };
@@ -71,7 +75,22 @@ impl App {
         self.boards.board().map(|board| board.bench.send(intent));
     }
 
+    /// Whether the window can let go of a board. If not, the user is asked.
+    fn may_leave(&mut self, board: usize) -> bool {
+        let may_be_on = self.boards.list.get(board).is_some_and(|board| board.view().may_be_on);
+        self.asking_to_leave = may_be_on.then_some(board);
+        !may_be_on
+    }
+
+    fn remove(&mut self, board: usize) {
+        self.boards.disconnect(board);
+        self.choose(self.boards.chosen);
+    }
+
     fn connect(&mut self, ctx: &Context, port: String, beside: bool) {
+        if !beside && !self.may_leave(self.boards.chosen.board) {
+            return;
+        }
         let source = self.setup.suit_simulator(&port, &mut self.settings);
         if let Ok(profile) =
             self.setup.cell.profile.clone().or_else(|_| Profile::built_in("alkaline-aa"))
@@ -149,8 +168,9 @@ impl App {
             }
             Action::Disconnect => self.apply(ctx, Action::Remove(chosen.board)),
             Action::Remove(board) => {
-                self.boards.disconnect(board);
-                self.choose(self.boards.chosen);
+                if self.may_leave(board) {
+                    self.remove(board);
+                }
             }
             Action::Choose(place) => self.choose(place),
             Action::Overview(on) => self.boards.overview = on,
@@ -195,8 +215,9 @@ impl App {
             Action::Reset(place) => self.clear(place, Intent::Reset(place.number())),
             Action::BatteryGone(place) => self.clear(place, Intent::BatteryGone(place.number())),
             Action::CellChanged => {
-                let follows =
-                    |board: &&Board| !board.is_busy() && cell_follows_profile(&board.port);
+                let follows = |board: &&Board| {
+                    !board.is_busy() && !board.view().may_be_on && cell_follows_profile(&board.port)
+                };
                 if let Some(port) =
                     self.boards.board().filter(follows).map(|board| board.port.clone())
                 {
@@ -208,6 +229,7 @@ impl App {
             }
             Action::Maintain(dialog) => self.maintenance.open(dialog, &self.boards),
             Action::Quit => {
+                leaving::tell_terminal(&self.boards);
                 self.boards = Boards::default();
                 ctx.send_viewport_cmd(ViewportCommand::Close);
             }
@@ -236,6 +258,9 @@ impl App {
             origin_s: view.origin_s,
             events: &view.events,
             steps: &view.steps,
+            lacks_temperature: view.slot.as_ref().is_some_and(|slot| {
+                slot.capabilities().regulates_itself && !slot.capabilities().probes.cell
+            }),
             limits: view.progress.and_then(|progress| progress.limits).map(|mut limits| {
                 // The board holds to its own ceiling where the profile allows more.
                 let channels = view.board().into_iter().flat_map(|board| &board.channels);
@@ -277,36 +302,20 @@ impl App {
             .show(ui, |ui| self.centre(ui, actions));
     }
 
-    fn confirm_close(&mut self, ctx: &Context, actions: &mut Vec<Action>) {
-        let hazard = self.boards.slots().find_map(|(_, state)| state.view.hazard.clone());
-        let hazard = hazard.map(|hazard| {
-            Problem::new(
-                hazard.cause,
-                "Once this window is closed, nothing tries to stop it any more.",
-            )
-        });
-        let title = if hazard.is_some() {
-            "An instrument may still be running"
-        } else {
-            "A run is going on"
-        };
-        let answer = widgets::dialog(ctx, title, 460.0, |ui| {
-            match &hazard {
-                Some(hazard) => widgets::problem(ui, hazard),
-                None => {
-                    drop(ui.label("Closing stops it and turns everything off. Its log is kept."))
-                }
+    /// Shows the question that is open about closing, or about letting go of a board.
+    fn ask_about_leaving(&mut self, ctx: &Context, actions: &mut Vec<Action>) {
+        if self.asking_to_close {
+            let answer = leaving::ask_to_close(ctx, &self.boards);
+            self.asking_to_close = answer.is_none() && self.boards.is_busy();
+            actions.extend((answer == Some(Answer::Leave)).then_some(Action::Quit));
+        } else if let Some(index) = self.asking_to_leave.take()
+            && let Some(board) = self.boards.list.get(index)
+        {
+            match leaving::ask_to_disconnect(ctx, board) {
+                Some(Answer::Leave) => self.remove(index),
+                Some(Answer::Stay) => {}
+                None => self.asking_to_leave = board.view().may_be_on.then_some(index),
             }
-            ui.add_space(theme::GAP);
-            ui.horizontal(|ui| {
-                (ui.button("Keep running").clicked(), ui.button("Stop and close").clicked())
-            })
-            .inner
-        });
-        let (keep, close) = answer.inner;
-        self.asking_to_close = !(keep || close || answer.should_close()) && self.boards.is_busy();
-        if close {
-            actions.push(Action::Quit);
         }
     }
 }
@@ -383,9 +392,7 @@ impl eframe::App for App {
         self.saving.show(&ctx, &mut self.settings);
         self.port_question
             .take_if(|question| !question.show(&ctx, &self.ports.list(), &mut actions));
-        if self.asking_to_close {
-            self.confirm_close(&ctx, &mut actions);
-        }
+        self.ask_about_leaving(&ctx, &mut actions);
         // Last, so that it also cancels what was started in this frame.
         if stop::show(&ctx) || stopped {
             actions.push(Action::Stop);

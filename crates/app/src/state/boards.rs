@@ -185,9 +185,10 @@ impl Boards {
         self.list.iter_mut().for_each(|board| board.refresh(ctx, settings));
     }
 
-    /// Whether any has a run, or an instrument that has yet to be seen off.
+    /// Whether any has a run, or an instrument that is on or has yet to be seen off.
     pub(crate) fn is_busy(&self) -> bool {
-        self.list.iter().any(|board| board.is_busy() || board.view().may_be_on)
+        let may_be_on = |view: &View| view.may_be_on || view.found_running.is_some();
+        self.list.iter().any(|board| board.is_busy() || may_be_on(board.view()))
     }
 
     pub(crate) fn board(&self) -> Option<&Board> {

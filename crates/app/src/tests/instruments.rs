@@ -96,7 +96,22 @@ fn a_lost_instrument_is_stopped_when_it_is_back_and_the_banner_says_so() {
     window.amps(|amps| amps < -0.5);
     window.ui.state().boards.board().unwrap().bench.send(Intent::Speed(Speed::Times(300.0)));
     window.see("The instrument is off now");
-    window.see("It may still be discharging");
+    window.see("was unplugged");
+}
+
+#[test]
+fn an_instrument_that_may_be_running_is_let_go_only_after_a_question() {
+    let mut window = Window::on_scenario("dl24", "[[fault]]\nat_s = 600\nkind = 'unplug'");
+    window.click("Measure capacity");
+    window.amps(|amps| amps < -0.5);
+    window.ui.state().boards.board().unwrap().bench.send(Intent::Speed(Speed::Times(300.0)));
+    window
+        .until("the run's end", |ui| ui.state().view().hazard.is_some() && !ui.state().view().busy);
+    for (answer, boards) in [("Keep trying", 1), ("Disconnect anyway", 0)] {
+        window.click("Disconnect");
+        window.click(answer);
+        window.until("the answer", |ui| ui.state().boards.list.len() == boards);
+    }
 }
 
 #[test]

@@ -7,7 +7,7 @@ use cellbench_engine::Problem;
 use cellbench_sim::InstrumentBench;
 
 use crate::drivers::instrument::connect;
-use crate::{Options, Session, Speed};
+use crate::{Options, Session, Speed, Unfinished};
 
 /// How long an instrument is told to stop when the session closes, or before a run that is to
 /// follow. That is several tries of the slowest.
@@ -37,6 +37,21 @@ impl Session {
         }
         self.driver.stop_found();
         self.keep_stopping(SWITCHING_OFF)
+    }
+
+    /// Stops the step that `run` was cut off in, and returns whether that was still going on. Any
+    /// other step is left alone, and is the problem.
+    pub(super) fn stop_own_step(&mut self, run: &Unfinished) -> Result<bool, Problem> {
+        let found = self.found_running();
+        if let Some(found) = &found
+            && !run.checkpoint.left_running(self.first().latest(), &run.profile)
+        {
+            return Err(Problem::new(
+                format!("{} That is not the step which this run was cut off in.", found.cause),
+                "Check the port. If it is right, stop that step first (--stop-running).",
+            ));
+        }
+        self.stop_found().map(|()| found.is_some())
     }
 
     /// Whether an instrument that was switched on from here has yet to be seen off.

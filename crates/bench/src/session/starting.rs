@@ -89,9 +89,8 @@ impl Session {
     pub fn resume(&mut self, run: Unfinished) -> Result<(), Problem> {
         let index = self.free(run.slot)?;
         let stops = self.stations[index].stops;
-        // An instrument may still be running the step that the run was cut off in.
         opening::check_same_bench(&run.extras, self.stations[index].slot())?;
-        self.stop_found()?;
+        let has_stopped_step = self.stop_own_step(&run)?;
         let station = &self.stations[index];
         let slot = station.slot().clone();
         let latest = station.latest();
@@ -108,7 +107,13 @@ impl Session {
             return Ok(());
         }
         self.stations[index].resumes = 0;
-        self.open_log(index, None, move || opening::old_log(run, &slot, Duration::from_secs(1)))
+        let work = move || opening::old_log(run, &slot, Duration::from_secs(1));
+        self.open_log(index, None, work).map_err(|mut problem| {
+            if has_stopped_step {
+                problem.cause += " The step that the instrument was running has been stopped.";
+            }
+            problem
+        })
     }
 
     pub(super) fn resume_when_back(&mut self, index: usize) {

@@ -30,7 +30,9 @@ pub fn new_traffic_file(label: &str) -> PathBuf {
     let folder = diagnostics_folder();
     std::fs::create_dir_all(&folder).ok();
     let time = jiff::ZonedDateTime::now().strftime("%Y-%m-%d_%H-%M-%S").to_string();
-    folder.join(format!("traffic_{time}_{}.tsv", cellbench_record::slug(label)))
+    let label = cellbench_record::slug(label);
+    // Several programs may be started in the same second.
+    folder.join(format!("traffic_{time}_{label}_{}.tsv", std::process::id()))
 }
 
 /// Where the user's own profiles are kept.

@@ -166,6 +166,13 @@ impl SerialLine<'_> {
         }
     }
 
+    /// Lets go of the port, so that another program can have it.
+    pub(crate) fn close(&mut self) {
+        if let Ends::Serial(serials, _) = &mut self.lines.ends {
+            serials[self.index].close();
+        }
+    }
+
     fn write(&mut self, bytes: &[u8]) {
         match &mut self.lines.ends {
             Ends::Serial(serials, _) => serials[self.index].send(bytes),

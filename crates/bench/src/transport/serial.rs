@@ -48,8 +48,12 @@ impl Serial {
         self.handle.is_some()
     }
 
-    pub(crate) fn open_again(&mut self) {
+    pub(crate) fn close(&mut self) {
         self.handle = None;
+    }
+
+    pub(crate) fn open_again(&mut self) {
+        self.close();
         self.handle = Self::with(&self.path, self.line).ok().and_then(|reopened| reopened.handle);
     }
 

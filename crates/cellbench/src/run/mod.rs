@@ -242,7 +242,8 @@ impl Terminal<'_> {
         // After a crash this may crash again, and the run's ending says so already.
         let stopped = catch_unwind(AssertUnwindSafe(|| session.keep_stopping(LOOKING_FOR)));
         if matches!(stopped, Ok(Ok(()))) {
-            ending.cause += " It has since been stopped, and a reading shows no current.";
+            ending.cause +=
+                " The instrument on that port has since been seen off, with no current.";
             ending.cure = "Check its cable before you go on.".into();
         }
     }

@@ -54,7 +54,8 @@ impl Narrator {
         }
         self.due = elapsed + (elapsed / 20).clamp(Duration::from_secs(1), LONGEST_INTERVAL);
         if let Some(hazard) = session.hazard() {
-            tell(hazard.to_string());
+            tell(format!("DANGER: {hazard}"));
+            self.due = elapsed + LONGEST_INTERVAL;
         } else if session.lost().is_some() {
             tell("Waiting for the board.".into());
         } else if !session.is_busy() {

@@ -182,6 +182,7 @@ fn resistance(settings: &Settings) -> Result<resistance::Settings, Problem> {
     test.base = settings.base_current.unwrap_or(test.base);
     test.settle_s = settings.settle.unwrap_or(test.settle_s);
     test.pulse = current(settings)?.unwrap_or(test.pulse);
+    test.pulse_is_chosen = settings.current.is_some();
     test.pulse_s = settings.duration.unwrap_or(test.pulse_s);
     test.floor_v = settings.cutoff;
     Ok(settings.pulses.into_iter().fold(test, resistance::Settings::with_most_pulses))

@@ -273,6 +273,11 @@ impl Capabilities {
     pub(crate) fn lacks(&self, part: &str) -> Problem {
         let cause = format!("The {} has no {part}.", self.title());
         let other = if self.regulates_itself { "an instrument" } else { "a board" };
-        Problem::new(cause, format!("Choose another test, or use {other} that has this part."))
+        Problem::new(
+            cause,
+            format!(
+                "Choose another test, leave out what needs this part, or use {other} that has it."
+            ),
+        )
     }
 }

@@ -20,6 +20,8 @@ pub(crate) struct Recording {
     limits: Limits,
     /// What the instrument had counted when the recording began, until the user has been told.
     untold: Option<Option<f64>>,
+    /// How long its first current would take to fill or empty the battery.
+    whole_s: f64,
 }
 
 impl Recording {
@@ -57,7 +59,9 @@ impl Recording {
                 )
             },
         )?;
+        let current_a = readings.mean().map_or(0.0, |mean| mean.current_a.abs());
         Ok(Self {
+            whole_s: 3600.0 * profile.capacity_ah / current_a.max(bench.idle_reading_a()),
             name,
             direction,
             limits,
@@ -99,7 +103,8 @@ impl Procedure for Recording {
         Status { step: ("Recording", 0), dense: false }
     }
 
-    fn left_s(&self, _: &Ledger) -> f64 {
-        0.0
+    fn left_s(&self, ledger: &Ledger) -> f64 {
+        let soc = ledger.soc();
+        self.whole_s * if self.direction == Direction::Charge { 1.0 - soc } else { soc }
     }
 }

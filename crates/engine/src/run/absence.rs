@@ -4,13 +4,17 @@
 use crate::procedures::cursor::Cursor;
 use crate::quantity::span;
 use crate::results::ledger::{Ledger, LeftOn};
-use crate::{Capabilities, Demand, Direction, Readings};
+use crate::{Capabilities, Demand, Direction, Profile, Readings};
 
 /// A counter is believed if it has not gone back, nor further than this many times the last current
 /// could take it. A constant power draws more as the voltage falls.
 const MOST_CURRENT_RATIO: f64 = 1.5;
 /// A counter's step, and what the run's own count may be ahead of it.
 const COUNTER_SLACK_AH: f64 = 0.02;
+/// What a reading of the current may be off by.
+const CURRENT_SLACK_A: f64 = 0.03;
+/// A cell's voltage goes back this far at most while its current goes on, as when it warms up.
+const MOST_TURN_V: f64 = 0.15;
 
 /// Keeps in the ledger what the instrument is doing, or is about to.
 pub(super) fn follow(demand: Option<&Demand>, readings: &Readings, ledger: &mut Ledger) {
@@ -34,11 +38,30 @@ pub(super) fn follow(demand: Option<&Demand>, readings: &Readings, ledger: &mut 
     }
 }
 
+impl LeftOn {
+    fn direction(&self) -> Direction {
+        if self.current_a > 0.0 { Direction::Charge } else { Direction::Discharge }
+    }
+
+    /// Whether the step that an instrument is running can be this one.
+    pub(super) fn can_be(&self, readings: &Readings, profile: &Profile) -> bool {
+        let Some(now) = readings.mean() else { return false };
+        let direction = self.direction();
+        let counters = readings.instrument.counted_ah(direction).zip(self.counted_ah);
+        let turned_v = direction.sign() * (self.voltage_v - now.voltage_v);
+        readings.driving == Some(direction)
+            && now.current_a.abs() <= MOST_CURRENT_RATIO * self.current_a.abs() + CURRENT_SLACK_A
+            && counters.is_none_or(|(now_ah, then_ah)| now_ah >= then_ah)
+            && turned_v < profile.whole_v(MOST_TURN_V)
+            && now.voltage_v <= profile.highest_v()
+    }
+}
+
 /// What was missed in a break.
 #[derive(Default)]
 pub(super) struct Missed {
-    /// The way in which current may have gone on flowing.
-    pub(super) direction: Option<Direction>,
+    /// The most charge that can have moved. Positive went in.
+    pub(super) most_ah: f64,
     /// For how long it is known to have.
     pub(super) flowed_s: f64,
 }
@@ -53,7 +76,7 @@ pub(super) fn catch_up(
 ) -> Missed {
     let Some(then) = ledger.left_on.take() else { return Missed::default() };
     let name = bench.title();
-    let direction = if then.current_a > 0.0 { Direction::Charge } else { Direction::Discharge };
+    let direction = then.direction();
     let amps = then.current_a.abs();
     let logged_ah = (ledger.totals.net_ah() - then.net_ah).abs();
     let counters = readings.instrument.counted_ah(direction).zip(then.counted_ah);
@@ -68,7 +91,7 @@ pub(super) fn catch_up(
             "The {name} may have run on for up to {} without the computer, and its counter does not tell for how long. The totals may be too low.",
             span(gap_s.round().max(1.0))
         ));
-        return Missed { direction: Some(direction), flowed_s: 0.0 };
+        return Missed { most_ah: direction.sign() * most_ah, flowed_s: 0.0 };
     };
     let now_v = readings.mean().map_or(then.voltage_v, |now| now.voltage_v);
     let signed_ah = direction.sign() * missed_ah;
@@ -82,5 +105,5 @@ pub(super) fn catch_up(
     ledger.warn(format!(
         "The {name} ran on without the computer. The {missed_ah:.3} Ah of that time are from its own counter, their energy is an estimate, and the log has no rows for them."
     ));
-    Missed { direction: Some(direction), flowed_s }
+    Missed { most_ah: signed_ah, flowed_s }
 }

@@ -197,7 +197,7 @@ impl Run {
         });
         let from_its_place = from_its_place.transpose()?;
         if !self.is_in_sight {
-            self.recognition.meet_again(readings, paused_s, None, &mut self.ledger)?;
+            self.recognition.meet_again(readings, paused_s, 0.0, &mut self.ledger)?;
         }
         match from_its_place {
             Some(procedure) => self.procedure = procedure,

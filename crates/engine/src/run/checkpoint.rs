@@ -7,7 +7,7 @@ use super::{Resumption, Run};
 use crate::procedures::cursor::Cursor;
 use crate::quantity::span;
 use crate::results::ledger::Ledger;
-use crate::{Profile, Sample, Totals};
+use crate::{Profile, Readings, Sample, Totals};
 
 /// A log's times are rounded to this.
 const ROUNDING_S: f64 = 0.001;
@@ -74,6 +74,11 @@ impl Checkpoint {
     /// Whether only the user may resume it: they stopped or paused it, or have something to mend.
     pub fn needs_asking(&self) -> bool {
         self.needs_asking
+    }
+
+    /// Whether the step that an instrument is running can be the one that the run was cut off in.
+    pub fn left_running(&self, readings: &Readings, profile: &Profile) -> bool {
+        self.ledger.left_on.is_some_and(|left_on| left_on.can_be(readings, profile))
     }
 
     /// From now on only the user may resume it.

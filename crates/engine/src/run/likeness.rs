@@ -10,7 +10,7 @@ use super::onset::{Onset, Rough};
 use crate::quantity::ohms;
 use crate::results::ledger::Ledger;
 use crate::safety::start_checks::Expect;
-use crate::{Chemistry, Direction, Problem, Profile, Readings, Sample, Slot};
+use crate::{Chemistry, Problem, Profile, Readings, Sample, Slot};
 
 /// The voltage that is kept is one to two of these old, so that it is from before a contact opened.
 const LOOK_S: f64 = 0.25;
@@ -20,6 +20,10 @@ const MEMORY_S: f64 = 1800.0;
 const SURFACE: f64 = 0.05;
 /// A crash loses up to this much of a log, the lease included.
 const UNLOGGED_S: f64 = 2.0;
+/// A charge that was missed moves a worn cell up to this many times as far as a new one. Past this
+/// share of its capacity, it may have gone all the way.
+const LEAST_CAPACITY_RATIO: f64 = 4.0;
+const MOST_FOLLOWED: f64 = 0.2;
 /// What a bleed draws from its cell.
 const BLEED_A: f64 = 1.0;
 /// How many times its standard uncertainty a resistance must be off by.
@@ -154,18 +158,18 @@ impl Recognition {
     }
 
     /// Checks the voltage after a break of `gap_s`, and watches for the resistance. Everything was
-    /// off, unless an instrument `ran_on` in that direction.
+    /// off, unless an instrument ran on and put in up to `missed_ah`, or took it out.
     pub(super) fn meet_again(
         &mut self,
         readings: &Readings,
         gap_s: f64,
-        ran_on: Option<Direction>,
+        missed_ah: f64,
         ledger: &mut Ledger,
     ) -> Result<(), Problem> {
         let Some(now) = readings.mean() else { return Ok(()) };
         match (self.subject, self.likeness.first) {
             (Subject::Cells(series), _) => {
-                self.check_voltage(now.voltage_v, series, gap_s, ran_on)?
+                self.check_voltage(now.voltage_v, series, gap_s, missed_ah)?
             }
             (Subject::Drained, Some((input, first_v)))
                 if input == readings.input && now.voltage_v > first_v + 0.1 =>
@@ -195,7 +199,7 @@ impl Recognition {
         now_v: f64,
         series: f64,
         gap_s: f64,
-        ran_on: Option<Direction>,
+        missed_ah: f64,
     ) -> Result<(), Problem> {
         let Likeness { volts: then_v, in_a, out_a, resistance, .. } = self.likeness;
         let Profile { chemistry, capacity_ah, worn_ohm, .. } = self.profile;
@@ -219,12 +223,13 @@ impl Recognition {
             series * (shifted_v + sign * margin_v)
         };
         let self_discharge = 0.003 * gap_s / 86_400.0;
-        let mut low_v = settled_v(-1.0, in_a, self_discharge);
-        let mut high_v = settled_v(1.0, out_a, 0.0);
-        match ran_on {
-            Some(Direction::Discharge) => low_v = low_v.min(self.profile.floor_v),
-            Some(Direction::Charge) => high_v = high_v.max(self.profile.highest_v()),
-            None => {}
+        let missed = LEAST_CAPACITY_RATIO * missed_ah / capacity_ah;
+        let mut low_v = settled_v(-1.0, in_a, self_discharge + (-missed).max(0.0));
+        let mut high_v = settled_v(1.0, out_a, missed.max(0.0));
+        if missed < -MOST_FOLLOWED {
+            low_v = low_v.min(self.profile.floor_v);
+        } else if missed > MOST_FOLLOWED {
+            high_v = high_v.max(self.profile.highest_v());
         }
         if (low_v..=high_v).contains(&now_v) {
             return Ok(());

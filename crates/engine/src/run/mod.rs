@@ -126,7 +126,7 @@ impl Run {
             absence::catch_up(slot.capabilities(), readings, gap_s, &mut cursor, &mut ledger);
         let procedure = test.procedure(profile, slot, readings, volts, Some(cursor))?;
         let mut recognition = Recognition::of(likeness, profile, slot, expect, readings);
-        recognition.meet_again(readings, gap_s, missed.direction, &mut ledger)?;
+        recognition.meet_again(readings, gap_s, missed.most_ah, &mut ledger)?;
         ledger.time_s += gap_s;
         ledger.off_s += gap_s - missed.flowed_s;
         let origin_s = readings.at.seconds() - ledger.time_s;

@@ -4,7 +4,7 @@ use cellbench_protocol::ChannelRole;
 
 use super::faults::{collapsed, probe_fault, sensor_fault};
 use crate::hardware::readings::ABSENT_V;
-use crate::{Problem, Readings, Slot};
+use crate::{Problem, Profile, Readings, Slot};
 
 /// The board watches its own sensors only while something is on.
 pub(crate) fn check_board_sensors(slot: &Slot, readings: &Readings) -> Result<(), Problem> {
@@ -41,4 +41,13 @@ pub(crate) fn cell_volts(slot: &Slot, readings: &Readings) -> Result<Vec<f64>, P
 /// The board has no voltage limit while nothing is on, so a rest needs this.
 pub(crate) fn check_present(volts: f64) -> Result<(), Problem> {
     if volts < ABSENT_V { Err(collapsed(volts)) } else { Ok(()) }
+}
+
+/// The same for a battery of several cells. A tester's open terminals can keep a few volts.
+pub(crate) fn check_battery_present(profile: &Profile, volts: f64) -> Result<(), Problem> {
+    const LEAST_SHARE: f64 = 0.9;
+    if profile.series > 1 && volts < LEAST_SHARE * profile.lowest_chargeable_v() {
+        return Err(collapsed(volts));
+    }
+    check_present(volts)
 }

@@ -93,7 +93,7 @@ impl Client {
             }
             talks |= !self.bytes.is_empty();
         }
-        let pick = "Pick the board's own port, and check that it has the Cellbench firmware. A bought instrument needs its kind before the port, as in ebc:COM3; `cellbench probe` finds that out.";
+        let pick = "A bought instrument needs its kind before the port, as in ebc:COM3; `cellbench probe` finds that out. For a board, pick its own port, and check that it has the Cellbench firmware.";
         Err(match self.other_version {
             Some(version) => Problem::new(
                 format!(

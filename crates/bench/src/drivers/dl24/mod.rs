@@ -24,6 +24,10 @@ const MOST_V: f64 = 60.0;
 const STEP_A: f64 = 0.01;
 /// The settings are read back on every so many readings, and after any exchange that failed.
 const READINGS_BETWEEN_CHECKS: u32 = 10;
+/// Each failed exchange is held against the line until this many have gone well, for up to so many
+/// failures. No step is set up while more than one is, since a damaged command is obeyed too.
+const FORGIVING_EXCHANGES: u32 = 8;
+const REMEMBERED_FAILURES: u32 = 5;
 /// Long enough for two of a DL24's reports.
 const TWO_REPORTS: Duration = Duration::from_millis(2300);
 
@@ -38,10 +42,12 @@ pub(super) struct Settings {
 impl Settings {
     pub(super) fn of(order: &Order, timer_s: f64) -> Self {
         let hundredths = |value: f64| (value * 100.0).round() as u16;
+        let timer_s = timer_s.ceil().max(1.0) as u16;
         Self {
             current: hundredths(order.amps()),
             cutoff: hundredths(order.volts),
-            timer_s: timer_s.ceil().max(1.0) as u16,
+            // A unit that leaves the hours out would read whole hours back as no timer.
+            timer_s: timer_s + u16::from(timer_s.is_multiple_of(3600)),
         }
     }
 
@@ -63,6 +69,8 @@ pub(super) struct Dl24 {
     broadcasts: [u32; 2],
     armed: Option<Settings>,
     unchecked: u32,
+    /// How many exchanges must go well before no failure is held against the line.
+    distrust: u32,
     last: Option<Report>,
 }
 
@@ -75,6 +83,7 @@ impl Dl24 {
             broadcasts: [0; 2],
             armed: None,
             unchecked: 0,
+            distrust: 0,
             last: None,
         }
     }
@@ -109,7 +118,15 @@ impl Dl24 {
         while take_broadcast(&mut self.received).is_some() {}
         self.received.drain(..before_report(&self.received));
         line.send(&bytes);
-        self.listen(line, PATIENCE, take).inspect_err(|_| self.unchecked = READINGS_BETWEEN_CHECKS)
+        let answer = self.listen(line, PATIENCE, take);
+        if answer.is_ok() {
+            self.distrust = self.distrust.saturating_sub(1);
+        } else {
+            self.unchecked = READINGS_BETWEEN_CHECKS;
+            self.distrust = (self.distrust + FORGIVING_EXCHANGES)
+                .min(REMEMBERED_FAILURES * FORGIVING_EXCHANGES);
+        }
+        answer
     }
 
     /// Only reading back shows that a command was obeyed, so its answer is merely waited out.
@@ -250,6 +267,9 @@ impl Protocol for Dl24 {
     }
 
     fn arm(&mut self, line: &mut dyn Line, order: &Order, timer_s: f64) -> Result<(), Failure> {
+        if self.distrust > FORGIVING_EXCHANGES {
+            return Err(Failure::Garbled);
+        }
         let settings = Settings::of(order, timer_s);
         self.set(line, &settings.commands(), settings)
     }

@@ -192,6 +192,7 @@ impl Ebc {
         report.is_stale |= given.changing.is_some();
         if !status.is_info {
             report.complaint = given.check_echo(line, &status, model).err();
+            report.is_told_again = report.complaint.is_none() && given.changing.is_some();
         }
         let minutes = ((line.now() - given.started_at).as_secs() / 60).min(u16::MAX.into()) as u16;
         if std::mem::replace(&mut given.minutes_told, minutes) != minutes {

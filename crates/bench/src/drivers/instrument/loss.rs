@@ -1,18 +1,67 @@
-//! What the user is told when an instrument is out of reach. It does not stop by itself for that.
+//! An instrument that is out of reach, and does not stop by itself for that: what the user is told,
+//! and how it is known again.
 
 use std::time::Duration;
 
 use cellbench_engine::quantity::{amps, span};
 use cellbench_engine::{Direction, Problem};
 
-use super::protocol::Level;
+use super::protocol::{Level, Report};
 use super::unit::{Started, Unit};
 
-pub(super) fn explain(unit: &Unit, port: &str, is_open: bool, now: Duration) -> Problem {
-    let what = match (is_open, unit.is_garbled) {
-        (false, _) => "was unplugged or lost its port",
-        (true, true) => "sends only damaged answers",
-        (true, false) => "has stopped answering",
+/// A step's current and counter stay within this many times what was set, and this much more.
+const MOST_CURRENT_RATIO: f64 = 1.5;
+const SLACK_A: f64 = 0.03;
+const SLACK_AH: f64 = 0.02;
+
+/// The state of the line to one instrument.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Port {
+    Open,
+    /// It is next tried at this time. Nothing but questions is sent until its instrument is known again.
+    Closed(Duration),
+    /// Another instrument of the same kind has come up under its name, so it is left alone for good.
+    Taken,
+}
+
+/// What answers on a port that has come back.
+pub(super) enum Return {
+    Same,
+    Another,
+    NotYet,
+}
+
+/// Most of these instruments have no serial number, and two can swap ports when a hub is reset.
+/// One that is running can still be told by its step.
+pub(super) fn runs_another_step(unit: &Unit, found: &Report, now: Duration) -> bool {
+    let last = &unit.last;
+    if !(found.is_on && last.is_on) {
+        return false;
+    }
+    let set_a = unit.started.map_or(0.0, |started| started.order.amps()).max(last.amps);
+    let most_a = MOST_CURRENT_RATIO * set_a + SLACK_A;
+    let most_ah = most_a * now.saturating_sub(unit.heard_at).as_secs_f64() / 3600.0 + SLACK_AH;
+    let counted_ah =
+        found.counted_ah.zip(last.counted_ah).map(|(now_ah, then_ah)| now_ah - then_ah);
+    found.charges != last.charges
+        || found.amps > most_a
+        || counted_ah.is_some_and(|ah| !(-SLACK_AH..=most_ah).contains(&ah))
+}
+
+/// Why a run ends whose instrument was not read for `gone`, although it was there to be read.
+pub(super) fn overslept(gone: Duration) -> Problem {
+    Problem::new(
+        format!("The computer took no reading for {}.", span(gone.as_secs_f64().round())),
+        "Keep it from sleeping during a run.",
+    )
+}
+
+pub(super) fn explain(unit: &Unit, port: &str, state: Port, now: Duration) -> Problem {
+    let what = match (state, unit.is_garbled) {
+        (Port::Closed(_), _) => "was unplugged or lost its port",
+        (Port::Taken, _) => "lost its port to another one, or was started anew by hand",
+        (Port::Open, true) => "sends only damaged answers",
+        (Port::Open, false) => "has stopped answering",
     };
     let lost = format!("The {} on {port} {what}.", unit.identity.name);
     if unit.is_off() {
@@ -28,10 +77,11 @@ pub(super) fn explain(unit: &Unit, port: &str, is_open: bool, now: Duration) -> 
             by_hand,
         );
     };
-    Problem::new(
-        format!("{lost} {}", outlook(&started, now)),
-        format!("{by_hand} Cellbench stops it if it can reach it again."),
-    )
+    let next = match state {
+        Port::Taken => "Cellbench sends nothing more to that port.",
+        _ => "Cellbench stops it if it can reach it again.",
+    };
+    Problem::new(format!("{lost} {}", outlook(&started, now)), format!("{by_hand} {next}"))
 }
 
 /// What it may be doing, and what will end that.

@@ -17,6 +17,7 @@ use cellbench_engine::{
     Capabilities, Demand, Direction, InstrumentState, Problem, Readings, Sample, Slot,
 };
 use cellbench_protocol::Micros;
+use loss::{Port, Return};
 use order::Wish;
 use unit::Unit;
 
@@ -33,16 +34,22 @@ const REOPEN_INTERVAL: Duration = Duration::from_secs(1);
 const SAME_BATTERY_V: f64 = 0.06;
 const SAME_BATTERY_SHARE: f64 = 0.01;
 
+/// The line that is out of reach, and the words for that.
+struct Lost {
+    index: usize,
+    is_taken: bool,
+    problem: Problem,
+}
+
 struct InstrumentDriver {
     lines: Lines,
     /// One for each line. A supply comes before its load.
     units: Vec<Unit>,
-    /// For each line that has been closed: when to try it next. Nothing but the question for its
-    /// identity is sent to it until it has answered that.
-    reopen_at: Vec<Option<Duration>>,
+    ports: Vec<Port>,
     longest_gap: Duration,
-    /// The line that is out of reach, and the words for that.
-    lost: Option<(usize, Problem)>,
+    lost: Option<Lost>,
+    /// Set for the one poll in which the computer finds that it has been away.
+    overslept: Option<Problem>,
     /// Whether every instrument has been read since connecting.
     has_heard: Vec<bool>,
 }
@@ -50,7 +57,8 @@ struct InstrumentDriver {
 impl InstrumentDriver {
     fn new(lines: Lines, units: Vec<Unit>, capabilities: &Capabilities) -> Self {
         Self {
-            reopen_at: vec![None; units.len()],
+            ports: vec![Port::Open; units.len()],
+            overslept: None,
             has_heard: vec![false; units.len()],
             longest_gap: Duration::from_secs_f64(capabilities.longest_gap_s()),
             lost: None,
@@ -64,13 +72,13 @@ impl InstrumentDriver {
     }
 
     fn is_reachable(&self, index: usize) -> bool {
-        self.reopen_at[index].is_none() && !self.is_unheard(index)
+        self.ports[index] == Port::Open && !self.is_unheard(index)
     }
 
     /// Does something with each instrument whose line can be written to.
     fn each(&mut self, mut work: impl FnMut(&mut Unit, &mut dyn Line)) {
         for (index, unit) in self.units.iter_mut().enumerate() {
-            if self.reopen_at[index].is_none() {
+            if self.ports[index] == Port::Open {
                 work(unit, &mut self.lines.line(index));
             }
         }
@@ -84,23 +92,33 @@ impl InstrumentDriver {
         });
         let line = &mut self.lines.line(index);
         let unit = &mut self.units[index];
-        let reopen_at = &mut self.reopen_at[index];
-        if !line.is_open() {
-            reopen_at.get_or_insert(line.now());
+        let port = &mut self.ports[index];
+        if *port == Port::Open && !line.is_open() {
+            *port = Port::Closed(line.now());
         }
-        if let Some(due) = *reopen_at {
-            if line.now() < due {
-                return false;
-            }
+        if matches!(*port, Port::Closed(due) if line.now() >= due) {
             line.reopen();
-            if !(line.is_open() && unit.is_back(line)) {
-                *reopen_at = Some(line.now() + REOPEN_INTERVAL);
-                return false;
-            }
-            *reopen_at = None;
+            *port = match if line.is_open() { unit.greet_again(line) } else { Return::NotYet } {
+                Return::Same => Port::Open,
+                Return::NotYet => Port::Closed(line.now() + REOPEN_INTERVAL),
+                Return::Another => {
+                    line.close();
+                    Port::Taken
+                }
+            };
+        }
+        if *port != Port::Open {
+            return false;
         }
         unit.act(line, may_start);
-        unit.listen(line)
+        let heard_before = unit.heard_at;
+        let has_sample = unit.listen(line);
+        let gone = unit.heard_at.saturating_sub(heard_before);
+        // Only the instrument's counter can say what flowed meanwhile, as after a lost link.
+        if gone >= self.longest_gap && self.lost.is_none() {
+            self.overslept = Some(loss::overslept(gone));
+        }
+        has_sample && self.overslept.is_none()
     }
 
     /// The one whose readings are the samples: whichever is not off, or else the load.
@@ -144,11 +162,13 @@ impl InstrumentDriver {
         // One that may be running is the one to tell of.
         let worst =
             unreachable().find(|&index| !self.units[index].is_off()).or(unreachable().next());
-        if worst != self.lost.as_ref().map(|(index, _)| *index) {
-            self.lost = worst.map(|index| {
-                let is_open = self.reopen_at[index].is_none();
+        let worst = worst.map(|index| (index, self.ports[index] == Port::Taken));
+        if worst != self.lost.as_ref().map(|lost| (lost.index, lost.is_taken)) {
+            self.lost = worst.map(|(index, is_taken)| {
                 let line = self.lines.line(index);
-                (index, loss::explain(&self.units[index], line.name(), is_open, line.now()))
+                let problem =
+                    loss::explain(&self.units[index], line.name(), self.ports[index], line.now());
+                Lost { index, is_taken, problem }
             });
         }
     }
@@ -157,6 +177,7 @@ impl InstrumentDriver {
 impl Driver for InstrumentDriver {
     fn poll(&mut self, feeds: &mut [&mut Feed]) -> Option<Problem> {
         self.lines.wait(IDLE);
+        self.overslept = None;
         for index in 0..self.units.len() {
             let was_lead = self.lead() == index;
             let has_sample = self.serve(index);
@@ -216,8 +237,9 @@ impl Driver for InstrumentDriver {
     }
 
     fn hazard(&self) -> Option<Problem> {
-        let lost = self.lost().filter(|_| !self.is_off()).cloned();
-        lost.or_else(|| self.units.iter().find_map(Unit::overdue))
+        let may_be_on = |unit: &Unit| !unit.is_off() && !unit.is_left_alone();
+        let lost = self.lost.as_ref().filter(|lost| may_be_on(&self.units[lost.index]));
+        lost.map(|lost| lost.problem.clone()).or_else(|| self.units.iter().find_map(Unit::overdue))
     }
 
     fn objection(&self) -> Option<Problem> {
@@ -244,11 +266,12 @@ impl Driver for InstrumentDriver {
     }
 
     fn lost(&self) -> Option<&Problem> {
-        self.lost.as_ref().map(|(_, problem)| problem)
+        self.lost.as_ref().map(|lost| &lost.problem)
     }
 
     fn failure(&self, _: &Feed) -> Option<Problem> {
-        self.lost().filter(|_| (0..self.units.len()).any(|index| self.is_unheard(index))).cloned()
+        let is_gone = (0..self.units.len()).any(|index| self.is_unheard(index));
+        self.lost().filter(|_| is_gone).or(self.overslept.as_ref()).cloned()
     }
 
     fn set_speed(&mut self, speed: Speed) {

@@ -79,6 +79,8 @@ pub(crate) struct Report {
     pub(crate) is_stale: bool,
     /// Whether it has just said that it reached an end that it was armed with.
     pub(crate) has_finished: bool,
+    /// Whether a change of current that it had missed has just been sent again.
+    pub(crate) is_told_again: bool,
     pub(crate) cell_c: Option<f64>,
     pub(crate) counted_ah: Option<f64>,
     /// Why its step must not go on: it has tripped, or has not the settings that it was given.

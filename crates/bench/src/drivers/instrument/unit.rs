@@ -10,6 +10,7 @@ use std::time::Duration;
 use cellbench_engine::quantity::amps;
 use cellbench_engine::{AdjustablePath, Direction, Halt, Problem};
 
+use super::loss::{Return, runs_another_step};
 use super::order::Wish;
 use super::protocol::{Failure, Identity, Level, Order, Protocol, Report};
 use crate::transport::lines::Line;
@@ -84,6 +85,8 @@ pub(super) struct Unit {
     /// Whether bytes have come since then that made no sense.
     pub(super) is_garbled: bool,
     read_at: Duration,
+    /// The reading by which it was known again.
+    unread: Option<Report>,
 }
 
 impl Unit {
@@ -105,6 +108,7 @@ impl Unit {
             heard_at: now,
             is_garbled: false,
             read_at: now,
+            unread: None,
         }
     }
 
@@ -321,13 +325,14 @@ impl Unit {
     /// Reads it if that is due. True if there is a new reading that is fit to be a sample.
     pub(super) fn listen(&mut self, line: &mut dyn Line) -> bool {
         let now = line.now();
-        if !self.protocol.streams() {
+        if !self.protocol.streams() && self.unread.is_none() {
             if now < self.read_at {
                 return false;
             }
             self.read_at = (self.read_at + self.period()).max(now + self.period() / 2);
         }
-        let report = match self.protocol.read(line) {
+        let read = self.unread.take().map_or_else(|| self.protocol.read(line), |it| Ok(Some(it)));
+        let report = match read {
             Ok(Some(report)) => report,
             Ok(None) => return false,
             Err(failure) => return self.has_answered(Err(failure)),
@@ -335,6 +340,9 @@ impl Unit {
         self.heard_at = line.now();
         self.is_garbled = false;
         self.last = report;
+        if self.last.is_told_again {
+            self.switched(line);
+        }
         if let Some(problem) =
             self.last.complaint.take().filter(|_| self.started.is_some() && self.order().is_some())
         {
@@ -445,10 +453,19 @@ impl Unit {
         }
     }
 
-    /// Whether what answers on a port that has come back is this instrument.
-    pub(super) fn is_back(&mut self, line: &mut dyn Line) -> bool {
+    /// Finds out what answers on a port that has come back.
+    pub(super) fn greet_again(&mut self, line: &mut dyn Line) -> Return {
         let Identity { name, serial, .. } = self.identity;
-        self.protocol.identify(line).is_ok_and(|found| (found.name, found.serial) == (name, serial))
+        let found = self.protocol.identify(line);
+        if !found.is_ok_and(|found| (found.name, found.serial) == (name, serial)) {
+            return Return::NotYet;
+        }
+        let Ok(Some(report)) = self.protocol.read(line) else { return Return::NotYet };
+        if serial.is_none() && !self.is_off() && runs_another_step(self, &report, line.now()) {
+            return Return::Another;
+        }
+        self.unread = Some(report);
+        Return::Same
     }
 
     pub(super) fn release(&mut self, line: &mut dyn Line) {

@@ -80,3 +80,53 @@ fn a_run_that_was_stopped_resumes_with_no_talk_of_a_counter() {
         "DL24",
     );
 }
+
+#[test]
+fn a_computer_that_slept_past_the_end_of_a_step_counts_only_what_flowed() {
+    for board in LOADS {
+        let mut rig = Rig::new(board, 0.3, "");
+        rig.start(capacity("1C", |_| {})).unwrap();
+        rig.wait(30.0);
+        rig.run_alone(4 * 3600);
+        let cut = rig.end(Outcome::Fault);
+        assert!(cut.results[0].totals.discharge_ah < 0.03);
+        rig.session.keep_stopping(Duration::from_secs(60)).unwrap();
+        backdate(&cut.logs[0], 4.0 * 3600.0);
+        rig.session.resume(Unfinished::open(&cut.logs[0]).unwrap()).unwrap();
+        let summary = rig.finish(Outcome::Completed);
+        assert_near(summary.results[0].totals.net_ah() / rig.metered_ah(), 1.0, 0.01);
+    }
+}
+
+#[test]
+fn a_port_that_comes_back_with_another_step_on_it_is_left_alone() {
+    for board in ["ebc-a20", "dl24"] {
+        let faults = fault(200.0, "unplug", 60.0)
+            + &fault(220.0, "panel-stop", None)
+            + &fault(240.0, "panel-start", 1.0);
+        let mut rig = Rig::new(board, 0.8, &faults);
+        rig.start(plan("Discharge at 1 A for 1 h")).unwrap();
+        rig.end(Outcome::Fault);
+        let hazard = rig.session.keep_stopping(Duration::from_secs(100)).unwrap_err();
+        assert_says(&hazard.cause, "to another one");
+        assert!(rig.truth().is_on());
+    }
+}
+
+#[test]
+fn a_run_is_resumed_neither_over_another_step_nor_on_another_cell() {
+    let mut rig = Rig::new("dl24", 0.8, &fault(200.0, "unplug", None));
+    rig.start(plan("Discharge at 1 A for 1 h")).unwrap();
+    let log = rig.end(Outcome::Fault).logs.remove(0);
+    backdate(&log, 20.0);
+
+    let mut busy = Rig::new("dl24", 0.8, &fault(0.0, "panel-start", 1.0));
+    busy.wait(3.0);
+    let refusal = busy.session.resume(Unfinished::open(&log).unwrap()).unwrap_err();
+    assert_says(&refusal.cure, "--stop-running");
+    assert!(busy.truth().is_on());
+
+    let mut emptier = Rig::new("dl24", 0.4, "");
+    let refusal = emptier.session.resume(Unfinished::open(&log).unwrap()).unwrap_err();
+    assert_says(&refusal.cause, "may be another cell");
+}

@@ -213,3 +213,15 @@ fn a_slow_nickel_charge_checks_the_cell_first() {
     assert_says(&ending.cause, "alkaline");
     assert_eq!(charged_ah, 0.0);
 }
+
+#[test]
+fn a_heavy_discharge_without_sense_wires_warns_that_its_result_is_low() {
+    for (hardware, current, is_warned) in
+        [("", "2C", true), ("", "0.1C", false), ("[hardware]\nremote_sense = true\n", "2C", false)]
+    {
+        let scenario = format!("{hardware}[[cell]]\npreset = 'nmc-18650'\nsoc = 0.4");
+        let summary = Rig::of("kel103", "nmc-18650", &scenario)
+            .run(capacity(current, |_| {}), Outcome::Completed);
+        assert_eq!(summary.warnings.join(" ").contains("a cut-off comes early"), is_warned);
+    }
+}

@@ -1,7 +1,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use cellbench_engine::{Charge, Outcome, Record, Test};
+use cellbench_engine::{Charge, Outcome, Record, Storage, Test};
 
 use super::{LOADS, Rig, assert_says};
 use crate::rig::{assert_near, capacity, fault, plan};
@@ -216,4 +216,45 @@ fn a_step_that_is_found_running_is_left_alone_until_the_user_stops_or_records_it
         assert!(rig.truth().truth().soc < 0.08);
         assert_says(&summary.warnings[0], "began before the recording");
     }
+}
+
+#[test]
+fn a_contact_that_opens_for_a_moment_is_not_the_cutoff() {
+    for (board, seed) in LOADS.into_iter().flat_map(|board| (1..=4).map(move |seed| (board, seed)))
+    {
+        let faults = fault(300.3, "cell-removed", None) + &fault(300.6, "cell-inserted", None);
+        let cell = format!("seed = {seed}\n[[cell]]\npreset = 'nmc-18650'\nsoc = 1\n{faults}");
+        let summary =
+            Rig::of(board, "nmc-18650", &cell).run(capacity("1A", |_| {}), Outcome::Fault);
+        assert!(summary.resumable, "{}", summary.ending.reason());
+    }
+}
+
+#[test]
+fn a_start_that_is_never_obeyed_is_a_fault_also_near_the_steps_end() {
+    let ignored = fault(0.0, "start-ignored", None);
+    for (board, soc, test) in [
+        ("ebc-a20", 0.95, Test::Charge(Charge::default())),
+        ("riden", 0.95, Test::Charge(Charge::default())),
+        ("dl24", 0.9, Test::Storage(Storage::default())),
+    ] {
+        let summary = Rig::new(board, soc, &ignored).run(test, Outcome::Fault);
+        assert_says(&summary.ending.cause, "would not start");
+    }
+}
+
+#[test]
+fn a_battery_with_a_cell_too_few_is_stopped_and_an_empty_one_is_charged() {
+    let charge = |cells: u8, soc: f64, outcome: Outcome| {
+        let battery = format!("[[cell]]\npreset = 'nmc-18650'\nseries = {cells}\nsoc = {soc}");
+        let mut rig = Rig::of("riden", "4s:nmc-18650", &battery);
+        let summary = rig.run(Test::Charge(Charge::default()), outcome);
+        (summary.ending.reason(), rig.truth().truth().soc)
+    };
+    for soc in [0.5, 0.7, 0.9] {
+        let (cause, reached) = charge(3, soc, Outcome::Fault);
+        assert_says(&cause, "number of cells");
+        assert!(reached < soc + 0.15, "{reached}");
+    }
+    assert!(charge(4, 0.01, Outcome::Completed).1 > 0.95);
 }

@@ -59,7 +59,11 @@ pub(crate) fn of(program: &Program, profile: &Profile, bench: &Capabilities) -> 
     if profile.series > 1 {
         sentences.push(format!(
             "The {} cells are neither watched nor balanced, so one of them can be overcharged unless the battery has a protection board.",
-            profile.series
+                        profile.series
+        ));
+        sentences.push(format!(
+            "Nothing can count the cells. It is charged to {:.2} V, which can set a battery of fewer than {} on fire, so check its label.",
+            profile.charge_v, profile.series
         ));
     }
     sentences

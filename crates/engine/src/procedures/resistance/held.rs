@@ -63,6 +63,13 @@ pub(crate) struct HeldCurrents {
     points: Vec<[f64; 3]>,
 }
 
+impl Settings {
+    /// The two currents that an instrument would hold, unless the cell turns out to be too weak.
+    pub fn held_currents(&self, profile: &Profile, bench: &Capabilities) -> Option<[f64; 2]> {
+        HeldCurrents::start(self, profile, bench).ok().map(|test| [test.base_a, test.pulse_a])
+    }
+}
+
 impl HeldCurrents {
     /// Checks the settings, and returns roughly how long the test takes.
     pub(crate) fn check(
@@ -85,10 +92,10 @@ impl HeldCurrents {
         let mut pulse_a = settings.pulse_a(profile);
         if is_preset {
             // Half an ampere moves a good cell by too few of the meter's steps.
-            let usual_a = if profile.chemistry.is_rechargeable() {
-                profile.capacity_ah
-            } else {
-                PRIMARY_PULSE_A
+            let usual_a = match profile.chemistry.is_rechargeable() {
+                _ if settings.pulse_is_chosen => pulse_a,
+                true => profile.capacity_ah,
+                false => PRIMARY_PULSE_A,
             };
             pulse_a = pulse_a.max(usual_a).min(profile.max_discharge_a).min(bench_a);
         } else if pulse_a > bench_a {
@@ -265,10 +272,14 @@ impl HeldCurrents {
         let report = self.report()?;
         let name = self.bench.title();
         if self.bench.senses_through_leads {
-            ledger.warn(format!("The {name} reads the voltage at its own terminals, so this resistance includes the leads. Connect its sense wires, and turn remote sensing on."));
+            ledger.warn(format!("The {name} reads the voltage at its own terminals, so the resistance that it measured includes the leads. Connect its sense wires, and turn remote sensing on."));
         }
         if report.uncertainty_ohm > COARSE_SHARE * report.resistance_ohm {
-            ledger.warn(format!("The {name} reads in steps that are too coarse to give this resistance within 10 %. A larger current would help."));
+            let (most_a, _) = self.bench.most_a(Direction::Discharge, &self.profile)?;
+            let has_room = self.lowered.is_none()
+                && 1.1 * self.pulse_a < most_a.min(self.profile.max_discharge_a);
+            let cure = if has_room { " A larger current would help." } else { "" };
+            ledger.warn(format!("The {name} reads in steps that are too coarse to give the cell's resistance within 10 %.{cure}"));
         }
         let verdict =
             format!("The internal resistance is {}, from two held currents.", report.headline());

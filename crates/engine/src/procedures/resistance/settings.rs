@@ -32,6 +32,9 @@ pub struct Settings {
     /// Whether the pulse is the largest that cell and board allow, in place of `pulse`.
     #[serde(default)]
     pub largest: bool,
+    /// Whether the user has asked for this very `pulse`. An instrument otherwise raises a preset's.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pulse_is_chosen: bool,
 }
 
 impl Settings {
@@ -49,6 +52,7 @@ impl Settings {
             floor_v: None,
             most_s: Some(60.0),
             largest: false,
+            pulse_is_chosen: false,
         }
     }
 

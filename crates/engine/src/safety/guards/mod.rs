@@ -1,6 +1,7 @@
 //! The rules that hold while a run goes on. Each is written once, here, and every procedure that
 //! it applies to owns or calls it.
 
+pub(crate) mod cell_count;
 pub(crate) mod isolation;
 pub(crate) mod limits;
 pub(crate) mod nickel_full;

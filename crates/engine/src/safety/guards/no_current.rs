@@ -81,9 +81,10 @@ impl CurrentPath {
 /// The fault for a `part` that is on and carries nothing. It is also for a single trial that needs
 /// no timer, such as the test of a drain's branch.
 pub(crate) fn fault(part: &str) -> Problem {
+    let supply = if part == "charger" { ", the charger's supply," } else { "," };
     Problem::new(
         format!("No current flows with the {part} on."),
-        "Check the fuse, the charger's supply, and that the two current contacts touch the cell.",
+        format!("Check the fuse{supply} and that the two current contacts touch the cell."),
     )
     .mendable()
 }

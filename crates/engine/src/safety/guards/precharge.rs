@@ -27,6 +27,7 @@ pub(crate) struct Precharge {
     pub(crate) amps: f64,
     /// Only lithium cells need one.
     applies: bool,
+    is_several: bool,
 }
 
 impl Precharge {
@@ -39,6 +40,7 @@ impl Precharge {
             }),
             amps: (profile.capacity_ah / GENTLE_HOURS).max(LEAST_A),
             applies: profile.chemistry.is_lithium(),
+            is_several: profile.series > 1,
         }
     }
 
@@ -68,7 +70,12 @@ impl Precharge {
                 amps(self.amps),
                 now.volts
             ),
-            "It is damaged inside: recycle it, and do not charge it again.",
+            match self.is_several {
+                true => {
+                    "Check the number of cells against its label. If that is right, it is damaged inside: recycle it."
+                }
+                false => "It is damaged inside: recycle it, and do not charge it again.",
+            },
         ))
     }
 }

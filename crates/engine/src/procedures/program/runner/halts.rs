@@ -10,7 +10,7 @@ use crate::procedures::program::{Drive, Step};
 use crate::quantity::amps;
 use crate::results::ledger::Ledger;
 use crate::safety::guards::no_current;
-use crate::safety::sensors::check_present;
+use crate::safety::sensors::check_battery_present;
 use crate::{Capabilities, Halt, Problem, Profile, Readings};
 
 /// A discharge has reached its cut-off if its last reading was this near, for each cell, or nearer
@@ -19,6 +19,8 @@ const NEAR_CUTOFF_V: f64 = 0.04;
 const LAST_FALLS: f64 = 4.0;
 /// A cell that rests this near a step's voltage may reach it before the first reading under way.
 const ALREADY_THERE_V: f64 = 0.1;
+/// The most that a current of 1C can pull a cell down by, however worn it is.
+const MOST_SAG_V: f64 = 2.0;
 /// A charge has reached its end current if its last reading was under this many times that.
 const NEAR_END_CURRENT: f64 = 1.25;
 /// A charge current that was over this many times the meter's zero cannot have tapered to none
@@ -86,7 +88,7 @@ impl HaltJudge {
         ledger: &mut Ledger,
     ) -> Result<End, Problem> {
         let now_v = readings.mean().map_or(self.rested_v, |mean| mean.voltage_v);
-        check_present(now_v)?;
+        check_battery_present(profile, now_v)?;
         if now_v > profile.highest_v() {
             let cause = format!(
                 "The {} stopped with {now_v:.2} V on its terminals, so the battery has come off them.",
@@ -94,20 +96,9 @@ impl HaltJudge {
             );
             return Err(Problem::new(cause, "Check the leads and the holder.").mendable());
         }
-        let is_there = (now_v - bounds.bound_v).abs() < profile.whole_v(ALREADY_THERE_V);
-        let is_at_end = match (halt, self.loaded[0]) {
-            (Halt::Finished, _) => true,
-            (_, None) => is_there || step.may_end_at_once,
-            (_, Some(last)) if bounds.is_charging() => {
-                last.volts > bounds.bound_v - near_bound_v(profile)
-                    && last.amps <= NEAR_END_CURRENT * bounds.end_a + bench.current_step_a
-            }
-            (_, Some(last)) => {
-                let before_v = self.loaded[1].map_or(self.rested_v, |before| before.volts);
-                let reach_v =
-                    profile.whole_v(NEAR_CUTOFF_V) + LAST_FALLS * (before_v - last.volts).max(0.0);
-                last.volts - reach_v <= bounds.bound_v
-            }
+        let is_at_end = match self.loaded[0] {
+            Some(last) => self.was_near_end(last, bounds, profile, bench),
+            None => halt == Halt::Finished || could_end_at_once(now_v, step, bounds, profile),
         };
         if !is_at_end {
             return Err(self.unexplained(bounds, bench, now_v));
@@ -125,6 +116,27 @@ impl HaltJudge {
             ));
         }
         Ok(End::Current)
+    }
+
+    /// Whether its `last` reading under way was on the point of ending the step. This is asked even
+    /// of one that says it has finished, since a contact that opens for a moment makes it say so.
+    fn was_near_end(
+        &self,
+        last: OperatingPoint,
+        bounds: &StepBounds,
+        profile: &Profile,
+        bench: &Capabilities,
+    ) -> bool {
+        if bounds.is_charging() {
+            return last.volts > bounds.bound_v - near_bound_v(profile)
+                && last.amps <= NEAR_END_CURRENT * bounds.end_a + bench.current_step_a;
+        }
+        let next_fall_v = match self.loaded[1] {
+            Some(before) => LAST_FALLS * (before.volts - last.volts),
+            // The first fall is the cell's resistance, which does not come again.
+            None => self.rested_v - last.volts,
+        };
+        last.volts - profile.whole_v(NEAR_CUTOFF_V) - next_fall_v.max(0.0) <= bounds.bound_v
     }
 
     fn unexplained(&self, bounds: &StepBounds, bench: &Capabilities, now_v: f64) -> Problem {
@@ -157,4 +169,13 @@ impl HaltJudge {
         };
         problem.mendable()
     }
+}
+
+/// Whether a cell that rests at `now_v` can have ended a step before any reading showed it running.
+fn could_end_at_once(now_v: f64, step: &Step, bounds: &StepBounds, profile: &Profile) -> bool {
+    if bounds.is_charging() {
+        return now_v > bounds.bound_v - near_bound_v(profile);
+    }
+    let c_rate = if step.may_end_at_once { bounds.most_a / profile.capacity_ah } else { 0.0 };
+    now_v - bounds.bound_v < profile.whole_v(ALREADY_THERE_V + MOST_SAG_V * c_rate)
 }

@@ -20,11 +20,11 @@ use crate::procedures::resistance::passing::PassingPulse;
 use crate::quantity::amps;
 use crate::results::ledger::Ledger;
 use crate::safety::guards::isolation::Isolation;
-use crate::safety::guards::nickel_full;
 use crate::safety::guards::nickel_full::{NickelCell, NickelPeak};
 use crate::safety::guards::no_current::{CurrentPath, NoCurrent};
 use crate::safety::guards::precharge::Precharge;
 use crate::safety::guards::thermal_pause::ThermalPause;
+use crate::safety::guards::{cell_count, nickel_full};
 use crate::safety::sensors;
 use crate::{ChargeEnd, Demand, Direction, Problem, Profile, Readings, SetPoint, Slot};
 
@@ -40,6 +40,9 @@ const SHORT_AND_TOLD_S: f64 = 5.0;
 /// regulator keeps to.
 const SHORT_SHARE: f64 = 0.97;
 const SHORT_A: f64 = 0.002;
+/// Leads and contacts of about this resistance matter once they drop this share of the voltage.
+const USUAL_LEADS_OHM: f64 = 0.05;
+const TELLING_DROP_SHARE: f64 = 0.01;
 
 /// What a step runs on, and what outlives it.
 pub(super) struct StepContext {
@@ -87,6 +90,7 @@ pub(super) struct StepRunner {
     short_s: f64,
     /// What has lowered the current so far.
     deratings: Vec<Derating>,
+    has_told_of_leads: bool,
 }
 
 impl StepRunner {
@@ -119,6 +123,7 @@ impl StepRunner {
             unmeasured_s: 0.0,
             short_s: 0.0,
             deratings: Vec::new(),
+            has_told_of_leads: false,
         }
     }
 
@@ -191,7 +196,7 @@ impl StepRunner {
         self.unmeasured_s = 0.0;
         if let Some(mean) = tick.readings.mean() {
             self.follow(OperatingPoint { amps: 0.0, volts: mean.voltage_v }, tick.span_s);
-            sensors::check_present(mean.voltage_v)?;
+            sensors::check_battery_present(&context.profile, mean.voltage_v)?;
             self.rested_v = mean.voltage_v;
             if self.bounds.direction.is_none() && self.bounds.until.has_voltage(self.smooth.volts) {
                 return Ok(Progress::End(End::Voltage { named: true }));
@@ -227,7 +232,7 @@ impl StepRunner {
         } else if let Some(now) = context.actuator.measure(direction, tick.readings) {
             let span_s = std::mem::take(&mut self.unmeasured_s) + tick.span_s;
             self.follow(now, span_s);
-            sensors::check_present(now.volts)?;
+            sensors::check_battery_present(&context.profile, now.volts)?;
             let has_turned = context.actuator.is_holding();
             if has_turned {
                 self.halts.check_connected(now, &context.profile, context.slot.capabilities())?;
@@ -238,8 +243,11 @@ impl StepRunner {
                 return Ok(Progress::End(end));
             }
             self.watch_current(context, now.amps, span_s, ledger)?;
+            self.watch_leads(context, direction, now, ledger);
             let mut set_point = self.bounds.set_point(self.step.drive);
             if direction == Direction::Charge {
+                let charged_ah = ledger.totals.since(&cursor.step_from).charge_ah;
+                cell_count::check(&context.profile, now.volts, charged_ah, ledger)?;
                 let precharge = Precharge::of(&context.profile);
                 set_point.most_a =
                     set_point.most_a.min(precharge.watch(now, span_s, &mut cursor.flat_ah)?);
@@ -332,6 +340,27 @@ impl StepRunner {
             ));
         }
         Ok(())
+    }
+
+    /// Tells the user once if the drop in the leads is enough to lower a discharge's result.
+    fn watch_leads(
+        &mut self,
+        context: &StepContext,
+        direction: Direction,
+        now: OperatingPoint,
+        ledger: &mut Ledger,
+    ) {
+        let bench = context.slot.capabilities();
+        if bench.senses_through_leads
+            && direction == Direction::Discharge
+            && USUAL_LEADS_OHM * now.amps > TELLING_DROP_SHARE * now.volts
+            && !std::mem::replace(&mut self.has_told_of_leads, true)
+        {
+            ledger.warn(format!(
+                "The {} reads the voltage at its own terminals, after the drop in the leads. The energy is too low, and a cut-off comes early. Connect its sense wires, and turn remote sensing on.",
+                bench.title()
+            ));
+        }
     }
 
     fn watch_nickel_peak(
