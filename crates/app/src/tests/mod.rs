@@ -67,7 +67,11 @@ impl Window {
             std::thread::sleep(Duration::from_millis(20));
         }
         let view = self.ui.state().view();
-        panic!("never came: {what}\n{:?}\n{:?}\n{:?}", view.reading, view.fault, view.progress);
+        let ending = view.last.map(|last| last.ending.reason());
+        panic!(
+            "never came: {what}\n{:?}\n{:?}\n{:?}\n{ending:?}\n{:?}",
+            view.reading, view.fault, view.progress, view.rejected
+        );
     }
 
     fn see(&mut self, text: &str) {

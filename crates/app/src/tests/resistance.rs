@@ -18,7 +18,8 @@ fn connect_measure_and_export_by_dialog_and_by_typed_path() {
     window.click("Pick a port");
     window.see("sim:spent-aa");
     window.ui.run_steps(3);
-    window.ui.get_by_label_contains("sim:spent-aa").click();
+    // How far down the list it is depends on the serial ports that this machine has.
+    window.ui.get_by_label_contains("sim:spent-aa").click_accesskit();
     window.see("SIMULATED");
     window.click("Measure resistance");
     window.see("Poor: spent or failing");

@@ -103,7 +103,7 @@ fn a_port_that_comes_back_with_another_step_on_it_is_left_alone() {
     for board in ["ebc-a20", "dl24"] {
         let faults = fault(200.0, "unplug", 60.0)
             + &fault(220.0, "panel-stop", None)
-            + &fault(240.0, "panel-start", 1.0);
+            + &fault(240.0, "panel-start", 2.0);
         let mut rig = Rig::new(board, 0.8, &faults);
         rig.start(plan("Discharge at 1 A for 1 h")).unwrap();
         rig.end(Outcome::Fault);
