@@ -257,8 +257,10 @@ impl Setup {
                 } else {
                     clock((seconds / 60.0).round() * 60.0)
                 };
+                let slot = view.and_then(|view| view.slot.as_deref());
+                let repeats = slot.is_none_or(|slot| slot.capabilities().timed_pulses);
                 let most_s = match ready {
-                    Ok((Test::Resistance(test), _)) => {
+                    Ok((Test::Resistance(test), _)) if repeats => {
                         test.most_s.filter(|most_s| most_s > seconds)
                     }
                     _ => None,

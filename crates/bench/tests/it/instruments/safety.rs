@@ -258,3 +258,13 @@ fn a_battery_with_a_cell_too_few_is_stopped_and_an_empty_one_is_charged() {
     }
     assert!(charge(4, 0.01, Outcome::Completed).1 > 0.95);
 }
+
+#[test]
+fn a_battery_that_may_be_a_full_one_of_fewer_cells_is_warned_of() {
+    for (cells, soc, is_doubted) in [(4, 0.95, true), (5, 0.5, false)] {
+        let battery = format!("[[cell]]\npreset = 'nmc-18650'\nseries = {cells}\nsoc = {soc}");
+        let mut rig = Rig::of("riden", "5s:nmc-18650", &battery);
+        let summary = rig.run(plan("Charge at 1 A for 10 s"), Outcome::Completed);
+        assert_eq!(summary.warnings.join(" ").contains("check its label"), is_doubted);
+    }
+}

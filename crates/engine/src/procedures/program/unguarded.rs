@@ -62,7 +62,7 @@ pub(crate) fn of(program: &Program, profile: &Profile, bench: &Capabilities) -> 
                         profile.series
         ));
         sentences.push(format!(
-            "Nothing can count the cells. It is charged to {:.2} V, which can set a battery of fewer than {} on fire, so check its label.",
+            "Nothing can count the cells. It is charged to {:.2} V, which would dangerously overcharge a battery of fewer than {}, so check its label.",
             profile.charge_v, profile.series
         ));
     }

@@ -19,12 +19,13 @@ use crate::procedures::cursor::Cursor;
 use crate::procedures::resistance::passing::PassingPulse;
 use crate::quantity::amps;
 use crate::results::ledger::Ledger;
+use crate::safety::guards::cell_count::CellCount;
 use crate::safety::guards::isolation::Isolation;
+use crate::safety::guards::nickel_full;
 use crate::safety::guards::nickel_full::{NickelCell, NickelPeak};
 use crate::safety::guards::no_current::{CurrentPath, NoCurrent};
 use crate::safety::guards::precharge::Precharge;
 use crate::safety::guards::thermal_pause::ThermalPause;
-use crate::safety::guards::{cell_count, nickel_full};
 use crate::safety::sensors;
 use crate::{ChargeEnd, Demand, Direction, Problem, Profile, Readings, SetPoint, Slot};
 
@@ -82,6 +83,7 @@ pub(super) struct StepRunner {
     /// The voltage when no current last flowed.
     rested_v: f64,
     isolation: Isolation,
+    cell_count: CellCount,
     halts: HaltJudge,
     /// Whether the current has come up, from when on the step's time counts.
     under_way: bool,
@@ -118,6 +120,7 @@ impl StepRunner {
             smooth: now,
             rested_v: now.volts,
             isolation: Isolation::default(),
+            cell_count: CellCount::default(),
             halts: HaltJudge::new(now, going.is_some()),
             under_way: going.is_some(),
             unmeasured_s: 0.0,
@@ -247,7 +250,12 @@ impl StepRunner {
             let mut set_point = self.bounds.set_point(self.step.drive);
             if direction == Direction::Charge {
                 let charged_ah = ledger.totals.since(&cursor.step_from).charge_ah;
-                cell_count::check(&context.profile, now.volts, charged_ah, ledger)?;
+                self.cell_count.check(
+                    &context.profile,
+                    (self.rested_v, now),
+                    charged_ah,
+                    ledger,
+                )?;
                 let precharge = Precharge::of(&context.profile);
                 set_point.most_a =
                     set_point.most_a.min(precharge.watch(now, span_s, &mut cursor.flat_ah)?);
