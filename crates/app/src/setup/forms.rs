@@ -16,6 +16,9 @@ use crate::ui::widgets;
 /// What the cells in a module are remembered under.
 pub(crate) const PARALLEL: &str = "balance.parallel";
 
+/// What the cells in series are remembered under.
+pub(super) const SERIES: &str = "pack.series";
+
 /// Draws fields and reads them. Folded fields have no `ui`, and are read all the same.
 struct Form<'a> {
     ui: Option<&'a mut Ui>,
@@ -81,7 +84,7 @@ impl Form<'_> {
 
     fn series(&mut self, bench: &Capabilities) -> Option<u8> {
         let most = bench.pack.filter(|pack| pack.balancing == Balancing::Passive)?.cells;
-        self.field("pack.series", "Cells in series", &most.to_string(), count)
+        self.field(SERIES, "Cells in series", &most.to_string(), count)
             .map(|count| count.min(255) as u8)
     }
 

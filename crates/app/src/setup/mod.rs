@@ -2,6 +2,7 @@
 
 mod acceptance;
 mod cell_choice;
+mod cell_count;
 pub(crate) mod forms;
 mod input_choice;
 mod manual;
@@ -172,12 +173,11 @@ impl Setup {
         let found =
             view.and_then(|view| view.reading).filter(|now| now.voltage_v > profile.floor_v / 2.0);
         let taps = view.and_then(|view| view.pack.as_ref()?.cell_volts()).map(|(volts, _)| volts);
-        let series = taps
-            .map_or(1, |volts| volts.iter().filter(|&&volts| volts > 0.3).count().max(1))
-            as f64;
+        let series =
+            taps.map_or(1, |volts| volts.iter().filter(|&&volts| volts > 0.3).count().max(1));
         // In whole percent, so that noise does not move the estimate.
         let soc = found
-            .and_then(|now| profile.soc_at(now.voltage_v / series))
+            .and_then(|now| profile.soc_at(now.voltage_v / series as f64))
             .map_or(0.5, |soc| (soc * 100.0).round() / 100.0);
         if settings.test == TestKind::Plan {
             if ui
@@ -196,6 +196,9 @@ impl Setup {
             }
             self.plan_editor
                 .take_if(|editor| !editor.show(ui.ctx(), settings, Subject { profile, slot, soc }));
+        }
+        if let Some(slot) = slot.filter(|_| view.is_some_and(|view| !view.busy)) {
+            cell_count::offer(ui, settings, slot.capabilities(), series);
         }
         let test = forms::show(ui, settings, profile, slot)?;
         if let Some((slot, view)) = slot.zip(view) {

@@ -36,3 +36,18 @@ fn each_simulated_instrument_is_connected_in_its_dialog_and_measures_a_run() {
         window.until("a run", |ui| ui.state().view().levels.any_on());
     }
 }
+
+#[test]
+fn the_cell_count_that_the_taps_show_is_offered_and_not_assumed() {
+    let (folder, cell) =
+        (tempfile::tempdir().unwrap(), "[[cell]]\npreset = 'lipo-1250'\nsoc = 0.5\n");
+    let path = folder.path().join("pack.toml");
+    std::fs::write(&path, format!("board = 'pack'\n{}", cell.repeat(3))).unwrap();
+    let mut window = Window::on(&format!("sim:{}", path.display()), |settings| {
+        (settings.cell, settings.test) = ("lipo-1250".into(), TestKind::Charge)
+    });
+    window.see("The taps show 3 cells");
+    window.click("The label says 3 cells");
+    window.click("Start charging");
+    window.amps(|amps| (amps - 1.25).abs() < 0.03);
+}
