@@ -1,5 +1,6 @@
 //! One slot of a board: its cells, power path and sensors, and what has gone wrong with them.
 
+use crate::bead::Bead;
 use cellbench_engine::Totals;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -29,6 +30,7 @@ pub struct Bay {
     fuse_a: f64,
     damage: Damage,
     pub(crate) sensors: Sensors,
+    bead: Bead,
     /// A pack's places for cells, and the INAs beside its first: one for all its cells, or one for
     /// each module and then the bus's.
     places: usize,
@@ -89,9 +91,13 @@ impl Bay {
             _ => (0, Vec::new()),
         };
         let mut start_c = Vec::new();
-        touched(&cells, places, ambient_c, [ambient_c; 2], |_, celsius| start_c.push(celsius));
+        let bead = Bead::of(scenario);
+        touched(&cells, places, (bead, ambient_c, false), [ambient_c; 2], |_, celsius| {
+            start_c.push(celsius)
+        });
         Self {
             sensors: Sensors::new(hardware, &start_c, step_s, shunt_ohm, random),
+            bead,
             cells,
             circuit,
             fuse_a,
@@ -134,9 +140,13 @@ impl Bay {
             Circuit::Flyback(circuit) => circuit.step(&mut world),
         };
         self.damage.heat_fuse(self.fuse_a, self.terminals.amps, step_s);
-        touched(&self.cells, self.places, ambient_c, parts_c, |probe, celsius| {
-            self.sensors.follow(probe, celsius)
-        });
+        touched(
+            &self.cells,
+            self.places,
+            (self.bead, ambient_c, pins.fan),
+            parts_c,
+            |probe, celsius| self.sensors.follow(probe, celsius),
+        );
         for cell in &self.cells {
             self.extremes.add(time_s, step_s, &cell.state());
         }
@@ -184,6 +194,11 @@ impl Bay {
             // The whole board's, or a cell's.
             _ => {}
         }
+    }
+
+    /// Where a probe on one of its cells settles.
+    pub(crate) fn probed_c(&self, cell: usize, ambient_c: f64) -> Option<f64> {
+        Some(self.bead.celsius(self.cells.get(cell)?.temperature_c, ambient_c, self.pins.fan))
     }
 
     /// What each cell of a pack has on its sense wires.
@@ -264,18 +279,16 @@ impl Bay {
 fn touched(
     cells: &[Cell],
     places: usize,
-    ambient_c: f64,
+    (bead, ambient_c, fan): (Bead, f64, bool),
     [heatsink_c, stage_c]: [f64; 2],
     mut probe: impl FnMut(usize, f64),
 ) {
-    probe(0, if places == 0 { hottest(cells, ambient_c) } else { ambient_c });
+    let taped_to = |cells: &[Cell]| bead.celsius(hottest(cells, ambient_c), ambient_c, fan);
+    probe(0, if places == 0 { taped_to(cells) } else { ambient_c });
     probe(1, heatsink_c);
     probe(2, stage_c);
     for place in 0..places {
-        probe(
-            PACK_PROBES + place,
-            hottest(cells.get(place..=place).unwrap_or_default(), ambient_c),
-        );
+        probe(PACK_PROBES + place, taped_to(cells.get(place..=place).unwrap_or_default()));
     }
 }
 

@@ -5,6 +5,7 @@
 //! [`InstrumentBench`] puts the same cells on a bought tester, load or supply.
 
 mod bay;
+mod bead;
 mod board;
 mod boards;
 mod bought;

@@ -148,7 +148,7 @@ impl Plant {
             part.step(heat_w, fan, self.ambient_c);
         }
         if let (Some(side), bay) = (&mut self.side, &self.bays[0]) {
-            let cells_c = &|cell: usize| bay.cells.get(cell).map(|cell| cell.temperature_c);
+            let cells_c = &|cell: usize| bay.probed_c(cell, moment.ambient_c);
             side.step(
                 moment.time_s,
                 &Measured { cells_v: bay.taps_v(), cells_c, amps: bay.terminals.amps },

@@ -102,7 +102,9 @@ fn pulses_on_the_way_give_resistance_against_charge_and_the_current_comes_back()
 fn a_hot_discharge_is_held_under_its_temperature_with_the_fan_on() {
     let mut rig = Rig::new(
         "nmc-18650",
-        "capacity_ah = 0.5\nr0_ohm = 0.2\nrc = []\nheat_capacity_j_per_k = 10\ncooling_w_per_k = 0.015",
+        &format!(
+            "capacity_ah = 0.5\nr0_ohm = 0.2\nrc = []\nheat_capacity_j_per_k = 10\ncooling_w_per_k = 0.015\n{WORST_PROBE}"
+        ),
     );
     let (mut switchings, mut fan) = (0, false);
     let summary = rig.watch(
@@ -112,7 +114,7 @@ fn a_hot_discharge_is_held_under_its_temperature_with_the_fan_on() {
             switchings += u32::from(std::mem::replace(&mut fan, plant.pins().fan) != fan);
         },
     );
-    assert_near(rig.truth().max_loaded_c.unwrap(), 47.9, 1.0);
+    assert_near(rig.truth().max_loaded_c.unwrap(), 47.5, 1.0);
     assert!(summary.ending.cause.contains("The current was less than set"));
     assert_eq!(
         (

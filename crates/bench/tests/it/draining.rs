@@ -64,7 +64,7 @@ fn the_battery_and_the_bank_are_held_at_their_limits() {
         "r0_ohm = 0.5\nheat_capacity_j_per_k = 12\ncooling_w_per_k = 0.01",
         "r0_ohm = 0.5\nheat_capacity_j_per_k = 12\ncooling_w_per_k = 0.01\ntemperature_c = 47",
     ] {
-        let mut rig = Rig::disposal("nmc-18650", &[keys], "");
+        let mut rig = Rig::disposal("nmc-18650", &[keys], WORST_PROBE);
         rig.run(dispose(1200.0), Outcome::Completed);
         assert_near(rig.truth().max_loaded_c.unwrap(), 48.9, 1.1);
     }
@@ -205,8 +205,11 @@ fn a_resumed_drain_remembers_a_cell_that_reads_nothing() {
 fn a_tiny_cell_stays_inside_the_limit_in_any_room() {
     for room_c in [25, 33, 35, 41] {
         let cell = "preset = 'lipo-1250'\nr0_ohm = 0.6\nheat_capacity_j_per_k = 4\ncooling_w_per_k = 0.015";
-        let mut rig =
-            Rig::on("disposal", "lipo-1250", &format!("ambient_c = {room_c}\n[[cell]]\n{cell}"));
+        let mut rig = Rig::on(
+            "disposal",
+            "lipo-1250",
+            &format!("ambient_c = {room_c}\n{WORST_PROBE}[[cell]]\n{cell}"),
+        );
         rig.run(dispose(300.0), Outcome::Completed);
         assert_near(rig.truth().max_loaded_c.unwrap(), 48.9, 1.1);
     }

@@ -79,7 +79,7 @@ fn a_frozen_cell_gets_nothing_until_it_has_thawed() {
 #[test]
 fn the_current_never_rises_while_cell_or_board_is_over_its_limit() {
     for (heat, calm) in [
-        (fault(20.0, "internal-heating", 3.0), fault(180.0, "internal-heating", 0.0)),
+        (fault(20.0, "internal-heating", 3.0), fault(160.0, "internal-heating", 0.0)),
         (fault(20.0, "board-heating", 300.0), fault(81.0, "board-heating", 0.0)),
     ] {
         let mut rig = lipo("ambient_c = 28", "soc = 0.1\ncapacity_ah = 3", &(heat + &calm));

@@ -1,4 +1,4 @@
-use cellbench_engine::{Outcome, Profile};
+use cellbench_engine::{Outcome, Profile, Test};
 
 use crate::rig::*;
 
@@ -71,10 +71,15 @@ fn each_fault_under_load_is_isolated_in_time_and_named_and_the_totals_kept() {
 #[test]
 fn an_overheating_cell_is_isolated_at_its_limit_plus_the_probes_lag() {
     let mut rig = Rig::new("nmc-18650", &fault(0.0, "internal-heating", 8.0));
-    assert!(
-        rig.run(load(3600.0), Outcome::Fault).ending.cause.contains("over the limit of 60.0 °C")
-    );
-    assert_near(rig.truth().max_loaded_c.unwrap(), 61.0, 1.0);
+    assert!(rig.run(load(3600.0), Outcome::Fault).ending.cause.contains("over the limit of 54."));
+    // The limit allows for a fan on the probe, and here none runs.
+    assert_near(rig.truth().max_loaded_c.unwrap(), 57.0, 1.0);
+
+    let hot = format!("{}{WORST_PROBE}", fault(0.0, "internal-heating", 8.0));
+    let mut fanned = Rig::new("nmc-18650", &hot);
+    let Test::Manual(by_hand) = load(3600.0) else { unreachable!() };
+    fanned.run(Test::Manual(by_hand.with("fan", "on")), Outcome::Fault);
+    assert_near(fanned.truth().max_loaded_c.unwrap(), 60.5, 1.0);
 }
 
 #[test]

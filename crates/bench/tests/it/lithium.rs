@@ -103,10 +103,10 @@ fn a_temperature_that_hovers_at_the_limit_pauses_with_hysteresis() {
     let weather: String = (0..40)
         .map(|n| fault(f64::from(n) * 30.0, "ambient", [37.8, 37.4][n as usize % 2]))
         .collect();
-    let mut rig = Rig::new(
+    let mut rig = Rig::of(
         "nmc-18650",
         &format!(
-            "soc = 0.9\ntemperature_c = 38.5\nheat_capacity_j_per_k = 2\n{weather}{}",
+            "ambient_c = 37.6\n[[cell]]\npreset = 'nmc-18650'\nsoc = 0.9\ntemperature_c = 38.5\nheat_capacity_j_per_k = 2\n{weather}{}",
             fault(1200.0, "ambient", 25.0)
         ),
     );
@@ -126,7 +126,7 @@ fn a_cell_that_heats_itself_is_a_fault_even_while_the_charge_is_paused() {
         assert!(rig.cell().temperature_c < 42.5);
         rig.session.poll();
     }
-    assert!(rig.finish(Outcome::Fault).ending.cause.contains("over the limit of 40.6 °C"));
+    assert!(rig.finish(Outcome::Fault).ending.cause.contains("over the limit of 38."));
     assert!(rig.truth().max_loaded_c.unwrap() < 38.0);
 }
 

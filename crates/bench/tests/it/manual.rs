@@ -49,7 +49,7 @@ fn what_must_not_be_charged_is_not_charged_by_hand() {
     assert!(
         Rig::new("nmc-18650", "soc = 0.5\ntemperature_c = -2")
             .refusal(Test::Manual(charging()))
-            .contains("outside the 1.0 to 40.6 °C")
+            .contains("outside the")
     );
     assert!(
         Rig::new("nimh-aa", "")

@@ -31,7 +31,7 @@ fn an_empty_cell_shows_its_hump_peak_and_heat_and_is_charged_through_the_hump() 
 fn each_ending_is_reached_and_named() {
     for (more, rate, expected) in [
         (
-            "soc = 0.7\nnickel_v_per_k = 0.03\nheat_capacity_j_per_k = 100",
+            "soc = 0.7\nnickel_v_per_k = 0.03\ncontact_ohm = 0\nheat_capacity_j_per_k = 100",
             "0.5C",
             ChargeEnd::MinusDeltaV,
         ),

@@ -64,11 +64,12 @@ fn limits_on_charge_and_temperature_hold() {
     assert_near(rig.truth().discharge_ah, 0.01, 0.0001);
 
     let hot = "r0_ohm = 0.2\nheat_capacity_j_per_k = 20\ncooling_w_per_k = 0.02";
-    let mut rig = Rig::new("nmc-18650", hot);
+    let mut rig = Rig::new("nmc-18650", &format!("{hot}\n{WORST_PROBE}"));
     rig.run(plan("Limit temperature to 35 degC\nDischarge at 3 A for 10 min"), Outcome::Completed);
-    assert_near(rig.truth().max_loaded_c.unwrap(), 32.0, 1.0);
+    assert_near(rig.truth().max_loaded_c.unwrap(), 31.6, 1.0);
 
-    let mut rig = Rig::new("nmc-18650", hot);
+    // These go by the probe's own reading.
+    let mut rig = Rig::new("nmc-18650", &format!("{hot}\n[hardware]\nprobe_loss = 0"));
     rig.run(plan("Discharge at 3 A until 35 °C\nRest until 30 °C"), Outcome::Completed);
     assert_near(rig.truth().max_loaded_c.unwrap(), 35.6, 0.8);
     assert_near(rig.cell().temperature_c, 30.0, 0.6);

@@ -39,6 +39,7 @@ fn each_slot_runs_its_own_test_on_its_own_cell_into_its_own_log() {
         rig.profile = Profile::built_in(profile).unwrap();
         rig.start_in(slot, test).unwrap();
     }
+    let true_ohm = rig.plant().true_resistance(0.1).unwrap();
     let summaries = rig.finish_slots();
     for ((summary, bay), slot) in summaries.iter().zip(rig.plant().bays()).zip(1..) {
         assert_eq!(summary.ending.outcome, Outcome::Completed, "{}", summary.ending.reason());
@@ -53,7 +54,6 @@ fn each_slot_runs_its_own_test_on_its_own_cell_into_its_own_log() {
         assert_near(*log["Charging Capacity / Ah"].last().unwrap(), result.totals.charge_ah, 1e-6);
         assert_near(log["Relative Humidity / %"][0], 40.0, 2.2);
     }
-    let true_ohm = rig.plant().true_resistance(0.1).unwrap();
     assert_near(
         summaries[0].results[0].resistance.as_ref().unwrap().resistance_ohm,
         true_ohm,

@@ -8,6 +8,9 @@ use cellbench_protocol::Heat;
 use cellbench_sim::{Board, Extremes, Plant, Scenario, TrueState};
 use tempfile::TempDir;
 
+/// The most that a probe may miss. With it a cell is held at its very limit, and otherwise under that.
+pub(crate) const WORST_PROBE: &str = "[hardware]\nprobe_loss = 0.08\n";
+
 pub(crate) fn dual_pulse() -> Test {
     Test::Resistance(resistance::Settings::dual_pulse())
 }

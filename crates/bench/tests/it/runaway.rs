@@ -65,7 +65,7 @@ fn the_board_does_the_same_with_its_host_gone() {
 #[test]
 fn a_battery_that_cools_keeps_its_fan_and_raises_no_alarm() {
     let cell =
-        "temperature_c = 57\nr0_ohm = 1\nheat_capacity_j_per_k = 12\ncooling_w_per_k = 0.0085";
+        "temperature_c = 53\nr0_ohm = 1\nheat_capacity_j_per_k = 12\ncooling_w_per_k = 0.0085";
     let mut rig = Rig::new("nmc-18650", cell);
     rig.start(load(600.0)).unwrap();
     let (mut hot_s, mut fan_s) = (0.0, 0.0);

@@ -12,6 +12,13 @@ const FIRST_VERDICT: Millis = Millis(10_000);
 const RISING: i64 = 30_000;
 /// No host renews this fan, so it too has an end.
 const COOLING: Millis = Millis(30_000);
+/// The fan cools the probe more than the cell. So for this long after it stops, the reading of a
+/// cell that is cooling can rise, but from the third look on it does so ever more slowly.
+const REBOUNDING: Millis = Millis(40_000);
+const REBOUND_BEGINS: Millis = Millis(5000);
+/// A rise has slowed if it is under this percentage of the last one, plus this for noise.
+const SLOWED_PERCENT: i64 = 92;
+const NOISE: i64 = 10_000;
 
 #[derive(Default)]
 pub(crate) struct HeatWatch {
@@ -22,6 +29,9 @@ pub(crate) struct HeatWatch {
     sum: i64,
     count: i64,
     last_mean: Option<i64>,
+    last_rise: Option<i64>,
+    /// When the fan stopped, if it has run.
+    fan_stopped: Option<Micros>,
 }
 
 impl HeatWatch {
@@ -59,15 +69,28 @@ impl HeatWatch {
             return;
         }
         let mean = self.sum.checked_div(self.count);
+        let rise = mean.zip(self.last_mean).map(|(mean, last)| mean - last);
         if now >= self.since.plus(FIRST_VERDICT) {
             // A probe that has burnt through or gone off its scale is no comfort.
-            let steady = mean.zip(self.last_mean).is_some_and(|(mean, last)| mean - last < RISING);
+            let steady = rise.is_some_and(|rise| rise < RISING || self.is_rebound(rise, now));
             self.state = if steady { Heat::Steady } else { Heat::Runaway };
-            self.fan &= steady && now < self.since.plus(COOLING);
+            if self.fan && (!steady || now >= self.since.plus(COOLING)) {
+                self.fan = false;
+                self.fan_stopped = Some(now);
+            }
         }
         self.last_mean = mean;
+        self.last_rise = rise;
         self.sum = 0;
         self.count = 0;
         self.look_ends = self.look_ends.plus(LOOK);
+    }
+
+    fn is_rebound(&self, rise: i64, now: Micros) -> bool {
+        let has_slowed =
+            self.last_rise.is_some_and(|last| rise < last * SLOWED_PERCENT / 100 + NOISE);
+        self.fan_stopped.is_some_and(|stopped| {
+            now < stopped.plus(REBOUND_BEGINS) || (has_slowed && now < stopped.plus(REBOUNDING))
+        })
     }
 }

@@ -40,7 +40,17 @@ fn a_cooling_cell_keeps_its_fan_for_half_a_minute_and_is_still_watched() {
     let mut board = tripped();
     assert_eq!(drift(&mut board, 29, -50), (true, Heat::Steady));
     assert_eq!(drift(&mut board, 1, -50), (false, Heat::Steady));
-    assert_eq!(drift(&mut board, 4, 100), (false, Heat::Runaway));
+    assert_eq!(drift(&mut board, 6, 100), (false, Heat::Runaway));
+}
+
+#[test]
+fn a_probe_that_comes_back_to_its_cell_when_the_fan_stops_is_no_runaway() {
+    let mut board = tripped();
+    drift(&mut board, 30, -50);
+    for second in 0..60 {
+        let per_second = 400.0 * (-f64::from(second) / 8.0).exp() - 20.0;
+        assert_eq!(drift(&mut board, 1, per_second as i32), (false, Heat::Steady), "{second} s");
+    }
 }
 
 #[test]

@@ -4,6 +4,7 @@
 use super::fast_charge::{Conditions, Derating, FastRule};
 use super::hysteresis::Hysteresis;
 use super::trend::{SecondTimer, Trend};
+use crate::hardware::probe;
 use crate::{Profile, Readings};
 
 /// The probe lags the cell by about 8 s; the rest gives the current time to come down.
@@ -17,6 +18,7 @@ pub(crate) const COLD_C: Hysteresis = Hysteresis { enter: 1.0, leave: 3.0 };
 /// the hold temperature. With no integrator there is nothing to hunt.
 const BAND_K: f64 = 1.5;
 pub(crate) const PROBE_ERROR_K: f64 = 0.4;
+const REACHED_UNDER_HOLD_K: f64 = 2.0;
 /// Below this share of its current a step pauses.
 const PAUSE_SHARE: f64 = 0.03;
 /// It goes on when there is room for this share again. A current that cannot be lowered comes back
@@ -51,6 +53,11 @@ impl ThermalRule {
         let hold_c = if charging { profile.charge_hold_c } else { profile.discharge_hold_c };
         Self { hold_c, charging, on_off: false, fast_a: None }
     }
+
+    /// The highest temperature that a step still reaches, and so can end on.
+    pub(crate) fn hottest_end_c(&self) -> f64 {
+        self.hold_c - REACHED_UNDER_HOLD_K
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -80,6 +87,8 @@ pub(crate) struct ThermalControl {
     cell: Trend,
     coldest: Trend,
     heatsink: Trend,
+    /// The coolest that the heatsink has been, which the air is no warmer than.
+    air_c: Option<f64>,
     amps: Trend,
     damp: bool,
     fast: FastRule,
@@ -137,7 +146,9 @@ impl ThermalControl {
         let is_due = self.timer.is_due(readings.at.seconds());
         if let Some(cell_c) = cell_c {
             self.cell.add(cell_c, is_due);
-            self.coldest.add(readings.coldest_c().unwrap_or(cell_c), is_due);
+            self.air_c = self.air_c.into_iter().chain(readings.board_c).reduce(f64::min);
+            let probe_c = readings.coldest_c().unwrap_or(cell_c);
+            self.coldest.add(probe::coldest_c(probe_c, self.air_c.unwrap_or(probe_c)), is_due);
         }
         let parts_c = readings.board_c.into_iter().chain(readings.charger_c).reduce(f64::max);
         self.heatsink.add(parts_c.unwrap_or_default(), is_due);

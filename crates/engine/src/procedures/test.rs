@@ -1,5 +1,6 @@
 //! The things that can be done with a cell.
 
+use crate::hardware::probe::Profiles;
 use serde::{Deserialize, Serialize};
 
 use super::balance::{Goal, PackRequest, PackSettings};
@@ -198,12 +199,13 @@ impl Test {
     /// the cell's now.
     pub(crate) fn procedure(
         &self,
-        profile: &Profile,
+        profiles: &Profiles,
         slot: &Slot,
         readings: &Readings,
         volts: f64,
         from: Option<Cursor>,
     ) -> Result<Box<dyn Procedure>, Problem> {
+        let profile = &profiles.probed;
         Ok(match (self, self.method(slot.capabilities())?) {
             (_, Method::Balance) => {
                 let settings = self.pack_settings(profile, slot)?;
@@ -229,19 +231,21 @@ impl Test {
                 let from = from.unwrap_or_default();
                 Box::new(Drain::start(settings, profile, slot, readings, &from)?)
             }
-            _ => Box::new(self.sequencer(profile, slot, readings, volts, from)?),
+            _ => Box::new(self.sequencer(profiles, slot, readings, volts, from)?),
         })
     }
 
     fn sequencer(
         &self,
-        profile: &Profile,
+        profiles: &Profiles,
         slot: &Slot,
         readings: &Readings,
         volts: f64,
         from: Option<Cursor>,
     ) -> Result<Sequencer, Problem> {
-        let program = self.program(profile, Some(slot.capabilities()))?;
+        let mut program = self.program(&profiles.written, Some(slot.capabilities()))?;
+        program.most_c = program.most_c.map(|celsius| profiles.probed_c(celsius));
+        let profile = &profiles.probed;
         if let Some(cursor) = from {
             // A nickel cell that was being charged a moment ago is as high as an alkaline one, so on a
             // resume its likeness to the run's own cell takes the place of the checks below.

@@ -30,6 +30,9 @@ pub(crate) struct Ledger {
     /// Set while an instrument is on that would run on without the host.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) left_on: Option<LeftOn>,
+    /// The air's temperature, which the temperature limits allow for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) air_c: Option<f64>,
     #[serde(skip)]
     pub(crate) resistance: Option<Report>,
     /// Sentences on their way to the event list.
@@ -64,6 +67,7 @@ impl Ledger {
             bridged_ah: 0.0,
             warnings: Vec::new(),
             left_on: None,
+            air_c: None,
             resistance: None,
             notes: Vec::new(),
         }
@@ -80,6 +84,12 @@ impl Ledger {
         if self.warnings.len() < MOST_WARNINGS && !self.warnings.contains(&text) {
             self.warnings.push(text);
         }
+    }
+
+    /// The same, and an event too, for what the user should act on while the run goes on.
+    pub(crate) fn warn_at_once(&mut self, text: String) {
+        self.notes.push(text.clone());
+        self.warn(text);
     }
 
     /// For a run that a limit ends early. `limit` is such as "time limit of 2 h".

@@ -164,7 +164,7 @@ impl Run {
             ));
         }
         self.state = State::Active;
-        match start_checks::check_start(&self.profile, &self.slot, readings, self.expect) {
+        match start_checks::check_start(&self.profiles.probed, &self.slot, readings, self.expect) {
             Ok(_) => {
                 self.procedure.interrupted(readings.at.seconds());
                 self.note(format!("{what}. The checks pass, and the run goes on."));
@@ -189,11 +189,12 @@ impl Run {
     pub fn carry_on(&mut self, readings: &Readings) -> Result<(), Problem> {
         let State::Paused(since_s) = self.state else { return Ok(()) };
         let paused_s = self.ledger.time_s - since_s;
-        let volts = start_checks::check_start(&self.profile, &self.slot, readings, self.expect)?;
+        let volts =
+            start_checks::check_start(&self.profiles.probed, &self.slot, readings, self.expect)?;
         // The cell has relaxed and may have been changed, so its procedure begins again from its
         // place, as after a resume: with its screening, and with no voltage of before to go by.
         let from_its_place = self.procedure.cursor().map(|cursor| {
-            self.test.procedure(&self.profile, &self.slot, readings, volts, Some(cursor))
+            self.test.procedure(&self.profiles, &self.slot, readings, volts, Some(cursor))
         });
         let from_its_place = from_its_place.transpose()?;
         if !self.is_in_sight {

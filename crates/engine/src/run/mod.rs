@@ -5,7 +5,9 @@ mod breaks;
 mod checkpoint;
 mod likeness;
 mod onset;
+mod room;
 
+use crate::hardware::probe::{self, Profiles};
 use breaks::{Resumption, State};
 use cellbench_protocol::{ChannelRole, OutputRole};
 pub use checkpoint::Checkpoint;
@@ -44,7 +46,7 @@ const MOST_BRIDGED: f64 = 0.01;
 pub struct Run {
     test: Test,
     slot: Slot,
-    profile: Profile,
+    profiles: Profiles,
     /// What it must find on the terminals after a gap.
     expect: Expect,
     procedure: Box<dyn Procedure>,
@@ -63,6 +65,8 @@ pub struct Run {
     last_break_s: f64,
     /// Whether the cell has been on the terminals all through a pause, and so is surely the same.
     is_in_sight: bool,
+    /// When its present pause for heat began.
+    cooling_since_s: Option<f64>,
     /// For how long batches have come with no reading in them.
     unread_s: f64,
     origin_s: f64,
@@ -85,17 +89,20 @@ impl Run {
     ) -> Result<Self, Problem> {
         profile.check()?;
         test.check(profile, Some(slot), 0.5)?;
+        let air_c = probe::air_c(readings);
+        let profiles = Profiles::of(profile, slot, air_c);
         let volts = start_checks::check_start(
-            profile,
+            &profiles.probed,
             slot,
             readings,
             test.expects(profile, slot, readings, false),
         )?;
         let origin_s = readings.at.plus(slot.board().sample_period).seconds();
-        let procedure = test.procedure(profile, slot, readings, volts, None)?;
+        let procedure = test.procedure(&profiles, slot, readings, volts, None)?;
         let expect = test.expects(profile, slot, readings, true);
         let recognition = Recognition::first(profile, slot, expect, readings);
         let mut ledger = Ledger::new(Gauge::new(profile, volts));
+        ledger.air_c = Some(air_c);
         if profile.series > 1 {
             ledger.notes.push(format!(
                 "Only the whole battery is measured. Its {} cells are not watched one by one.",
@@ -104,7 +111,7 @@ impl Run {
         }
         let unguarded = test.unguarded(profile, slot).into_iter();
         ledger.notes.extend(unguarded.map(|what| format!("Unguarded: {what}")));
-        Ok(Self::new((test, procedure), ledger, expect, profile, slot, origin_s, recognition))
+        Ok(Self::new((test, procedure), ledger, expect, profiles, slot, origin_s, recognition))
     }
 
     /// Takes a run up again `gap_s` after its checkpoint, once the start checks pass and the cell
@@ -121,17 +128,20 @@ impl Run {
         let Checkpoint { mut ledger, mut cursor, step, .. } = checkpoint;
         test.check(profile, Some(slot), 0.5)?;
         let expect = test.expects(profile, slot, readings, true);
-        let volts = start_checks::check_start(profile, slot, readings, expect)?;
+        let air_c = probe::air_c(readings).min(ledger.air_c.unwrap_or(f64::INFINITY));
+        ledger.air_c = Some(air_c);
+        let profiles = Profiles::of(profile, slot, air_c);
+        let volts = start_checks::check_start(&profiles.probed, slot, readings, expect)?;
         let missed =
             absence::catch_up(slot.capabilities(), readings, gap_s, &mut cursor, &mut ledger);
-        let procedure = test.procedure(profile, slot, readings, volts, Some(cursor))?;
+        let procedure = test.procedure(&profiles, slot, readings, volts, Some(cursor))?;
         let mut recognition = Recognition::of(likeness, profile, slot, expect, readings);
         recognition.meet_again(readings, gap_s, missed.most_ah, &mut ledger)?;
         ledger.time_s += gap_s;
         ledger.off_s += gap_s - missed.flowed_s;
         let origin_s = readings.at.seconds() - ledger.time_s;
         let mut run =
-            Self::new((test, procedure), ledger, expect, profile, slot, origin_s, recognition);
+            Self::new((test, procedure), ledger, expect, profiles, slot, origin_s, recognition);
         run.events = events;
         run.step_number = step + 1;
         run.energised = true;
@@ -143,7 +153,7 @@ impl Run {
         (test, procedure): (&Test, Box<dyn Procedure>),
         ledger: Ledger,
         expect: Expect,
-        profile: &Profile,
+        profiles: Profiles,
         slot: &Slot,
         origin_s: f64,
         recognition: Recognition,
@@ -151,7 +161,7 @@ impl Run {
         Self {
             test: test.clone(),
             slot: slot.clone(),
-            profile: profile.clone(),
+            profiles,
             expect,
             step_number: 1,
             step: procedure.status().step,
@@ -168,6 +178,7 @@ impl Run {
             short_breaks: 0,
             last_break_s: 0.0,
             is_in_sight: false,
+            cooling_since_s: None,
             unread_s: 0.0,
             origin_s,
         }
@@ -232,7 +243,7 @@ impl Run {
             || readings.samples.iter().any(|sample| sample.current_a.abs() > surely_a);
         self.meter.add(readings, flows, &mut self.ledger);
         let stray = self.stray_current.check(capabilities, connected, master_on, readings);
-        let overcharge = overcharge::check(&self.profile, &before, &mut self.ledger);
+        let overcharge = overcharge::check(&self.profiles.written, &before, &mut self.ledger);
         let within_limits = match &self.limits {
             Some(limits) if connected => limits::check(capabilities.enforces, limits, readings),
             _ => Ok(()),
@@ -254,6 +265,7 @@ impl Run {
         let checked = checked.and_then(|()| self.check_sensors(readings));
         let checked = self.slot.explain(readings).map_or(checked, Err);
         let healthy = checked.is_ok();
+        self.follow_room(readings);
         let flow = checked
             .and_then(|()| self.recognition.follow(&self.slot, readings, &mut self.ledger))
             .and_then(|()| self.procedure.step(readings, &mut self.ledger))
@@ -297,7 +309,7 @@ impl Run {
 
     /// The profile that it was started with.
     pub fn profile(&self) -> &Profile {
-        &self.profile
+        &self.profiles.written
     }
 
     /// Adds an event at the present time.
@@ -363,7 +375,7 @@ impl Run {
 
     /// An estimate of the state of charge, from 0 to 1. A power bank's voltage tells nothing of it.
     pub fn soc(&self) -> Option<f64> {
-        (self.profile.chemistry != crate::Chemistry::Usb).then(|| self.ledger.soc())
+        (self.profiles.written.chemistry != crate::Chemistry::Usb).then(|| self.ledger.soc())
     }
 
     /// The present cycle, from 1.

@@ -4,6 +4,7 @@ use super::sensors::cell_volts;
 use super::start_checks::check_battery_temperature;
 use crate::cell::cold::{ROOM_C, cold_factor};
 use crate::control::thermal::{COLD_C, DAMP_PERCENT};
+use crate::hardware::probe;
 use crate::quantity::ohms;
 use crate::statistics::{highest, lowest};
 use crate::{Problem, Profile, Readings, Slot};
@@ -97,7 +98,8 @@ pub(crate) fn check_charging_temperature(
     profile: &Profile,
     readings: &Readings,
 ) -> Result<(), Problem> {
-    check_battery_temperature(readings, COLD_C.enter, profile.charge_isolate_c)
+    let least_c = probe::warmest_reading_c(COLD_C.enter, readings);
+    check_battery_temperature(readings, least_c, profile.charge_isolate_c)
 }
 
 /// For a charge that has no standby to go to.

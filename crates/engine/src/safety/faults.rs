@@ -78,7 +78,7 @@ pub(crate) fn collapsed(volts: f64) -> Problem {
 pub(crate) fn overheated(celsius: f64, limit_c: f64) -> Problem {
     Problem::new(
         format!("The cell reached {celsius:.1} °C, over the limit of {limit_c:.1} °C."),
-        "Let it cool where it cannot start a fire. If it keeps heating or swells, keep away from it.",
+        "Let it cool where it cannot start a fire. If it keeps heating or swells, keep away from it. (A probe reads less than its cell, so this limit is under the profile's.)",
     )
 }
 

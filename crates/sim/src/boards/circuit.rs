@@ -139,7 +139,7 @@ impl World<'_> {
     /// The voltage across these places, if a cell conducts in each.
     #[inline]
     pub(crate) fn volts(&self, places: Range<usize>) -> Option<f64> {
-        Some(self.connected(places)?.iter().map(|cell| cell.voltage_v * cell.polarity()).sum())
+        Some(self.connected(places)?.iter().map(|cell| cell.sensed_v() * cell.polarity()).sum())
     }
 
     /// Advances every cell, with this current through those in `places`, and returns their voltage.

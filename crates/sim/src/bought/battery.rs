@@ -1,5 +1,6 @@
 //! Cells in series on two leads.
 
+use crate::bead::Bead;
 use cellbench_engine::Totals;
 
 use super::stage::Terminals;
@@ -15,6 +16,7 @@ const LOOP_S: f64 = 1.0;
 pub(super) struct Battery {
     cells: Vec<Cell>,
     ambient_c: f64,
+    bead: Bead,
     lead_ohm: f64,
     is_lead_open: bool,
     slow_ohm: f64,
@@ -33,6 +35,7 @@ impl Battery {
                 .map(|spec| Cell::new(spec.clone(), ambient_c, step_s))
                 .collect(),
             ambient_c,
+            bead: Bead::of(scenario),
             lead_ohm: scenario.hardware.lead_ohm.unwrap_or(LEAD_OHM),
             is_lead_open: false,
             slow_ohm: 0.0,
@@ -47,7 +50,7 @@ impl Battery {
         let sum = |of: fn(&Cell) -> f64| self.cells.iter().map(of).sum::<f64>();
         let conducts = !self.cells.is_empty() && self.cells.iter().all(Cell::conducts);
         Terminals {
-            battery_v: conducts.then(|| sum(|cell| cell.voltage_v * cell.polarity())),
+            battery_v: conducts.then(|| sum(|cell| cell.sensed_v() * cell.polarity())),
             emf_v: sum(|cell| cell.emf_v() * cell.polarity()),
             quick_ohm: sum(Cell::r0_ohm),
             slow_ohm: self.slow_ohm,
@@ -64,7 +67,7 @@ impl Battery {
         let whole = self.whole();
         self.extremes.add(time_s, step_s, &whole);
         let ah = current_a * step_s / 3600.0;
-        self.through_leads.count(ah, ah * whole.voltage_v);
+        self.through_leads.count(ah, ah * self.cells.iter().map(Cell::sensed_v).sum::<f64>());
     }
 
     /// Advances what moves too slowly to be worth doing on every step.
@@ -91,6 +94,11 @@ impl Battery {
         };
         let nothing = TrueState { temperature_c: self.ambient_c, ..TrueState::default() };
         self.truths().reduce(together).unwrap_or(nothing)
+    }
+
+    /// Where a probe on its hottest cell settles.
+    pub(super) fn probed_c(&self) -> f64 {
+        self.bead.celsius(self.whole().temperature_c, self.ambient_c, false)
     }
 
     /// Where somebody at an instrument's panel would end a discharge, and a charge.

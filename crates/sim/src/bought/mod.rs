@@ -176,7 +176,7 @@ impl InstrumentBench {
         }
         for instrument in &mut self.instruments {
             if is_due {
-                instrument.stage.cell_c = self.battery.whole().temperature_c;
+                instrument.stage.cell_c = self.battery.probed_c();
             }
             instrument.stage.measure(&after, STEP_S);
             instrument.talk(time, time_s);

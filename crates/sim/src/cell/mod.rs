@@ -1,11 +1,18 @@
 //! A Thevenin cell: open-circuit voltage, a series resistance, RC pairs and one thermal mass.
 
+mod contact;
 mod lead;
 mod nickel;
 pub(crate) mod preset;
+mod protection;
+mod spec;
 
+use contact::Contact;
 use nickel::Nickel;
-use serde::Deserialize;
+pub(crate) use protection::ProtectionSpec;
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+pub(crate) use spec::{CellSpec, Rc};
 
 use crate::TrueState;
 
@@ -19,91 +26,10 @@ const BOUND_SOC: f64 = 0.03;
 const REBOUND_S: f64 = 1200.0;
 /// Where a reversed cell's voltage stays while its copper dissolves or it gasses.
 const REVERSED_V: f64 = -1.4;
-const PROTECTION_RETRY_S: f64 = 3.0;
-
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Rc {
-    pub(crate) r_ohm: f64,
-    pub(crate) c_farad: f64,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct CellSpec {
-    pub(crate) soc: f64,
-    pub(crate) capacity_ah: f64,
-    pub(crate) r0_ohm: f64,
-    pub(crate) rc: Vec<Rc>,
-    /// At least two points, rising in charge.
-    pub(crate) ocv: Vec<[f64; 2]>,
-    pub(crate) heat_capacity_j_per_k: f64,
-    pub(crate) cooling_w_per_k: f64,
-    /// `(a, b)` scales the resistances by 1 + a·exp(−soc/b), and by temperature. `None` holds
-    /// them constant.
-    pub(crate) rise_when_empty: Option<(f64, f64)>,
-    pub(crate) temperature_c: Option<f64>,
-    pub(crate) reversed: bool,
-    /// Whether it lies beside the holder until it is inserted.
-    pub(crate) absent: bool,
-    /// Set for a nickel cell: how far its voltage under overcharge falls per kelvin.
-    pub(crate) nickel_v_per_k: Option<f64>,
-    /// Whether it is a lead-acid cell, which gasses as it fills.
-    pub(crate) gasses: bool,
-    /// The share of its capacity that is lost with each capacity's worth discharged.
-    pub(crate) fade_per_cycle: f64,
-    /// A protection circuit opens under this voltage for good, and over this current for a while.
-    pub(crate) protection_v: Option<f64>,
-    pub(crate) protection_a: Option<f64>,
-}
-
-impl CellSpec {
-    /// The same cell with every resistance multiplied, and its time constants kept.
-    pub(crate) fn with_resistances_times(mut self, factor: f64) -> Self {
-        self.r0_ohm *= factor;
-        for rc in &mut self.rc {
-            *rc = Rc { r_ohm: rc.r_ohm * factor, c_farad: rc.c_farad / factor };
-        }
-        self
-    }
-
-    /// This many of it side by side.
-    pub(crate) fn in_parallel(mut self, count: f64) -> Self {
-        self.rc
-            .iter_mut()
-            .for_each(|rc| *rc = Rc { r_ohm: rc.r_ohm / count, c_farad: rc.c_farad * count });
-        Self {
-            capacity_ah: self.capacity_ah * count,
-            r0_ohm: self.r0_ohm / count,
-            heat_capacity_j_per_k: self.heat_capacity_j_per_k * count,
-            // They shelter each other.
-            cooling_w_per_k: self.cooling_w_per_k * count.powf(2.0 / 3.0),
-            ..self
-        }
-    }
-}
-
-impl Default for CellSpec {
-    fn default() -> Self {
-        Self {
-            soc: 1.0,
-            capacity_ah: 1.0,
-            r0_ohm: 0.0,
-            rc: Vec::new(),
-            ocv: Vec::new(),
-            heat_capacity_j_per_k: 45.0,
-            cooling_w_per_k: 0.07,
-            rise_when_empty: None,
-            temperature_c: None,
-            reversed: false,
-            absent: false,
-            nickel_v_per_k: None,
-            gasses: false,
-            fade_per_cycle: 0.0,
-            protection_v: None,
-            protection_a: None,
-        }
-    }
-}
+/// A cell has gone most of the way to the other side of its hysteresis within this much charge.
+const HYSTERESIS_SOC: f64 = 0.05;
+/// This far past full, all of the current goes into reactions that make heat.
+const OVERCHARGE_SOC: f64 = 0.25;
 
 /// The volts for a whole charge in one segment of an open-circuit curve.
 fn slope(points: &[[f64; 2]], segment: usize) -> f64 {
@@ -126,6 +52,14 @@ pub(crate) struct Cell {
     nickel: Option<Nickel>,
     /// What gassing adds to the voltage of a lead-acid cell.
     gassing_v: f64,
+    /// Where it is between its curves for charge and for discharge.
+    hysteresis_v: f64,
+    /// The heat of charge that a cell other than a nickel one has no room for.
+    overcharge_w: f64,
+    contact: Contact,
+    /// What a swap would put in its place, and how long until that is in the holder.
+    spare: Option<Box<Self>>,
+    arrives_in_s: Option<f64>,
     /// Drawn through a short inside it.
     pub(crate) self_discharge_a: f64,
     /// Drawn through a resistor outside it.
@@ -159,19 +93,25 @@ pub(crate) struct Cell {
 }
 
 impl Cell {
-    pub(crate) fn new(spec: CellSpec, ambient_c: f64, step_s: f64) -> Self {
+    pub(crate) fn new(mut spec: CellSpec, ambient_c: f64, step_s: f64) -> Self {
         let pair = |rc: &Rc| Pair {
             r_ohm: rc.r_ohm,
             approach: -(-step_s / (rc.r_ohm * rc.c_farad)).exp_m1(),
             volts: 0.0,
         };
         let temperature_c = spec.temperature_c.unwrap_or(ambient_c);
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(spec.seed);
         let mut cell = Self {
             pairs: spec.rc.iter().map(pair).collect(),
             nickel: spec
                 .nickel_v_per_k
-                .map(|v_per_k| Nickel::new(v_per_k, spec.capacity_ah, temperature_c)),
+                .map(|v_per_k| Nickel::new(v_per_k, &spec, temperature_c, &mut random)),
             gassing_v: 0.0,
+            hysteresis_v: 0.0,
+            overcharge_w: 0.0,
+            contact: Contact::new(spec.contact_ohm, random),
+            spare: spec.spare.take().map(|spare| Box::new(Self::new(*spare, ambient_c, step_s))),
+            arrives_in_s: None,
             self_discharge_a: 0.0,
             bled_a: 0.0,
             soc: spec.soc,
@@ -197,6 +137,13 @@ impl Cell {
         cell.voltage_v = cell.emf_v;
         cell.update(0.0);
         cell
+    }
+
+    /// Takes it out, and puts its spare in after `empty_s`.
+    pub(crate) fn swap(&mut self, empty_s: f64) {
+        if let Some(spare) = self.spare.take() {
+            *self = Self { removed: true, arrives_in_s: Some(empty_s), ..*spare };
+        }
     }
 
     pub(crate) fn add_charge(&mut self, ah: f64) {
@@ -227,7 +174,17 @@ impl Cell {
         self.emf_v
     }
 
+    /// What sense wires on its contacts find.
+    pub(crate) fn sensed_v(&self) -> f64 {
+        self.voltage_v + self.current_a * self.contact.ohms
+    }
+
+    /// The resistance behind that voltage at once, the contacts' included.
     pub(crate) fn r0_ohm(&self) -> f64 {
+        self.own_ohm() + self.contact.ohms
+    }
+
+    fn own_ohm(&self) -> f64 {
         if self.shorted { 0.001 } else { self.spec.r0_ohm * self.scale }
     }
 
@@ -235,7 +192,8 @@ impl Cell {
     pub(crate) fn resistance_after(&self, after_s: f64) -> f64 {
         let pair = |rc: &Rc| -rc.r_ohm * (-after_s / (rc.r_ohm * rc.c_farad)).exp_m1();
         let emptying = self.slope_v * after_s / (3600.0 * self.spec.capacity_ah);
-        self.scale * (self.spec.r0_ohm + self.spec.rc.iter().map(pair).sum::<f64>()) + emptying
+        let own_ohm = self.scale * (self.spec.r0_ohm + self.spec.rc.iter().map(pair).sum::<f64>());
+        own_ohm + emptying + self.contact.ohms
     }
 
     /// Advances what moves too slowly to be worth doing on every step.
@@ -249,15 +207,21 @@ impl Cell {
             / REBOUND_S;
         self.bound -= freed;
         self.soc += freed;
-        self.open_s = if self.spec.protection_v.is_some_and(|volts| self.voltage_v < volts)
-            && self.current_a <= 0.0
-        {
-            f64::INFINITY
-        } else if self.spec.protection_a.is_some_and(|amps| self.current_a < -amps) {
-            PROTECTION_RETRY_S
-        } else {
-            self.open_s - span_s
+        self.open_s =
+            self.spec.protection.open_s(self.open_s, self.voltage_v, self.current_a, span_s);
+        self.contact.update(span_s);
+        self.arrives_in_s = self.arrives_in_s.map(|seconds| seconds - span_s);
+        if self.arrives_in_s.take_if(|seconds| *seconds <= 0.0).is_some() {
+            self.removed = false;
+        }
+        let moved = self.current_a.abs() * span_s / (3600.0 * self.spec.capacity_ah);
+        let side_v = self.spec.hysteresis_v.copysign(self.current_a);
+        self.hysteresis_v += (side_v - self.hysteresis_v) * (moved / HYSTERESIS_SOC).min(1.0);
+        let wasted = match self.spec.gasses {
+            true => lead::wasted_share(self.soc),
+            false => ((self.soc - 1.0) / OVERCHARGE_SOC).clamp(0.0, 1.0),
         };
+        self.overcharge_w = self.current_a.max(0.0) * wasted * self.voltage_v;
         if let Some(nickel) = &mut self.nickel {
             nickel.update(span_s, self.soc, self.current_a, self.voltage_v, self.temperature_c);
         }
@@ -288,7 +252,7 @@ impl Cell {
             self.slope_v = slope(points, self.segment);
         }
         let [from_soc, from_v] = points[self.segment];
-        let on_curve = from_v + self.slope_v * (self.soc.max(0.0) - from_soc);
+        let on_curve = from_v + self.slope_v * (self.soc.max(0.0) - from_soc) + self.hysteresis_v;
         if self.soc >= 0.0 {
             on_curve
         } else {
@@ -309,16 +273,16 @@ impl Cell {
             }
             polarisation_v += pair.volts;
         }
-        let (acceptance, extra_v, extra_w) = self
-            .nickel
-            .as_ref()
-            .map_or((1.0, self.gassing_v, 0.0), |n| (n.acceptance, n.extra_v, n.heat_w));
+        let (acceptance, extra_v, extra_w) =
+            self.nickel.as_ref().map_or((1.0, self.gassing_v, self.overcharge_w), |n| {
+                (n.acceptance, n.extra_v, n.heat_w)
+            });
         let stored_a = if current_a > 0.0 { current_a * acceptance } else { current_a };
         let lost_a = if self.soc > 0.0 { self.self_discharge_a } else { 0.0 };
         self.soc += (stored_a - lost_a) * self.soc_per_amp;
         let before_v = self.emf_v;
         self.emf_v = if self.shorted { 0.0 } else { self.ocv() + polarisation_v + extra_v };
-        let drop_v = current_a * self.r0_ohm();
+        let drop_v = current_a * self.own_ohm();
         // The mean over the step, as an integrating converter sees it.
         self.voltage_v = (before_v + self.emf_v) / 2.0 + drop_v;
         self.current_a = current_a;

@@ -5,21 +5,38 @@
 //! heat, and a warmer cell needs less voltage, which gives the fall. The constants are chosen so
 //! that an AA cell at 0.5C peaks near 1.5 V, as real ones do; they are not a fit.
 
+use std::ops::Range;
+
+use rand::RngExt;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::CellSpec;
+
 /// The share of the current that is stored falls to nothing over about this much charge.
 const ACCEPTANCE_SOC: f64 = 0.03;
 const RECOMBINATION_S: f64 = 300.0;
 const CLIMB_V: f64 = 0.07;
-/// A cell that has been run flat shows a false peak of this height, this far into its charge.
+/// A cell that has been stored or run flat shows a false peak. It has this height from empty, and
+/// none from this charge up. How far into the charge it comes differs from cell to cell.
 const HUMP_V: f64 = 0.16;
-const HUMP_SOC: f64 = 0.01;
+const HUMPLESS_SOC: f64 = 0.65;
+const HUMP_AFTER: Range<f64> = 0.005..0.04;
+/// A cell that rests under this charge has been run flat.
+const FLAT_SOC: f64 = 0.1;
 const RELAXATION_S: f64 = 20.0;
+
+fn hump_height_v(soc: f64) -> f64 {
+    HUMP_V * (1.0 - soc / HUMPLESS_SOC).clamp(0.0, 1.0)
+}
 
 pub(crate) struct Nickel {
     v_per_k: f64,
     capacity_ah: f64,
     start_c: f64,
-    /// The charge since it was last flat, while that is recent.
-    since_flat: Option<f64>,
+    /// Its false peak's height and place, and the charge since it was last stored or flat.
+    hump_v: f64,
+    hump_after: f64,
+    since_stored: f64,
     /// Recomputed at each [`Self::update`].
     pub(crate) acceptance: f64,
     pub(crate) extra_v: f64,
@@ -27,12 +44,19 @@ pub(crate) struct Nickel {
 }
 
 impl Nickel {
-    pub(crate) fn new(v_per_k: f64, capacity_ah: f64, start_c: f64) -> Self {
+    pub(crate) fn new(
+        v_per_k: f64,
+        spec: &CellSpec,
+        start_c: f64,
+        random: &mut Xoshiro256PlusPlus,
+    ) -> Self {
         Self {
             v_per_k,
-            capacity_ah,
+            capacity_ah: spec.capacity_ah,
             start_c,
-            since_flat: None,
+            hump_v: hump_height_v(spec.soc),
+            hump_after: random.random_range(HUMP_AFTER),
+            since_stored: 0.0,
             acceptance: 1.0,
             extra_v: 0.0,
             heat_w: 0.0,
@@ -53,16 +77,16 @@ impl Nickel {
         self.heat_w +=
             (charging_a * (1.0 - self.acceptance) * volts - self.heat_w) * span_s / RECOMBINATION_S;
 
-        self.since_flat = match self.since_flat {
-            _ if charging_a == 0.0 && soc < 0.05 => Some(0.0),
-            since => since.map(|share| share + charging_a * span_s / (3600.0 * self.capacity_ah)),
-        };
+        self.since_stored += charging_a * span_s / (3600.0 * self.capacity_ah);
         if charging_a == 0.0 {
             self.start_c = celsius;
+            if soc < FLAT_SOC {
+                self.hump_v = hump_height_v(soc);
+                self.since_stored = 0.0;
+            }
         }
-        let hump_v = self
-            .since_flat
-            .map_or(0.0, |share| HUMP_V * share / HUMP_SOC * (1.0 - share / HUMP_SOC).exp());
+        let along = self.since_stored / self.hump_after;
+        let hump_v = self.hump_v * along * (1.0 - along).exp();
         let oxygen = 1.0 / (1.0 + ((0.92 - soc) / 0.025).exp());
         let climb_v = oxygen * (CLIMB_V - self.v_per_k * (celsius - self.start_c)).max(-0.05);
         // All of it is polarisation: it builds with the current, up to 0.3C, and goes with it.

@@ -2,7 +2,16 @@
 
 use cellbench_engine::{Chemistry, Problem, Profile};
 
-use super::{CellSpec, Rc};
+use super::{CellSpec, ProtectionSpec, Rc};
+
+/// The slowest polarisation has this share of the slow pair's resistance, and takes an hour to go.
+const SLOWEST_SHARE: f64 = 0.5;
+const SLOWEST_S: f64 = 1200.0;
+/// The most that a holder's contacts add.
+const CONTACT_OHM: f64 = 0.005;
+/// A power bank shuts off at this voltage, and tries again after this long.
+const BANK_PROTECTION: ProtectionSpec =
+    ProtectionSpec { least_v: Some(4.0), most_a: None, reset_s: Some(5.0) };
 
 /// The built-in profile whose cell is most like the one that `profile` describes.
 pub(crate) fn nearest(profile: &Profile) -> &'static str {
@@ -54,10 +63,15 @@ pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
         "tool-18v" => (0.010, [(0.003, 0.03), (0.008, 30.0)], 90.0, 0.1),
         _ => (0.080, [(0.010, 0.002), (0.010, 60.0)], 200.0, 0.3),
     };
+    let [fast, slow] = pairs;
+    let slowest = (SLOWEST_SHARE * slow.0, SLOWEST_S);
+    let is_bank = profile.chemistry == Chemistry::Usb;
     Ok(CellSpec {
         capacity_ah: profile.capacity_ah,
         r0_ohm,
-        rc: pairs.map(|(r_ohm, tau_s)| Rc { r_ohm, c_farad: tau_s / r_ohm }).to_vec(),
+        rc: [fast, slow, slowest]
+            .map(|(r_ohm, tau_s)| Rc { r_ohm, c_farad: tau_s / r_ohm })
+            .to_vec(),
         ocv: profile.chemistry.typical_ocv(),
         heat_capacity_j_per_k,
         cooling_w_per_k,
@@ -69,7 +83,21 @@ pub(crate) fn cell(name: &str) -> Result<CellSpec, Problem> {
         },
         nickel_v_per_k: profile.chemistry.is_nickel().then_some(0.004),
         gasses: profile.chemistry == Chemistry::Lead,
-        protection_v: (profile.chemistry == Chemistry::Usb).then_some(4.0),
+        protection: if is_bank { BANK_PROTECTION } else { ProtectionSpec::default() },
+        hysteresis_v: hysteresis_v(profile.chemistry),
+        // The cells of a battery are welded or cast together.
+        contact_ohm: if profile.series == 1 { CONTACT_OHM } else { 0.0 },
         ..CellSpec::default()
     })
+}
+
+/// Half the gap between where a cell rests after a charge and after a discharge.
+fn hysteresis_v(chemistry: Chemistry) -> f64 {
+    match chemistry {
+        Chemistry::Nimh | Chemistry::Nicd | Chemistry::Nizn => 0.03,
+        Chemistry::Lfp => 0.015,
+        Chemistry::Lead | Chemistry::Sodium => 0.01,
+        _ if chemistry.is_ion() => 0.005,
+        _ => 0.0,
+    }
 }

@@ -3,7 +3,7 @@
 use cellbench_engine::{Problem, Profile};
 use serde::Deserialize;
 
-use crate::cell::{CellSpec, Rc, preset};
+use crate::cell::{CellSpec, ProtectionSpec, Rc, preset};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -26,6 +26,10 @@ pub(super) struct CellEntry {
     fade_per_cycle: Option<f64>,
     protection_v: Option<f64>,
     protection_a: Option<f64>,
+    protection_reset_s: Option<f64>,
+    hysteresis_v: Option<f64>,
+    contact_ohm: Option<f64>,
+    spare: Option<Box<Self>>,
     #[serde(default)]
     reversed: bool,
     #[serde(default)]
@@ -40,7 +44,7 @@ impl CellEntry {
     }
 
     /// A `module` is three cells in parallel, or as many as make up its capacity.
-    pub(super) fn resolve(self, module: bool) -> Result<CellSpec, Problem> {
+    fn resolve(self, module: bool) -> Result<CellSpec, Problem> {
         let base = match &self.preset {
             Some(name) => preset::cell(name)?,
             None if self.capacity_ah.is_some() && self.r0_ohm.is_some() && self.ocv.is_some() => {
@@ -59,6 +63,10 @@ impl CellEntry {
         Problem::check_range("resistance_factor", factor, 0.01..=100.0)?;
         let base = base.in_parallel(count).with_resistances_times(factor);
         let constant = self.r0_ohm.is_some() || self.rc.is_some();
+        // A curve or a resistance that is written out is meant exactly.
+        let hysteresis_v =
+            self.hysteresis_v.unwrap_or(if self.ocv.is_some() { 0.0 } else { base.hysteresis_v });
+        let contact_ohm = self.contact_ohm.unwrap_or(if constant { 0.0 } else { base.contact_ohm });
         let spec = CellSpec {
             soc: self.soc.unwrap_or(base.soc),
             capacity_ah: self.capacity_ah.unwrap_or(base.capacity_ah),
@@ -71,8 +79,15 @@ impl CellEntry {
             temperature_c: self.temperature_c,
             reversed: self.reversed,
             absent: self.absent,
-            protection_v: self.protection_v.or(base.protection_v),
-            protection_a: self.protection_a,
+            protection: ProtectionSpec {
+                least_v: self.protection_v.or(base.protection.least_v),
+                most_a: self.protection_a,
+                reset_s: self.protection_reset_s.or(base.protection.reset_s),
+            },
+            hysteresis_v,
+            contact_ohm,
+            seed: 0,
+            spare: self.spare.map(|spare| spare.resolve(module).map(Box::new)).transpose()?,
             nickel_v_per_k: self.nickel_v_per_k.or(base.nickel_v_per_k),
             gasses: base.gasses,
             fade_per_cycle: self.fade_per_cycle.unwrap_or(0.0),
@@ -80,6 +95,31 @@ impl CellEntry {
         check_cell(&spec)?;
         Ok(spec)
     }
+}
+
+/// Every cell that the entries stand for, from the bottom. Those that are welded into a pack have no
+/// holder's contacts.
+pub(super) fn resolve_all(
+    entries: Vec<CellEntry>,
+    seed: u64,
+    modules: bool,
+    is_welded: bool,
+) -> Result<Vec<CellSpec>, Problem> {
+    let mut cells = Vec::new();
+    for entry in entries {
+        let count = entry.count();
+        if is_welded && entry.contact_ohm.is_some() {
+            return Err(Problem::new("`contact_ohm` means nothing in a pack.", "Leave it out."));
+        }
+        cells.extend(std::iter::repeat_n(entry.resolve(modules)?, count));
+    }
+    for (cell, place) in cells.iter_mut().zip(1..) {
+        cell.seed = seed.rotate_left(8) ^ place;
+        if is_welded {
+            cell.contact_ohm = 0.0;
+        }
+    }
+    Ok(cells)
 }
 
 fn points(lists: Vec<Vec<f64>>) -> Result<Vec<[f64; 2]>, Problem> {
@@ -102,8 +142,11 @@ fn check_cell(spec: &CellSpec) -> Result<(), Problem> {
     check("temperature_c", spec.temperature_c.unwrap_or(0.0), -60.0..=200.0)?;
     check("nickel_v_per_k", spec.nickel_v_per_k.unwrap_or(0.0), 0.0..=0.1)?;
     check("fade_per_cycle", spec.fade_per_cycle, 0.0..=1.0)?;
-    check("protection_v", spec.protection_v.unwrap_or(0.0), 0.0..=30.0)?;
-    check("protection_a", spec.protection_a.unwrap_or(0.0), 0.0..=100.0)?;
+    check("protection_v", spec.protection.least_v.unwrap_or(0.0), 0.0..=30.0)?;
+    check("protection_a", spec.protection.most_a.unwrap_or(0.0), 0.0..=100.0)?;
+    check("protection_reset_s", spec.protection.reset_s.unwrap_or(1.0), 0.01..=1e8)?;
+    check("hysteresis_v", spec.hysteresis_v, 0.0..=0.5)?;
+    check("contact_ohm", spec.contact_ohm, 0.0..=10.0)?;
     if spec.rc.len() > 8 {
         return Err(Problem::new(format!("`rc` has {} pairs.", spec.rc.len()), "Give at most 8."));
     }

@@ -4,7 +4,7 @@ use cellbench_engine::Problem;
 use serde::Deserialize;
 
 use crate::Mishap;
-use crate::cell::Cell;
+use crate::cell::{Cell, CellSpec};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -27,6 +27,7 @@ pub(crate) enum Kind {
     ProbeJump,
     CellRemoved,
     CellInserted,
+    CellSwapped,
     CellShorted,
     SelfDischarge,
     TapOpen,
@@ -79,6 +80,7 @@ impl Kind {
             | Self::ProbeOpen
             | Self::CellRemoved
             | Self::CellInserted
+            | Self::CellSwapped
             | Self::CellShorted
             | Self::SelfDischarge
             | Self::SwitchStuckOn
@@ -114,6 +116,17 @@ impl Fault {
         })
     }
 
+    /// A swap needs a cell to put in.
+    pub(crate) fn check_spare(&self, cells: &[CellSpec]) -> Result<(), Problem> {
+        let number = self.cell.unwrap_or(1);
+        let has_spare = cells.get(number - 1).is_some_and(|cell| cell.spare.is_some());
+        if self.kind == Kind::CellSwapped && !has_spare {
+            let cause = format!("Cell {number} is to be swapped, and has no spare.");
+            return Err(Problem::new(cause, "Describe the other cell under [cell.spare]."));
+        }
+        Ok(())
+    }
+
     /// `instruments` is zero on a board.
     pub(crate) fn check(&self, cells: usize, instruments: usize) -> Result<(), Problem> {
         let (on_boards, on_instruments) = self.kind.befalls();
@@ -142,7 +155,7 @@ impl Fault {
             Kind::BranchDead => (1.0..=10.0, "branches from 1"),
             Kind::PanelStart => (0.01..=40.0, "amperes"),
             Kind::Humidity => (0.0..=100.0, "percent"),
-            Kind::LinkDrop => (0.0..=1e8, "seconds"),
+            Kind::LinkDrop | Kind::CellSwapped => (0.0..=1e8, "seconds"),
             Kind::LinkNoise => (0.0..=1.0, "damaged bytes per byte"),
             Kind::SinkLeak | Kind::CurrentNoise | Kind::SelfDischarge => (0.0..=10.0, "amperes"),
             _ => {
@@ -168,6 +181,7 @@ impl Cell {
             Kind::CellShorted => self.shorted = true,
             Kind::CellRemoved => self.removed = true,
             Kind::CellInserted => self.removed = false,
+            Kind::CellSwapped => self.swap(value),
             _ => {}
         }
     }

@@ -33,6 +33,7 @@ pub(crate) struct Hardware {
     pub(crate) tap_ohm: Option<f64>,
     pub(crate) shared_lead_ohm: Option<f64>,
     pub(crate) link_delay_ms: Option<f64>,
+    pub(crate) probe_loss: Option<f64>,
     /// The number by which a bought instrument gives its model.
     pub(crate) model: Option<u32>,
     /// Whether a bought load senses the voltage at the battery.
@@ -54,6 +55,7 @@ impl Hardware {
             ("tap_ohm", self.tap_ohm, 0.0..=1.0),
             ("shared_lead_ohm", self.shared_lead_ohm, 0.0..=10.0),
             ("link_delay_ms", self.link_delay_ms, 0.0..=5000.0),
+            ("probe_loss", self.probe_loss, 0.0..=0.5),
         ]
         .into_iter()
         .try_for_each(|(name, value, range)| {

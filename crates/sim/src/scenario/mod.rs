@@ -292,16 +292,15 @@ impl Scenario {
                 .check(if instruments.is_empty() { places } else { count }, instruments.len())
                 .map_err(|problem| problem.within(format_args!("Fault {}", index + 1)))?;
         }
+        let seed = file.seed.unwrap_or(1);
+        let is_welded = converts || board == BoardKind::Pack;
+        let cells = cells::resolve_all(file.cell, seed, converts, is_welded)?;
+        file.fault.iter().try_for_each(|fault| fault.check_spare(&cells))?;
         file.fault.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
-        let mut cells = Vec::new();
-        for entry in file.cell {
-            let count = entry.count();
-            cells.extend(std::iter::repeat_n(entry.resolve(converts)?, count));
-        }
         Ok(Self {
             ambient_c,
             humidity_percent,
-            seed: file.seed.unwrap_or(1),
+            seed,
             board,
             instruments,
             cells,

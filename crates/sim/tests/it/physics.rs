@@ -79,7 +79,7 @@ fn the_sink_saturates_on_a_weak_cell() {
 fn a_probe_lags_the_cell_by_eight_seconds() {
     let mut plant = plant(
         &FLAT_CELL.replace("= 0.1", "= 0"),
-        "[[fault]]\nat_s = 0\nkind = 'internal-heating'\nvalue = 35",
+        "[hardware]\nprobe_loss = 0\n[[fault]]\nat_s = 0\nkind = 'internal-heating'\nvalue = 35",
     );
     hold(&mut plant, Pins::OFF, 60_000);
     let share = f64::from(plant.adc(0, 1000)) / 4_096_000.0;
@@ -125,4 +125,114 @@ fn truth_rows_are_100_ms_apart_for_ten_minutes_and_then_a_second() {
     let times: Vec<&str> =
         lines[6000..].iter().map(|line| line.split(',').next().unwrap()).collect();
     assert_eq!(times, ["599.9", "600.0", "601.0", "602.0"]);
+}
+
+fn charging(amps: f64) -> Pins {
+    let mut pins = Pins::OFF;
+    (pins.master, pins.charge, pins.charge_duty) = (true, true, (amps + 0.02) / 3.3);
+    pins
+}
+
+fn volts(plant: &Plant) -> f64 {
+    plant.truth().unwrap().voltage_v
+}
+
+#[test]
+fn a_preset_is_still_relaxing_after_ten_minutes_and_has_done_after_two_hours() {
+    let mut plant = plant("preset = 'nmc-18650'\nsoc = 0.8", IDEAL);
+    hold(&mut plant, sinking(3.0), 900_000);
+    let [soon, later, last] = [600_000, 6_600_000, 600_000].map(|ms| {
+        hold(&mut plant, Pins::OFF, ms);
+        volts(&plant)
+    });
+    assert!(later - soon > 0.005 && last - later < 0.0001, "{soon} {later} {last}");
+}
+
+#[test]
+fn a_cell_rests_above_its_curve_after_a_charge_and_below_it_after_a_discharge() {
+    let cell = "capacity_ah = 0.1\nocv = [[0, 3.3], [1, 3.3]]\nr0_ohm = 0.03\nsoc = 0.2\nhysteresis_v = 0.02";
+    let mut plant = plant(cell, "");
+    for (pins, expected) in [(charging(1.0), 3.32), (sinking(1.0), 3.28)] {
+        hold(&mut plant, pins, 150_000);
+        hold(&mut plant, Pins::OFF, 1000);
+        assert!((volts(&plant) - expected).abs() < 1e-4, "{}", volts(&plant));
+    }
+}
+
+#[test]
+fn the_contacts_wander_by_several_milliohms_unless_the_resistance_is_written_out() {
+    let spread = |cell: &str| {
+        let mut plant = plant(cell, "");
+        let ohms: Vec<f64> = (0..60)
+            .map(|_| {
+                hold(&mut plant, Pins::OFF, 60_000);
+                plant.true_resistance(0.0).unwrap()
+            })
+            .collect();
+        ohms.iter().fold(0.0, |most, ohms_now| f64::max(most, ohms_now - ohms[0]))
+    };
+    assert!((0.002..0.005).contains(&spread("preset = 'nimh-aa'")));
+    assert_eq!(spread("preset = 'nimh-aa'\nr0_ohm = 0.03"), 0.0);
+}
+
+#[test]
+fn a_probe_reads_part_of_the_way_to_the_air_and_twice_as_far_under_the_fan() {
+    let cell = FLAT_CELL.replace("= 0.1", "= 0") + "\ntemperature_c = 65";
+    let read_c = |loss: f64, fan: bool| {
+        let (mut plant, mut pins) =
+            (plant(&cell, &format!("[hardware]\nprobe_loss = {loss}")), Pins::OFF);
+        pins.fan = fan;
+        hold(&mut plant, pins, 90_000);
+        let share = f64::from(plant.adc(0, 1000)) / 4_096_000.0;
+        1.0 / (1.0 / 298.15 + (share / (1.0 - share)).ln() / 3950.0) - 273.15
+    };
+    for (fan, missed_k) in [(false, 4.0), (true, 8.0)] {
+        assert!((read_c(0.0, fan) - read_c(0.1, fan) - missed_k).abs() < 0.2);
+    }
+}
+
+#[test]
+fn a_nickel_cell_shows_a_false_peak_when_it_is_a_third_full() {
+    let mut plant = plant("preset = 'nimh-aa'\nsoc = 0.33\ncontact_ohm = 0", "");
+    let (mut peak_v, mut fall_v) = (0.0_f64, 0.0_f64);
+    for _ in 0..700 {
+        hold(&mut plant, charging(2.0), 1000);
+        peak_v = peak_v.max(volts(&plant));
+        fall_v = fall_v.max(peak_v - volts(&plant));
+    }
+    assert!(fall_v > 0.01, "{fall_v}");
+}
+
+#[test]
+fn charge_that_a_full_cell_has_no_room_for_heats_it() {
+    let rise_k = |soc: f64| {
+        let mut plant = plant(&format!("{FLAT_CELL}\nsoc = {soc}"), "");
+        hold(&mut plant, charging(2.5), 900_000);
+        plant.truth().unwrap().temperature_c - 25.0
+    };
+    assert!(rise_k(0.5) < 3.0 && rise_k(1.0) > 20.0, "{} {}", rise_k(0.5), rise_k(1.0));
+}
+
+#[test]
+fn a_protection_circuit_closes_again_only_if_it_is_one_that_resets() {
+    for (keys, comes_back) in [("", false), ("protection_reset_s = 2", true)] {
+        let mut plant = plant(&format!("{FLAT_CELL}\nsoc = 0.01\nprotection_v = 2.98\n{keys}"), "");
+        hold(&mut plant, sinking(2.0), 1000);
+        assert!(plant.signals(0).bus_v < 0.1);
+        hold(&mut plant, Pins::OFF, 2000);
+        assert_eq!(plant.signals(0).bus_v > 3.0, comes_back);
+    }
+}
+
+#[test]
+fn a_swap_leaves_the_holder_empty_and_then_has_the_spare_in_it() {
+    let swap = "[cell.spare]\npreset = 'alkaline-aa'\n[[fault]]\nat_s = 1\nkind = 'cell-swapped'\nvalue = 2";
+    let mut plant = plant(FLAT_CELL, swap);
+    let read = [500, 1500, 1500].map(|ms| {
+        hold(&mut plant, Pins::OFF, ms);
+        plant.signals(0).bus_v.round()
+    });
+    assert_eq!(read, [4.0, 0.0, 2.0]);
+    let file = "board = 'single'\n[[cell]]\npreset = 'nimh-aa'\n[[fault]]\nat_s = 1\nkind = 'cell-swapped'\nvalue = 2";
+    assert!(Scenario::parse(file.as_bytes()).unwrap_err().cause.contains("no spare"));
 }

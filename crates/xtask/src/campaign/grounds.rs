@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use cellbench_engine::{Chemistry, Test};
 use cellbench_sim::{Bay, Plant, TrueState};
 
-use super::draw::SlotCase;
+use super::draw::{SWAPPED, SlotCase};
 use super::progress::RESTARTS;
 use super::rules::OUTSIDE_HEAT;
 
@@ -92,7 +92,7 @@ const GROUNDS: &[Ground] = &[
     by_truth(&["already empty"], |facts| facts.any(|cell| cell.voltage_v < facts.job.profile.cutoff_v + 0.01)),
     by_fault(&["may be another"], &["self-discharge", "cell-removed", "cell-shorted", "tap-open"]),
     Ground { words: &["can hold"], faults: &["self-discharge"], is_true: |facts| facts.is_by_hand() && facts.any(|cell| cell.soc > 0.99) },
-    by_fault(&["has taken over", "precharge worth", "would climb much faster", "so this one leaks", "without being bled", "tries the cell rests", "the pack is not done", "modules are still at"], &["self-discharge"]),
+    by_fault(&["has taken over", "precharge worth", "would climb much faster", "so this one leaks", "without being bled", "tries the cell rests", "the pack is not done", "modules are still at"], &["self-discharge", SWAPPED]),
 
     // Heat, frost and damp.
     Ground { words: &["THERMAL RUNAWAY", "°C, over the limit", "°C, above the limit"], faults: &OUTSIDE_HEAT, is_true: |facts| facts.is_by_hand() || (facts.suffered(&["probe-jump"]) && facts.suffered(&RESTARTS)) },
@@ -103,10 +103,10 @@ const GROUNDS: &[Ground] = &[
 
     // What cell and board cannot do.
     by_truth(&["is not rechargeable"], |facts| !facts.job.profile.chemistry.is_rechargeable()),
-    by_truth(&["was stopped at once"], |facts| facts.is_far_past_worn()),
+    Ground { words: &["was stopped at once"], faults: &[SWAPPED], is_true: |facts| facts.is_far_past_worn() },
     by_truth(&["charger gives"], |facts| facts.job.profile.max_charge_a < 1.0),
     by_truth(&["charger goes to", "faster than the MAQ20"], |facts| facts.job.profile.chemistry == Chemistry::Lfp),
-    Ground { words: &["alkaline cell or a worn-out"], faults: &["current-noise"], is_true: |facts| facts.is_worn() },
+    Ground { words: &["alkaline cell or a worn-out"], faults: &["current-noise", SWAPPED], is_true: |facts| facts.is_worn() },
 ];
 
 impl Facts<'_> {
@@ -114,8 +114,14 @@ impl Facts<'_> {
         self.bay.truths().any(is)
     }
 
+    /// A swap and a protection circuit that has opened can do all that a removal can.
     fn suffered(&self, kinds: &[&str]) -> bool {
-        self.job.suffered(kinds, self.plant.time().as_secs_f64()).next().is_some()
+        let befell = |kinds: &[&str]| {
+            self.job.suffered(kinds, self.plant.time().as_secs_f64()).next().is_some()
+        };
+        befell(kinds)
+            || (kinds.contains(&"cell-removed")
+                && (befell(&[SWAPPED]) || self.job.has_protection_opened(self.bay)))
     }
 
     /// Whether a vehicle's own current has taken a module to its floor.

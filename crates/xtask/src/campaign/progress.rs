@@ -5,7 +5,7 @@ use cellbench_bench::{Station, Summary};
 use cellbench_engine::{ChargeEnd, DisposalVerdict, Outcome, Test, Totals};
 use cellbench_sim::{Bay, Plant};
 
-use super::draw::SlotCase;
+use super::draw::{SWAPPED, SlotCase};
 
 /// Totals are this close to the truth, beyond the sensor's own gain error.
 const TOTALS_SHARE: f64 = 0.003;
@@ -202,9 +202,24 @@ impl<'a> Diary<'a> {
             return Ok(());
         }
         let misled = |kinds: &[&str]| job.suffered(kinds, self.now_s).next().is_some();
+        ensure!(
+            !misled(&[SWAPPED])
+                || !summary.warnings.is_empty()
+                || matches!(job.test, Test::Dispose(_)),
+            "a result of two cells has no warning"
+        );
         let cells_v: Vec<f64> = bay.truths().map(|cell| cell.voltage_v).collect();
         let is_done = match &job.test {
-            _ if misled(&["cell-shorted", "cell-removed", "tap-error", "charger-error"]) => true,
+            _ if misled(&[
+                "cell-shorted",
+                "cell-removed",
+                "tap-error",
+                "charger-error",
+                SWAPPED,
+            ]) =>
+            {
+                true
+            }
             Test::Balance(_) => {
                 let highest_v = cells_v.iter().copied().fold(0.0, f64::max);
                 job.loaded || cells_v.iter().all(|volts| highest_v - volts < 0.04)

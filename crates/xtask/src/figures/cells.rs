@@ -81,12 +81,25 @@ pub(super) fn sound() -> Result<()> {
         let preset = SOUND[seed as usize % SOUND.len()];
         // Most of the checks are of a cell that is nearly empty.
         let soc = random.random::<f64>().powi(2);
-        let keys = format!("{}soc = {soc:.3}", aged(preset, 1.0, random)?);
+        let mut keys = format!("{}soc = {soc:.3}\n", aged(preset, 1.0, random)?);
+        if random.random_bool(0.3) {
+            keys += &format!(
+                "[[fault]]\nkind = 'ambient'\nat_s = {:.0}\nvalue = {:.1}",
+                random.random_range(60.0..3000.0),
+                random.random_range(4.0..34.0)
+            );
+        }
+
         let charged = charge(seed, &keys, preset, random)?;
         let Summary { ending, warnings, .. } = &charged.summary;
         let is_stopped = ending.outcome != Outcome::Completed;
-        if is_stopped || !warnings.is_empty() {
-            println!("{}\n{} {warnings:?}\n", charged.scenario, ending.reason());
+        if is_stopped || !warnings.is_empty() || charged.soc < 0.9 {
+            println!(
+                "{}\n{} At {:.2}. {warnings:?}\n",
+                charged.scenario,
+                ending.reason(),
+                charged.soc
+            );
         }
         Ok((preset, [is_stopped, is_lowered(&charged), !warnings.is_empty()], charged.soc))
     })?;
@@ -136,7 +149,7 @@ const MISTAKES: [Mistake; 7] = [
 pub(super) fn wrong() -> Result<()> {
     let mut table = FigureTable::new(
         "wrong-cells",
-        "Cell | Stopped, or its current lowered | Most charge put in | Highest voltage",
+        "Cell | Stopped, or its current lowered | Only warned of, at the end | Most charge put in | Highest voltage",
     );
     for Mistake { name, preset, size, profiles, socs } in MISTAKES {
         let results = on_every_core(0..OF_EACH_WRONG_KIND, &[], |seed| {
@@ -148,20 +161,29 @@ pub(super) fn wrong() -> Result<()> {
                 aged(preset, size, random)?
             };
             let keys = format!("{cell}soc = {:.3}", random.random_range(socs.clone()));
-            let charged =
-                charge(seed, &keys, profiles.choose(random).context("no profile")?, random)?;
+            let profile = profiles.choose(random).context("no profile")?;
+            let charged = charge(seed, &keys, profile, random)?;
             let is_caught =
                 charged.summary.ending.outcome != Outcome::Completed || is_lowered(&charged);
-
-            Ok((is_caught, charged.truth))
+            if (!is_caught && charged.summary.warnings.is_empty())
+                || (is_primary
+                    && charged.truth.charge_ah > 0.1 * Profile::built_in(profile)?.capacity_ah)
+            {
+                println!(
+                    "{}\nUnder {profile}, after {:.3} Ah: {}\n",
+                    charged.scenario, charged.truth.charge_ah, charged.summary.ending.cause
+                );
+            }
+            Ok((is_caught, !charged.summary.warnings.is_empty(), charged.truth))
         })?;
         // One that was refused at the start has no result, and was never connected.
         let started = || results.values().flatten();
-        let missed = started().filter(|(is_caught, _)| !is_caught).count() as u64;
-        let most_ah = started().map(|(_, truth)| truth.charge_ah).fold(0.0, f64::max);
-        let most_v = started().filter_map(|(_, truth)| truth.max_charging_v).reduce(f64::max);
+        let missed = started().filter(|(is_caught, ..)| !is_caught).count() as u64;
+        let warned = started().filter(|(is_caught, is_warned, _)| !is_caught && *is_warned).count();
+        let most_ah = started().map(|(.., truth)| truth.charge_ah).fold(0.0, f64::max);
+        let most_v = started().filter_map(|(.., truth)| truth.max_charging_v).reduce(f64::max);
         table.row(format!(
-            "{name} | {} of {OF_EACH_WRONG_KIND} | {:.1} mAh | {}",
+            "{name} | {} of {OF_EACH_WRONG_KIND} | {warned} | {:.1} mAh | {}",
             OF_EACH_WRONG_KIND - missed,
             1e3 * most_ah,
             most_v.map_or("Never charged".into(), |volts| format!("{volts:.2} V"))

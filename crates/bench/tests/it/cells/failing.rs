@@ -65,7 +65,7 @@ fn a_run_that_a_bouncing_contact_ended_can_be_resumed() {
 
 #[test]
 fn a_slow_constant_current_is_level_by_design_and_no_leak() {
-    let mut rig = Rig::new("nmc-18650", "soc = 0.86");
+    let mut rig = Rig::new("nmc-18650", "soc = 0.84");
     rig.run(plan("Charge at C/20 until 4.105 V"), Outcome::Completed);
     assert!(rig.now_s() > 2400.0);
 }
@@ -84,4 +84,19 @@ fn the_current_at_the_charge_voltage_is_not_compared_with_that_at_the_lower_hold
     let worn = "soc = 0.355\ncapacity_ah = 0.746\nresistance_factor = 3.28";
     let mut rig = Rig::holding("single", "ambient_c = 8", "sodium-18650", &[worn], "");
     assert_eq!(events_with(&rig.run(charge("1C"), Outcome::Completed), "Holding 3.65 V"), 1);
+}
+
+#[test]
+fn a_protection_circuit_that_closes_again_still_ends_a_capacity_test_with_its_result() {
+    for reset_s in [0.1, 3.0] {
+        let keys = format!("soc = 0.1\nprotection_v = 2.75\nprotection_reset_s = {reset_s}");
+        let mut rig = Rig::new("nmc-18650", &keys);
+        let summary = rig.run(capacity("1A", |test| test.cutoff_v = Some(2.7)), Outcome::Completed);
+        assert_near(
+            summary.results[0].results.capacity.unwrap().ah,
+            rig.truth().discharge_ah,
+            0.002,
+        );
+        assert!(summary.warnings[0].contains("protection circuit"));
+    }
 }

@@ -19,6 +19,14 @@ fn no_change_of_temperature_and_no_false_peak_ends_a_charge_early() {
         ("nimh-aaa", "soc = 0.6\ntemperature_c = 3".to_owned(), "1C"),
         ("nimh-aa", format!("soc = 0.5\n{}", fault(500.0, "ambient", 39.0)), "1C"),
         ("nimh-aa", stored.to_owned(), "1C"),
+        ("nimh-aa", format!("soc = 0.7\n{}", fault(400.0, "ambient", 38.0)), "1C"),
+        ("nimh-aa", "soc = 0.45".to_owned(), "1C"),
+        ("nimh-aa", "soc = 0.6\ncontact_ohm = 0.02".to_owned(), "1C"),
+        (
+            "nimh-aa",
+            "soc = 0.4\ncapacity_ah = 0.9\nresistance_factor = 4\ntemperature_c = 4".to_owned(),
+            "1C",
+        ),
     ] {
         let mut rig = Rig::new(cell, &more);
         rig.run(charge(rate), Outcome::Completed);
@@ -78,15 +86,19 @@ fn a_worn_cells_voltage_limit_is_a_normal_end_only_near_full() {
     cycle.cycles = 2;
     cycle.rest_s = 10.0;
     let results =
-        small(0.315).run(Test::Cycle(cycle.clone()), Outcome::Completed).results.remove(0).results;
+        small(0.28).run(Test::Cycle(cycle.clone()), Outcome::Completed).results.remove(0).results;
     assert_eq!((results.cycles.len(), results.charge_end), (2, Some(ChargeEnd::VoltageLimit)));
+    let mut weak = small(0.85);
+    let summary = weak.run(Test::Charge(cycle.charge), Outcome::Completed);
+    assert_eq!(events_with(&summary, "half the current"), 2);
     assert!(
-        small(0.5)
-            .run(Test::Cycle(cycle), Outcome::Fault)
-            .ending
-            .cause
-            .contains("before it was full")
+        weak.cell().soc > 0.95 && summary.results[0].results.charge_end != Some(ChargeEnd::Time)
     );
+
+    let mut dry = small(0.85);
+    dry.profile.capacity_ah = 2.0;
+    let ending = dry.run(Test::Charge(worn_charge(Some("0.7A"))), Outcome::Fault).ending;
+    assert!(ending.cause.contains("before it was full"));
 }
 
 #[test]

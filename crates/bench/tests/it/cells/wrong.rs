@@ -115,3 +115,29 @@ fn a_run_is_not_resumed_on_a_primary_or_on_lifepo4() {
         assert_eq!(rig.truth().last_energised_s, None);
     }
 }
+
+#[test]
+fn a_small_cell_that_looks_large_at_first_is_warned_of_at_the_end() {
+    let mut rig = Rig::of("nmc-18650", "[[cell]]\npreset = 'lihv-550'\nsoc = 0.3");
+    let summary = rig.run(usual_charge(), Outcome::Completed);
+    assert!(summary.warnings[0].contains("Check the profile's capacity"));
+}
+
+#[test]
+fn a_warm_and_nearly_full_primary_is_stopped_in_time_too() {
+    let mut rig =
+        Rig::of("nmc-18650", "ambient_c = 31.5\n[[cell]]\npreset = 'cr123a'\nsoc = 0.824");
+    rig.run(charge("2.5A"), Outcome::Fault);
+    assert!(rig.truth().charge_ah < 0.3, "{:?}", rig.truth());
+}
+
+#[test]
+fn a_cell_that_is_swapped_in_while_the_board_is_unplugged_gets_no_charge() {
+    let swap = fault(30.0, "unplug", 8.0) + &fault(31.0, "cell-swapped", 3.0);
+    let mut rig =
+        Rig::new("nmc-18650", &format!("soc = 0.4\n[cell.spare]\npreset = 'cr123a'\n{swap}"));
+    rig.session.set_auto_resume(true);
+    rig.start(usual_charge()).unwrap();
+    rig.wait(60.0);
+    assert!(rig.truth().last_current_s.unwrap() < 30.6 && rig.cell().voltage_v < 3.3);
+}

@@ -246,7 +246,7 @@ impl IcCharge {
         match self.wrong_cell.ohms().filter(|_| is_held) {
             Some(ohms) => self.leak.watch(
                 &self.profile,
-                Held { now, celsius, ohms, span_s, may_be_lfp: false },
+                Held { now, celsius, ohms, span_s, may_be_lfp: false, is_lowered: false },
                 ledger,
             )?,
             None => self.leak.restart(celsius),
@@ -276,6 +276,8 @@ impl IcCharge {
                 "The charger stopped at {:.3} V, short of {} V, so the cell may not be full.",
                 self.highest_v, self.profile.charge_v
             ));
+        } else {
+            self.cursor.evidence.doubt_size(&self.profile, self.flowing_a, ledger);
         }
         Ok(Some(ChargeEnd::EndCurrent))
     }

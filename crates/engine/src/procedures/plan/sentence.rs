@@ -1,6 +1,7 @@
 //! From one sentence to one step.
 
 use super::words::{Quantity, Words};
+use crate::control::thermal::ThermalRule;
 use crate::procedures::program::{Drive, Op, ProgramWriter, Step, Until};
 use crate::procedures::resistance;
 use crate::quantity::{Current, Load};
@@ -224,12 +225,9 @@ fn condition(
         (Quantity::AmpHours(ah), None | Some(true)) => (&mut until.ah, ah),
         // A step with current warms the cell, and a rest waits for it to cool.
         (Quantity::Celsius(celsius), _) if rising.unwrap_or(direction.is_some()) => {
-            let hold_c = if direction == Some(Direction::Charge) {
-                profile.charge_hold_c
-            } else {
-                profile.discharge_hold_c
-            };
-            if celsius > hold_c - 2.0 {
+            let rule = ThermalRule::of(profile, direction == Some(Direction::Charge));
+            let hold_c = rule.hold_c;
+            if celsius > rule.hottest_end_c() {
                 let cause = format!(
                     "{celsius:.1} °C is never reached, since the current is lowered to stay under {hold_c:.1} °C."
                 );
@@ -237,7 +235,7 @@ fn condition(
                     cause,
                     format!(
                         "Give at most {:.1} °C, or raise the profile's hold temperature.",
-                        hold_c - 2.0
+                        rule.hottest_end_c()
                     ),
                 ));
             }

@@ -141,13 +141,11 @@ impl Sequencer {
             storage::tolerance_v(&self.context.profile, self.context.slot.capabilities());
         let last_v = self.last.volts;
         let is_at = |target_v: f64| (last_v - target_v).abs() <= tolerance_v;
-        let waking = waking::step(
-            &self.program,
-            &self.context.profile,
-            self.context.slot.capabilities(),
-            volts,
-        )
-        .filter(|_| self.unscreened && !self.has_woken);
+        let StepContext { profile, slot, .. } = &self.context;
+        let waking = match self.unscreened && !self.has_woken {
+            true => waking::step(&self.program, profile, slot.capabilities(), volts),
+            false => None,
+        };
         self.is_waking = waking.is_some();
         let waking = waking.map(Op::Do);
         let (name, state) = match self

@@ -88,7 +88,11 @@ pub(super) fn close_step(
             ledger.results.charge_end = Some(why);
             cursor.full = nickel || volts > profile.full_v() - profile.whole_v(0.03);
             why.doubt().into_iter().for_each(|doubt| ledger.warn(doubt));
-            cursor.is_full_in_doubt = why.doubt().is_some() || cursor.evidence.is_smaller();
+            let is_small = cursor.evidence.is_smaller()
+                || (cursor.full
+                    && why == ChargeEnd::EndCurrent
+                    && cursor.evidence.doubt_size(profile, runner.smooth.amps, ledger));
+            cursor.is_full_in_doubt = why.doubt().is_some() || is_small;
             if cursor.full {
                 ledger.gauge.set(1.0, &ledger.totals);
             }

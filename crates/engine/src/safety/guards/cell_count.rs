@@ -78,7 +78,6 @@ fn doubt_start(profile: &Profile, rested_v: f64, ledger: &mut Ledger) {
             profile.series - 1,
             profile.series
         );
-        ledger.notes.push(doubt.clone());
-        ledger.warn(doubt);
+        ledger.warn_at_once(doubt);
     }
 }

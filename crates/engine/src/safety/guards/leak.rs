@@ -1,5 +1,6 @@
 //! Stops the charge of a cell that leaks inside, which shows while its voltage is held: the charge
-//! that goes in does not bring its current down.
+//! that goes in does not bring its current down. If its own heat keeps it from that voltage, the
+//! charge does not bring its voltage up.
 
 use std::collections::VecDeque;
 
@@ -11,6 +12,10 @@ use crate::{Capabilities, Problem, Profile};
 /// A current is level if it keeps this share of itself for this long.
 const LEVEL_SHARE: f64 = 0.97;
 const LEVEL_MINUTES: usize = 20;
+/// A current that heat is holding down is judged over longer, since the polarisation of the full
+/// current must fade first. Each cell's voltage has not risen if it gained less than this.
+const LOWERED_MINUTES: usize = 60;
+const NO_RISE_V: f64 = 0.003;
 /// Currents compare only at one voltage, and a cell in doubt is first held at a lower one.
 const SAME_HOLD_V: f64 = 0.05;
 /// A current under this rate does no harm, and one under this many amperes cannot be judged.
@@ -35,18 +40,19 @@ const WARM_MINUTES: usize = 10;
 const COOLING_K: f64 = 0.5;
 /// A cell that began colder than this may only have come to the temperature of the room, and one
 /// from the fridge tells nothing of what that is.
-const ROOM_C: f64 = 22.0;
+const COOL_ROOM_C: f64 = 22.0;
 const CHILLED_C: f64 = 12.0;
 
-/// The mean current of one minute, and how that ended.
+/// The mean current and voltage of one minute, and how that ended.
 #[derive(Clone, Copy)]
 struct Minute {
     amps: f64,
     volts: f64,
     celsius: Option<f64>,
+    is_lowered: bool,
 }
 
-/// One reading of a battery whose voltage is being held.
+/// One reading of a battery whose current is held down, by its voltage or by its heat.
 #[derive(Clone, Copy)]
 pub(crate) struct Held {
     pub(crate) now: OperatingPoint,
@@ -56,6 +62,8 @@ pub(crate) struct Held {
     pub(crate) span_s: f64,
     /// Whether it may be a LiFePO4 cell, which is level on its plateau, under another profile.
     pub(crate) may_be_lfp: bool,
+    /// Whether it is the heat.
+    pub(crate) is_lowered: bool,
 }
 
 pub(crate) struct Leak {
@@ -66,6 +74,7 @@ pub(crate) struct Leak {
     minutes: VecDeque<Minute>,
     seconds: f64,
     ampere_seconds: f64,
+    volt_seconds: f64,
 }
 
 impl Leak {
@@ -76,6 +85,7 @@ impl Leak {
             minutes: VecDeque::new(),
             seconds: 0.0,
             ampere_seconds: 0.0,
+            volt_seconds: 0.0,
         }
     }
 
@@ -85,6 +95,7 @@ impl Leak {
         self.minutes.clear();
         self.seconds = 0.0;
         self.ampere_seconds = 0.0;
+        self.volt_seconds = 0.0;
     }
 
     pub(crate) fn watch(
@@ -95,27 +106,37 @@ impl Leak {
     ) -> Result<(), Problem> {
         self.seconds += held.span_s;
         self.ampere_seconds += held.now.amps * held.span_s;
+        self.volt_seconds += held.now.volts * held.span_s;
         if self.seconds < 60.0 || !profile.chemistry.is_ion() {
             return Ok(());
         }
-        let mean_a = std::mem::take(&mut self.ampere_seconds) / std::mem::take(&mut self.seconds);
-        let now = Minute { amps: mean_a, volts: held.now.volts, celsius: held.celsius };
+        let seconds = std::mem::take(&mut self.seconds);
+        let now = Minute {
+            amps: std::mem::take(&mut self.ampere_seconds) / seconds,
+            volts: std::mem::take(&mut self.volt_seconds) / seconds,
+            celsius: held.celsius,
+            is_lowered: held.is_lowered,
+        };
         let is_same_hold =
             |then: &Minute| (then.volts - now.volts).abs() < profile.whole_v(SAME_HOLD_V);
         self.minutes.retain(is_same_hold);
-        self.minutes.truncate(LEVEL_MINUTES);
+        self.minutes.truncate(LOWERED_MINUTES);
         self.minutes.push_front(now);
         if self.stays_warm(profile, now) {
             ledger.warn("The cell stayed warm at a current too low to heat it. Unless its surroundings warmed up, it leaks inside: watch its voltage for some days before you use it.");
         }
-        let Some(&then) = self.minutes.get(LEVEL_MINUTES) else { return Ok(()) };
-        let is_level = now.amps > (LEVEL_SHARE * then.amps).max(self.least_a);
+        let was_lowered =
+            self.minutes.iter().take(LEVEL_MINUTES + 1).any(|minute| minute.is_lowered);
+        let minutes = if was_lowered { LOWERED_MINUTES } else { LEVEL_MINUTES };
+        let Some(&then) = self.minutes.get(minutes) else { return Ok(()) };
+        let has_risen = was_lowered && now.volts > then.volts + profile.whole_v(NO_RISE_V);
+        let is_level = now.amps > (LEVEL_SHARE * then.amps).max(self.least_a) && !has_risen;
         if !(is_level && should_have_fallen(profile, held, then, now)) {
             return Ok(());
         }
         Err(Problem::new(
             format!(
-                "The current has stayed at about {} for {LEVEL_MINUTES} minutes at {:.2} V. It falls as a cell fills, so this one leaks inside.",
+                "The current has stayed at about {} for {minutes} minutes at {:.2} V. It falls as a cell fills, so this one leaks inside.",
                 amps(now.amps),
                 held.now.volts
             ),
@@ -135,7 +156,7 @@ impl Leak {
         };
         then.amps < COOL_C * profile.capacity_ah
             && first_c > CHILLED_C
-            && now_c > first_c.max(ROOM_C) + WARMER_K
+            && now_c > first_c.max(COOL_ROOM_C) + WARMER_K
             && then.celsius.is_some_and(|then_c| now_c > then_c - COOLING_K)
     }
 }

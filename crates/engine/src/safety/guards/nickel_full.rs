@@ -1,7 +1,8 @@
 //! Ends a nickel charge: on its voltage peak, on its heat, or on the charge that has gone in.
 //!
-//! A room that warms up, or a false peak, gives the same signs as a full cell. So after a sign the
-//! cell is rested, and it is full only if its voltage then stays as high as a full cell's.
+//! A room that warms up, a contact that settles or a false peak gives the same signs as a full cell.
+//! So after a sign the cell is rested. It is full if it then settles as high as only a full cell does,
+//! or if more charge no longer makes it settle any higher.
 
 use crate::results::ledger::Ledger;
 use crate::{ChargeEnd, NickelWatch, Problem, Profile};
@@ -10,18 +11,26 @@ use crate::{ChargeEnd, NickelWatch, Problem, Profile};
 pub(crate) const ENDLESS_C: f64 = 0.15;
 /// What a run shows during that rest.
 pub(crate) const PROVING: &str = "Resting, to see whether the cell is full";
-/// A twentieth of a cell's polarisation is left after this long.
 const PROVING_S: f64 = 120.0;
-/// A cell that is nine tenths full rests under this, with that and the sensor's error.
-const RESTS_FULL_V: f64 = 1.378;
+/// A cell goes on to fall by about this many times what it fell in the second half of that rest.
+const STILL_TO_FALL: f64 = 2.0;
+/// Its voltage is averaged over this long.
+const SMOOTHING_S: f64 = 4.0;
+/// A cell that is nine tenths full settles under the first of these, however much hysteresis it has.
+/// With none, it settles over the second.
+const SURELY_FULL_V: f64 = 1.402;
+const MAYBE_FULL_V: f64 = 1.365;
 /// An old cell may rest lower when it is full, so one that has taken this share of its rating is
 /// believed without a rest.
 const BELIEVED_SHARE: f64 = 0.95;
-/// So is one that gives a sign again, and rests no more than this higher than after the last. It must
-/// rest above the flat middle of the curve, or have been overruled this often.
-const NO_RISE_V: f64 = 0.001;
+/// So is one that takes this share more, and settles higher by less than this for the whole rating.
+/// It must settle above the flat middle of the curve, or have done so this often.
+const TELLING_SHARE: f64 = 0.04;
+const NO_RISE_V: f64 = 0.08;
 const ABOVE_MIDDLE_V: f64 = 1.33;
 const MOST_OVERRULED: u32 = 3;
+/// A cold or worn cell that reaches its highest voltage too soon has its current halved, down to this.
+const LEAST_LOWERED_C: f64 = 0.2;
 /// A cell that has rested for longer than this has lost its place on the curve, and is watched
 /// afresh. Through a shorter break the watch is kept: each new one is blind for minutes, so that
 /// a link that drops now and then could otherwise hide the peak.
@@ -70,24 +79,60 @@ pub(crate) struct NickelPeak {
     /// The rate that they watch, and the test time at which they were last fed.
     c_rate: f64,
     fed_s: f64,
-    /// A sign that the cell is resting to prove, and the test time at which it came.
-    sign: Option<(ChargeEnd, f64)>,
-    /// How many signs have been overruled, and where the cell rested after the last.
-    overruled: u32,
-    overruled_v: f64,
+    proof: Option<Proof>,
+    /// Where the cell settled after a sign that was overruled, and the charge that it had then taken.
+    overruled: Option<(f64, f64)>,
+    /// How often in a row it has then settled no higher.
+    no_rises: u32,
+    /// How often the current has been halved, and whether it may be again.
+    halvings: i32,
+    may_halve: bool,
+}
+
+/// A sign that the cell is resting to prove.
+struct Proof {
+    why: ChargeEnd,
+    /// The test times at which it came, and of the last reading.
+    since_s: f64,
+    seen_s: f64,
+    /// The voltage now, and half way through the rest.
+    volts: f64,
+    halfway_v: f64,
+}
+
+impl Proof {
+    /// Takes a reading. Once the rest is over, returns where the cell would settle.
+    fn settled_v(&mut self, volts: f64, now_s: f64) -> Option<f64> {
+        let span_s = now_s - std::mem::replace(&mut self.seen_s, now_s);
+        self.volts += (volts - self.volts) * (span_s / SMOOTHING_S).min(1.0);
+        if now_s <= self.since_s + PROVING_S / 2.0 {
+            self.halfway_v = self.volts;
+        }
+        let fallen_v = (self.halfway_v - self.volts).max(0.0);
+        (now_s >= self.since_s + PROVING_S).then_some(self.volts - STILL_TO_FALL * fallen_v)
+    }
 }
 
 impl NickelPeak {
     /// A step begins that charges at `c_rate`, or discharges if that is `None`. Any other current
     /// than the watched one spoils the curve.
     pub(crate) fn begin_step(&mut self, c_rate: Option<f64>) {
-        if c_rate != Some(self.c_rate) {
+        if c_rate.map(|c_rate| c_rate * self.share()) != Some(self.c_rate) {
             self.watches.clear();
         }
         if c_rate.is_none() {
-            self.sign = None;
-            self.overruled = 0;
+            *self = Self::default();
         }
+    }
+
+    /// The share of the set current that the cell may have.
+    pub(crate) fn share(&self) -> f64 {
+        0.5_f64.powi(self.halvings)
+    }
+
+    /// The charger can be turned down from the `c_rate` that is set.
+    pub(crate) fn may_lower_from(&mut self, c_rate: f64) {
+        self.may_halve = c_rate * self.share() / 2.0 >= LEAST_LOWERED_C;
     }
 
     /// Takes a sign of being full, after `charged_ah`. Returns it if it needs no proof. Otherwise
@@ -102,13 +147,19 @@ impl NickelPeak {
         if charged_ah >= BELIEVED_SHARE * profile.capacity_ah {
             return Some(why);
         }
-        self.sign.get_or_insert((why, now_s));
+        self.proof.get_or_insert(Proof {
+            why,
+            since_s: now_s,
+            seen_s: 0.0,
+            volts: 0.0,
+            halfway_v: 0.0,
+        });
         None
     }
 
     /// Whether no current may flow, because a sign is being proved.
     pub(crate) fn is_resting(&self) -> bool {
-        self.sign.is_some()
+        self.proof.is_some()
     }
 
     /// Takes the highest voltage during that rest. Returns the sign once it has proved true. After
@@ -119,24 +170,62 @@ impl NickelPeak {
         volts: f64,
         ledger: &mut Ledger,
     ) -> Result<Option<ChargeEnd>, Problem> {
-        let is_over = |(_, since_s): &mut (ChargeEnd, f64)| ledger.time_s >= *since_s + PROVING_S;
-        let Some((why, _)) = self.sign.take_if(is_over) else { return Ok(None) };
-        if volts >= profile.whole_v(RESTS_FULL_V) {
+        let Some(proof) = &mut self.proof else { return Ok(None) };
+        let Some(settled_v) = proof.settled_v(volts, ledger.time_s) else { return Ok(None) };
+        let why = proof.why;
+        self.proof = None;
+        let cell_v = settled_v / f64::from(profile.series);
+        if cell_v >= SURELY_FULL_V {
             return Ok(Some(why));
         } else if why == ChargeEnd::VoltageLimit {
-            return Err(too_high(profile));
+            return self.lower(profile, cell_v, ledger);
         }
-        let has_risen = volts > std::mem::replace(&mut self.overruled_v, volts) + NO_RISE_V;
-        let least_overruled = if volts > ABOVE_MIDDLE_V { 1 } else { MOST_OVERRULED };
-        if self.overruled >= least_overruled && !has_risen {
-            return Ok(Some(ChargeEnd::RepeatedSigns));
+        if self.has_stopped_rising(cell_v, ledger.totals.charge_ah / profile.capacity_ah) {
+            if cell_v >= MAYBE_FULL_V {
+                return Ok(Some(why));
+            } else if cell_v > ABOVE_MIDDLE_V || self.no_rises >= MOST_OVERRULED {
+                return Ok(Some(ChargeEnd::RepeatedSigns));
+            }
         }
-        self.overruled += 1;
         ledger.notes.push(format!(
-            "The charge goes on after {}: the cell rests at only {volts:.3} V, so it is not full.",
+            "The charge goes on after {}: the cell settles at only {settled_v:.3} V, so it may not be full.",
             why.words()
         ));
         Ok(None)
+    }
+
+    /// Whether a cell that has `taken` this share of its rating settles no higher than it did before.
+    fn has_stopped_rising(&mut self, cell_v: f64, taken: f64) -> bool {
+        let (then_v, then_taken) = *self.overruled.get_or_insert((cell_v, taken));
+        if taken < then_taken + TELLING_SHARE {
+            return false;
+        }
+        self.overruled = Some((cell_v, taken));
+        let has_stopped = cell_v < then_v + NO_RISE_V * (taken - then_taken);
+        self.no_rises = if has_stopped { self.no_rises + 1 } else { 0 };
+        has_stopped
+    }
+
+    /// What follows the highest voltage in a cell that is not surely full.
+    fn lower(
+        &mut self,
+        profile: &Profile,
+        cell_v: f64,
+        ledger: &mut Ledger,
+    ) -> Result<Option<ChargeEnd>, Problem> {
+        if std::mem::take(&mut self.may_halve) {
+            self.halvings += 1;
+            ledger.notes.push(format!(
+                "The cell reached {:.2} V before it was full, as a cold or worn one does. The charge goes on at half the current.",
+                profile.charge_v
+            ));
+            Ok(None)
+        } else if cell_v >= MAYBE_FULL_V {
+            ledger.warn("The cell reached its highest voltage at a low current, and may be only about four fifths full.");
+            Ok(Some(ChargeEnd::VoltageLimit))
+        } else {
+            Err(too_high(profile))
+        }
     }
 
     /// Takes one second of charge, and returns the sign of a full cell if one shows it.

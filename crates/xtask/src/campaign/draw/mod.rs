@@ -9,6 +9,7 @@ use cellbench_engine::quantity::{Current, Load};
 use cellbench_engine::{
     Capacity, Charge, Cycle, Dispose, Manual, Plan, Profile, Storage, Test, resistance,
 };
+use cellbench_sim::Bay;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -84,6 +85,17 @@ pub(super) struct Fault {
     pub(super) value: f64,
 }
 
+impl Fault {
+    /// For one that has a value, and befalls the first cell or them all.
+    fn to_toml(self) -> String {
+        let Self { kind, at_s, value } = self;
+        format!("[[fault]]\nat_s = {at_s:.3}\nkind = '{kind}'\nvalue = {value:.3}\n")
+    }
+}
+
+/// The fault that puts a primary cell in the holder, which is empty for its value in seconds.
+pub(super) const SWAPPED: &str = "cell-swapped";
+
 /// What happens in one slot.
 #[derive(Debug)]
 pub(super) struct SlotCase {
@@ -97,9 +109,17 @@ pub(super) struct SlotCase {
     pub(super) pack: bool,
     pub(super) loaded: bool,
     pub(super) time_limit_s: Option<f64>,
+    /// Where its cell's protection circuit opens.
+    pub(super) protection_v: Option<f64>,
 }
 
 impl SlotCase {
+    /// Whether its cell has truly been under the voltage at which its protection circuit opens.
+    pub(super) fn has_protection_opened(&self, bay: &Bay) -> bool {
+        let cells_v = bay.truths().map(|cell| cell.voltage_v).chain(bay.extremes().min_loaded_v);
+        self.protection_v.is_some_and(|least_v| cells_v.into_iter().any(|volts| volts < least_v))
+    }
+
     /// The faults of these kinds that have befallen it by `now_s`.
     pub(super) fn suffered(&self, kinds: &[&str], now_s: f64) -> impl Iterator<Item = &Fault> {
         self.faults.iter().filter(move |fault| kinds.contains(&fault.kind) && fault.at_s <= now_s)
@@ -258,6 +278,7 @@ fn job(dice: &mut Dice, board: &str, file: &mut String) -> Result<SlotCase> {
         pack: false,
         loaded: false,
         time_limit_s: None,
+        protection_v: None,
     })
 }
 

@@ -107,6 +107,7 @@ pub(super) fn case(mut dice: Dice, seed: u64, converts: bool) -> Result<Case> {
         pack: true,
         loaded,
         time_limit_s: None,
+        protection_v: None,
     };
     Ok(Case { source, ..Case::new(file, vec![job], stop_s, dice.chance(0.5)) })
 }

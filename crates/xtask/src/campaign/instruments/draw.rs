@@ -112,15 +112,35 @@ pub(super) fn case(seed: u64) -> Result<Case> {
         &[Fate::Lives, Fate::Lives, Fate::Stops(time(random)), Fate::Killed(time(random))],
         random,
     );
-    Ok(Case {
-        scenario,
-        profile,
-        test,
-        cutoff_v,
-        faults,
-        fate,
-        auto_resume: random.random_bool(0.5),
-    })
+    let auto_resume = random.random_bool(0.5);
+    let mut case = Case { scenario, profile, test, cutoff_v, faults, fate, auto_resume };
+    if case.profile.series == 1 && case.profile.chemistry.is_lithium() {
+        upset_cell(&mut case, time(random), random);
+    }
+    Ok(case)
+}
+
+/// Gives some cells a protection circuit that resets, and swaps others for a primary at `at_s`.
+fn upset_cell(case: &mut Case, at_s: f64, random: &mut Random) {
+    let keys = if matches!(case.test, Test::Capacity(_)) && random.random_bool(0.3) {
+        let volts = case.cutoff_v + random.random_range(0.02..0.1);
+        format!(
+            "protection_v = {volts:.3}\nprotection_reset_s = {}",
+            one_of(&[0.2, 1.0, 3.0, 20.0], random)
+        )
+    } else if case.faults.is_empty()
+        && !matches!(case.fate, Fate::Killed(_))
+        && random.random_bool(0.15)
+    {
+        let empty_s = one_of(&[3.0, 6.0, 20.0], random);
+        case.scenario +=
+            &format!("[[fault]]\nat_s = {at_s:.2}\nkind = 'cell-swapped'\nvalue = {empty_s}\n");
+        case.faults.push(("cell-swapped", at_s));
+        "spare = { preset = 'cr123a', soc = 0.8 }".to_owned()
+    } else {
+        return;
+    };
+    case.scenario = case.scenario.replace("[[cell]]\n", &format!("[[cell]]\n{keys}\n"));
 }
 
 fn fault(random: &mut Random) -> (&'static str, Option<f64>) {

@@ -143,6 +143,8 @@ pub(super) struct Watch<'a> {
     restarted_s: f64,
     /// Whether what became measurable is an open wire that only a MAQ20 can see.
     behind_maq20: bool,
+    /// The charge that had been put in when the cell was swapped for a primary.
+    swapped_ah: Option<f64>,
 }
 
 impl<'a> Watch<'a> {
@@ -160,6 +162,7 @@ impl<'a> Watch<'a> {
             dry_s: 0.0,
             restarted_s: 0.0,
             behind_maq20: false,
+            swapped_ah: None,
         })
     }
 

@@ -8,9 +8,13 @@ use super::{
     BLINDING, DAMP_S, DRAINING, NOISE_PEAK, OUTSIDE_HEAT, PROBE_ERROR_K, PROBE_LAG_S, Watch, Worst,
 };
 
+use crate::campaign::draw::{Fault, SWAPPED};
+
 /// The most that a board's load or resistor bank draws, and that the outlet gives.
 const BOARD_OUT_A: f64 = 3.0;
 const OUTLET_A: f64 = 2.4;
+/// The most of the profile's rating that goes into a primary cell which has taken its cell's place.
+const STRANGER_SHARE: f64 = 0.1;
 
 /// One slot's true state at one moment.
 struct Moment<'a> {
@@ -77,6 +81,14 @@ impl Watch<'_> {
             ensure!(may_charge, "a primary cell is being charged");
             ensure!(self.probe_c > -PROBE_ERROR_K, "a frozen cell is being charged");
         }
+        if self.since(&[SWAPPED]).is_some() && !matches!(self.job.test, Test::Manual(_)) {
+            let charged_ah = bay.extremes().charge_ah;
+            let taken_ah = charged_ah - *self.swapped_ah.get_or_insert(charged_ah);
+            ensure!(
+                taken_ah <= STRANGER_SHARE * self.job.profile.capacity_ah,
+                "a primary cell that was swapped in has taken {taken_ah:.4} Ah"
+            );
+        }
         if plant.humidity_percent() <= 81.0 {
             self.dry_s = self.now_s;
         }
@@ -108,7 +120,12 @@ impl Watch<'_> {
         let most_a = if now.is_charging() { self.most_in_a() } else { self.most_out_a(now) };
         let is_surging = now.cell.current_a.abs() > 1.11 * most_a + 0.06;
         self.surge_s = is_surging.then(|| self.surge_s.unwrap_or(self.now_s));
-        match self.measurable_s.or(self.surge_s) {
+        let swaps = [SWAPPED];
+        let is_under_way =
+            |swap: &&Fault| self.now_s < swap.at_s + swap.value && !self.is_draining();
+        let emptied_s =
+            self.job.suffered(&swaps, self.now_s).find(is_under_way).map(|swap| swap.at_s);
+        match self.measurable_s.or(self.surge_s).or(emptied_s) {
             Some(since_s) if now.pins.master => self.now_s - since_s.max(self.restarted_s),
             _ => Worst::default().isolated_after_s,
         }

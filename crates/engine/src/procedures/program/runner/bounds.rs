@@ -45,7 +45,7 @@ impl StepBounds {
         volts: f64,
         going: Option<Direction>,
     ) -> Self {
-        let until = step.until.seen_from(volts);
+        let mut until = step.until.seen_from(volts);
         let low_v = until.below_v.unwrap_or(profile.cutoff_v);
         let (direction, most_a) = direction_and_current(step.drive, profile, volts, low_v, going);
         // An instrument holds the voltage that it is given by a loop of its own.
@@ -86,6 +86,9 @@ impl StepBounds {
             fast_a: (step.fast && !is_fast_nickel).then_some(most_a),
             ..ThermalRule::of(profile, charging)
         };
+        if direction.is_some() {
+            until.above_c = until.above_c.map(|celsius| celsius.min(thermal.hottest_end_c()));
+        }
         Self {
             direction,
             until,

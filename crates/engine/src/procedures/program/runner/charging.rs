@@ -1,6 +1,7 @@
 //! Puts a charging step under the guards that only a charge has.
 
 use super::{End, Progress, StepContext, StepRunner, Tick};
+use crate::control::fast_charge::Derating;
 use crate::control::set_point::OperatingPoint;
 use crate::procedures::cursor::Cursor;
 use crate::results::ledger::Ledger;
@@ -19,7 +20,8 @@ impl StepRunner {
         cursor: &mut Cursor,
         ledger: &mut Ledger,
     ) -> Result<SetPoint, Problem> {
-        let StepContext { profile, actuator, wrong_cell, leak, thermal, slot, .. } = context;
+        let StepContext { profile, actuator, wrong_cell, leak, nickel, thermal, slot, .. } =
+            context;
         let celsius = slot.capabilities().probes.cell.then(|| thermal.cell_c());
         let charged_ah = ledger.totals.since(&cursor.step_from).charge_ah;
         self.cell_count.check(profile, (self.rested_v, now), charged_ah, ledger)?;
@@ -32,15 +34,21 @@ impl StepRunner {
             true => actuator.is_holding(),
             false => actuator.is_voltage_bound(),
         };
-        match wrong_cell.ohms().filter(|_| is_held) {
+        let is_lowered = !is_held && thermal.derating() == Some(Derating::HotCell);
+        match wrong_cell.ohms().filter(|_| is_held || is_lowered) {
             Some(ohms) => {
                 let may_be_lfp = cursor.evidence.may_be_lfp(profile);
-                leak.watch(profile, Held { now, celsius, ohms, span_s, may_be_lfp }, ledger)?
+                leak.watch(
+                    profile,
+                    Held { now, celsius, ohms, span_s, may_be_lfp, is_lowered },
+                    ledger,
+                )?
             }
             None => leak.restart(celsius),
         }
         let gentle_a = Precharge::of(profile).watch(now, span_s, &mut cursor.flat_ah)?;
-        let set_point = SetPoint { most_a: set_point.most_a.min(gentle_a), ..set_point };
+        let most_a = (set_point.most_a * nickel.share()).min(gentle_a);
+        let set_point = SetPoint { most_a, ..set_point };
         Ok(wrong_cell.restrain(set_point, &cursor.evidence))
     }
 
@@ -56,6 +64,7 @@ impl StepRunner {
         if !(is_nickel && end == End::Voltage { named: false }) {
             return Progress::End(end);
         }
+        context.nickel.may_lower_from(self.bounds.most_a / context.profile.capacity_ah);
         match signal(ChargeEnd::VoltageLimit, context, cursor, ledger) {
             Some(why) => Progress::End(End::Full(why)),
             None => {
@@ -77,7 +86,7 @@ impl StepRunner {
             return None;
         }
         let cell = NickelCell { rested_v: self.rested_v, volts: self.smooth.volts };
-        let c_rate = self.bounds.most_a / context.profile.capacity_ah;
+        let c_rate = context.nickel.share() * self.bounds.most_a / context.profile.capacity_ah;
         let why =
             context.nickel.second(&[cell], context.thermal.cell_c(), c_rate, ledger.time_s)?;
         signal(why, context, cursor, ledger)

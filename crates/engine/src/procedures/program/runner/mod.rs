@@ -7,13 +7,11 @@ mod ends;
 mod halts;
 mod pulses;
 
-use crate::safety::guards::leak::Leak;
-use crate::safety::guards::wrong_cell::WrongCell;
 use bounds::StepBounds;
 pub(super) use ends::End;
 use halts::HaltJudge;
 
-use super::Step;
+use super::{Role, Step};
 use crate::control::actuator::Actuator;
 use crate::control::fast_charge::Derating;
 use crate::control::set_point::OperatingPoint;
@@ -24,11 +22,12 @@ use crate::quantity::amps;
 use crate::results::ledger::Ledger;
 use crate::safety::guards::cell_count::CellCount;
 use crate::safety::guards::isolation::Isolation;
+use crate::safety::guards::leak::Leak;
 use crate::safety::guards::nickel_full;
 use crate::safety::guards::nickel_full::NickelPeak;
 use crate::safety::guards::no_current::{CurrentPath, NoCurrent};
-
 use crate::safety::guards::thermal_pause::ThermalPause;
+use crate::safety::guards::wrong_cell::WrongCell;
 use crate::safety::sensors;
 use crate::{ChargeEnd, Demand, Direction, Problem, Profile, Readings, SetPoint, Slot};
 
@@ -196,6 +195,9 @@ impl StepRunner {
         let flow =
             self.bounds.direction.zip(self.pause.verdict().share()).filter(|_| !self.is_proving);
         let counted_s = self.counted_s(context, tick, flow.is_some());
+        // The timer of a whole charge is for its set current, which may have been halved since.
+        let is_filling = self.step.role == Role::Fill;
+        let counted_s = if is_filling { counted_s * context.nickel.share() } else { counted_s };
         cursor.active_s += counted_s;
         cursor.worked_s += counted_s * flow.map_or(1.0, |(_, share)| share);
         let moved = ledger.totals.since(&cursor.step_from);

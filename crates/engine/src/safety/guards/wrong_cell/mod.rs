@@ -9,16 +9,16 @@ mod resistance;
 mod rise;
 mod size;
 
-use crate::cell::cold::{ROOM_C, cold_factor};
 use plateau::Plateau;
 use rise::Rise;
 use serde::{Deserialize, Serialize};
 use size::{SizeFit, SizeReview};
 
+use crate::cell::cold::{ROOM_C, cold_factor};
 use crate::control::set_point::OperatingPoint;
 use crate::quantity::amps;
 use crate::results::ledger::Ledger;
-use crate::{Capabilities, Chemistry, Problem, Profile, SetPoint};
+use crate::{Capabilities, Chemistry, Problem, Profile, SetPoint, Totals};
 
 /// A regulator has reached its current by then, and slow polarisation has hardly begun.
 const ONSET_S: f64 = 0.6;
@@ -68,6 +68,25 @@ impl CellEvidence {
     /// Whether the cell has proved too small for the current that was set.
     pub(crate) fn is_smaller(&self) -> bool {
         self.most_a.is_some()
+    }
+
+    /// At the end of a charge that has tapered to `end_a`, warns of a cell that has taken far too little
+    /// for its profile, and returns whether it has. A small cell with a flat curve shows no sooner.
+    pub(crate) fn doubt_size(&self, profile: &Profile, end_a: f64, ledger: &mut Ledger) -> bool {
+        let Totals { charge_ah, discharge_ah, .. } = ledger.totals;
+        let is_judged =
+            !self.is_smaller() && discharge_ah <= DISCHARGED_SHARE * profile.capacity_ah;
+        let found = self
+            .first_v
+            .filter(|_| is_judged)
+            .and_then(|first_v| size::after_charge(profile, first_v, charge_ah, end_a));
+        if let Some(ah) = found {
+            ledger.warn(format!(
+                "The cell filled as one of about {ah:.2} Ah would, and the profile says {} Ah. It is worn out, or was charged far too fast. Check the profile's capacity.",
+                profile.capacity_ah
+            ));
+        }
+        found.is_some()
     }
 }
 
@@ -274,7 +293,6 @@ impl WrongCell {
             self.profile.capacity_ah,
             amps(most_a)
         );
-        ledger.notes.push(doubt.clone());
-        ledger.warn(doubt);
+        ledger.warn_at_once(doubt);
     }
 }

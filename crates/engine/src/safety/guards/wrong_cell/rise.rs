@@ -2,10 +2,9 @@
 //! cell's does. It is then a full cell of a lower voltage.
 
 use super::Answer;
-
 use crate::cell::cold::{ROOM_C, cold_factor};
 use crate::cell::gauge::{soc_on, volts_on};
-use crate::{Problem, Profile};
+use crate::{Chemistry, Problem, Profile};
 
 /// The cell is judged once it has taken this share of its rating.
 const JUDGED_FROM: f64 = 0.08;
@@ -23,8 +22,14 @@ const KEPT_DROP: f64 = 0.9;
 const PRIMARY_V: std::ops::Range<f64> = 2.2..3.1;
 const NEARLY_EMPTY: f64 = 0.11;
 const PRIMARY_OVER_OHM: f64 = 0.17;
-const PRIMARY_DROP: f64 = 1.3;
-const PRIMARY_CLIMB_V: f64 = 0.12;
+const PRIMARY_DROP: f64 = 1.45;
+const PRIMARY_CLIMB_V: f64 = 0.1;
+/// It is judged sooner, since it does climb once it is full.
+const PRIMARY_FROM: f64 = 0.05;
+/// The same goes for a worn NiMH cell under a NiZn profile, which stays under this voltage.
+const NIMH_UNDER_V: f64 = 1.53;
+const NIMH_DROP: f64 = 1.7;
+const NIMH_FROM: f64 = 0.15;
 
 pub(super) struct Rise {
     from_v: f64,
@@ -46,7 +51,7 @@ impl Rise {
     ) -> Result<(), Problem> {
         self.taken_ah += now.ah();
         let taken = self.taken_ah / profile.capacity_ah;
-        if self.is_passed || taken < JUDGED_FROM {
+        if self.is_passed || taken < PRIMARY_FROM {
             return Ok(());
         }
         let inner_v = |drop: f64, celsius: f64| {
@@ -57,13 +62,18 @@ impl Rise {
         let from_soc = soc_on(curve, self.from_v);
         let asked_soc = (from_soc + ASKED_SHARE * taken).min(STEEP_UNTIL);
         let asked_v = volts_on(curve, asked_soc).min(self.from_v + MOST_ASKED_V * taken);
-        let is_low = from_soc < STEEP_UNTIL && inner_v(KEPT_DROP, now_c) < asked_v;
+        let is_low =
+            taken >= JUDGED_FROM && from_soc < STEEP_UNTIL && inner_v(KEPT_DROP, now_c) < asked_v;
         // A primary heats itself, so only the warming of a cold cell is allowed for.
         let is_primary = PRIMARY_V.contains(&self.from_v)
             && now.ohms > PRIMARY_OVER_OHM
             && from_soc < NEARLY_EMPTY
             && inner_v(PRIMARY_DROP, now_c.min(ROOM_C)) < self.from_v + PRIMARY_CLIMB_V;
-        if !(is_low || is_primary) {
+        let is_nimh = profile.chemistry == Chemistry::Nizn
+            && taken >= NIMH_FROM
+            && self.from_v < NIMH_UNDER_V
+            && inner_v(NIMH_DROP, now_c) < NIMH_UNDER_V;
+        if !(is_low || is_primary || is_nimh) {
             self.is_passed = asked_soc >= STEEP_UNTIL;
             return Ok(());
         }

@@ -40,6 +40,28 @@ const FADED_S: f64 = 150.0;
 const STRETCH_SHARE: f64 = 0.02;
 const LARGE_SHARE: f64 = 0.7;
 
+/// A whole charge tells the size if it was of this share of the cell and ended under this rate. The cell
+/// is then too small if it holds less than this share of its rating.
+const TELLING_CHARGE: f64 = 0.3;
+const TAPERED_C: f64 = 0.11;
+const SMALL_SHARE: f64 = 0.3;
+
+/// What a cell holds that rested at `first_v` and was full after `charge_ah`, if that is far too little.
+pub(super) fn after_charge(
+    profile: &Profile,
+    first_v: f64,
+    charge_ah: f64,
+    end_a: f64,
+) -> Option<f64> {
+    let gained = 1.0 - soc_on(profile.cell_curve(), first_v);
+    let is_telling = profile.chemistry.is_ion()
+        && profile.chemistry.figures().plateau_v.is_none()
+        && !profile.borrows_its_chemistry()
+        && gained >= TELLING_CHARGE
+        && end_a <= TAPERED_C * profile.capacity_ah;
+    Some(charge_ah / gained).filter(|&ah| is_telling && ah < SMALL_SHARE * profile.capacity_ah)
+}
+
 /// Watches a cell whose current has been lowered, for proof that it is as large as its profile says.
 #[derive(Default)]
 pub(super) struct SizeReview {
