@@ -223,8 +223,9 @@ pub(crate) struct TestArgs {
     /// The plan, for `run plan`
     #[arg(required_if_eq("test", "plan"))]
     pub(crate) file: Option<PathBuf>,
-    /// A TOML file, one of your own by name, or alkaline-aa, nimh-aa, nimh-aaa, nmc-18650,
-    /// nmc-21700, lfp-18650, lipo-1250, usb-bank, lead-12v or tool-18v. For cells in series on an
+    /// A TOML file, one of your own by name, or alkaline-aa, nimh-aa, nimh-aaa, nicd-aa, nizn-aa,
+    /// nmc-18650, nmc-21700, lfp-18650, lipo-1250, lihv-550, lto-18650, sodium-18650, cr2032, cr123a,
+    /// lithium-aa, usb-bank, lead-6v, lead-12v or tool-18v. For cells in series on an
     /// instrument, put their count first, as in 3s:lipo-1250
     #[arg(long, value_name = "PROFILE")]
     pub(crate) cell: String,

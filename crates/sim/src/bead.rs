@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::Scenario;
 
-/// The share of the way to the air that it goes, from a bead under foam to one under tape alone.
+/// The share of the way to the air that it goes, for a bead that is taped on under foam.
 const LOSS: Range<f64> = 0.05..0.08;
 const FAN_FACTOR: f64 = 2.0;
 

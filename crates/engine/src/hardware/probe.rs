@@ -9,25 +9,29 @@ use crate::{Profile, Readings, Slot};
 const STILL_LOSS: f64 = 0.08;
 const FANNED_LOSS: f64 = 0.16;
 /// The probes on the cell and on the board agree this closely when both have come to the air.
-const AGREEING_K: f64 = 3.0;
+pub(crate) const AGREEING_K: f64 = 3.0;
 /// If they do not, one has been warmed or chilled, and the air is taken to be no warmer than this.
 const USUAL_AIR_C: f64 = 25.0;
+/// A cell that is colder than the board may be from the fridge, or the board be warm from its last
+/// run in a cold room. The air is taken to be at most this much warmer than the cell.
+const OVER_COLD_CELL_K: f64 = 10.0;
 /// Two probes may also agree because the last run has warmed both.
 const WARMEST_AIR_C: f64 = 36.0;
 
-/// The air's temperature, as far as the probes show it before a run. It errs low.
+/// The air's temperature, as far as the probes show it before a run.
 pub(crate) fn air_c(readings: &Readings) -> f64 {
-    match agreed_c(readings).filter(|_| readings.board_c.is_some()) {
-        Some(celsius) => celsius.min(WARMEST_AIR_C),
-        None => readings.board_c.or(readings.cell_c).unwrap_or(USUAL_AIR_C).min(USUAL_AIR_C),
+    if let Some(celsius) = agreed_c(readings) {
+        return celsius.min(WARMEST_AIR_C);
+    }
+    match (readings.cell_c, readings.board_c) {
+        (Some(cell_c), Some(board_c)) => board_c.min(cell_c + OVER_COLD_CELL_K).min(USUAL_AIR_C),
+        (cell_c, board_c) => cell_c.or(board_c).unwrap_or(USUAL_AIR_C).min(USUAL_AIR_C),
     }
 }
 
-/// The temperature that the cell's probe shows, unless the board's has another. After a long time
-/// with no current, that is the air's.
+/// The temperature of both the cell's probe and the board's, if they show the same.
 pub(crate) fn agreed_c(readings: &Readings) -> Option<f64> {
-    let cell_c = readings.cell_c?;
-    let board_c = readings.board_c.unwrap_or(cell_c);
+    let (cell_c, board_c) = readings.cell_c.zip(readings.board_c)?;
     ((cell_c - board_c).abs() < AGREEING_K).then(|| cell_c.min(board_c))
 }
 

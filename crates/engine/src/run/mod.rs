@@ -270,7 +270,10 @@ impl Run {
             .and_then(|()| self.recognition.follow(&self.slot, readings, &mut self.ledger))
             .and_then(|()| self.procedure.step(readings, &mut self.ledger))
             .or_else(|problem| {
-                let has_opened = problem.is_mendable() && self.slot.has_gone_open(readings);
+                // A circuit that closes again at once is seen only by an instrument's own cut-off.
+                let is_open =
+                    self.slot.has_gone_open(readings) || readings.instrument.halted.is_some();
+                let has_opened = problem.is_mendable() && is_open;
                 let cause = has_opened.then(|| self.procedure.cell_opened(&mut self.ledger));
                 cause.flatten().map(Flow::Done).ok_or(problem)
             });

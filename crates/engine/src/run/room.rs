@@ -15,7 +15,9 @@ const WARMER_K: f64 = 2.0;
 impl Run {
     /// Takes a batch in which the procedure is in control.
     pub(super) fn follow_room(&mut self, readings: &Readings) {
-        if self.step.0 != COOLING && self.procedure.pause() != Some(COOLING) {
+        let is_cooling = self.step.0 == COOLING || self.procedure.pause() == Some(COOLING);
+        // Where there are several slots, the others may be what keeps the heatsink warm.
+        if !is_cooling || self.slot.board().slots > 1 {
             self.cooling_since_s = None;
             return;
         }
@@ -33,16 +35,14 @@ impl Run {
         let Some(cursor) = self.procedure.cursor() else { return };
         self.cooling_since_s = None;
         let profiles = Profiles::of(&self.profiles.written, &self.slot, air_c);
-        // If the cell is too hot to begin with even so, the pause goes on as it is.
+        // A procedure that will not begin again leaves the pause to go on as it is.
         if let Ok(procedure) =
             self.test.procedure(&profiles, &self.slot, readings, mean.voltage_v, Some(cursor))
         {
             self.procedure = procedure;
             self.profiles = profiles;
             self.ledger.air_c = Some(air_c);
-            self.note(format!(
-                "The room has warmed to about {air_c:.0} °C, which the limits now allow for."
-            ));
+            self.ledger.warn_at_once(format!("Cell and board both stayed at about {air_c:.0} °C with no current. That was taken for the room's temperature, which the limits now allow for."));
         }
     }
 }

@@ -211,7 +211,9 @@ fn check_cell(
         )
     } else if volts < lowest_v {
         (
-            format!("The cell is at {volts:.3} V, below the {lowest_v:.2} V floor of \"{name}\"."),
+            format!(
+                "The cell is at {volts:.3} V, below the {lowest_v:.2} V floor of \"{name}\" for this test."
+            ),
             if profile.chemistry.is_lithium() {
                 "Check the profile. A lithium cell this low may be damaged inside: recycle it, and do not charge it."
             } else {

@@ -92,7 +92,7 @@ const GROUNDS: &[Ground] = &[
     by_truth(&["already empty"], |facts| facts.any(|cell| cell.voltage_v < facts.job.profile.cutoff_v + 0.01)),
     by_fault(&["may be another"], &["self-discharge", "cell-removed", "cell-shorted", "tap-open"]),
     Ground { words: &["can hold"], faults: &["self-discharge"], is_true: |facts| facts.is_by_hand() && facts.any(|cell| cell.soc > 0.99) },
-    by_fault(&["has taken over", "precharge worth", "would climb much faster", "so this one leaks", "without being bled", "tries the cell rests", "the pack is not done", "modules are still at"], &["self-discharge", SWAPPED]),
+    by_fault(&["has taken over", "precharge worth", "would climb much faster", "this one leaks", "without being bled", "tries the cell rests", "the pack is not done", "modules are still at"], &["self-discharge", SWAPPED]),
 
     // Heat, frost and damp.
     Ground { words: &["THERMAL RUNAWAY", "°C, over the limit", "°C, above the limit"], faults: &OUTSIDE_HEAT, is_true: |facts| facts.is_by_hand() || (facts.suffered(&["probe-jump"]) && facts.suffered(&RESTARTS)) },

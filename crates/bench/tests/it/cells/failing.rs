@@ -100,3 +100,24 @@ fn a_protection_circuit_that_closes_again_still_ends_a_capacity_test_with_its_re
         assert!(summary.warnings[0].contains("protection circuit"));
     }
 }
+
+#[test]
+fn a_cell_whose_leak_keeps_it_too_warm_to_reach_its_voltage_is_stopped() {
+    let mut rig =
+        Rig::new("nmc-18650", &format!("soc = 0.9\n{}", fault(0.0, "self-discharge", 0.37)));
+    assert!(rig.run(usual_charge(), Outcome::Fault).ending.cause.contains("leaks inside"));
+    assert!(rig.now_s() < 2.0 * 3600.0);
+}
+
+#[test]
+fn a_sound_cell_in_a_room_that_gets_hot_is_neither_overheated_nor_leaking() {
+    for room_c in [32.0, 33.2, 36.5] {
+        let cell = format!(
+            "[[cell]]\npreset = 'nmc-18650'\nsoc = 0.6\ncapacity_ah = 1.4\nresistance_factor = 3\n{}",
+            fault(200.0, "ambient", room_c)
+        );
+        let mut rig = Rig::of("nmc-18650", &format!("ambient_c = 12\n{cell}"));
+        rig.run(usual_charge(), Outcome::Completed);
+        assert!(rig.cell().soc > 0.93 && rig.truth().max_loaded_c.unwrap() < 38.0, "{room_c}");
+    }
+}

@@ -21,6 +21,11 @@ fn no_change_of_temperature_and_no_false_peak_ends_a_charge_early() {
         ("nimh-aa", stored.to_owned(), "1C"),
         ("nimh-aa", format!("soc = 0.7\n{}", fault(400.0, "ambient", 38.0)), "1C"),
         ("nimh-aa", "soc = 0.45".to_owned(), "1C"),
+        (
+            "nimh-aa",
+            format!("soc = 0.3\nresistance_factor = 2.5\n{}", fault(60.0, "ambient", 35.0)),
+            "1C",
+        ),
         ("nimh-aa", "soc = 0.6\ncontact_ohm = 0.02".to_owned(), "1C"),
         (
             "nimh-aa",
@@ -127,4 +132,22 @@ fn an_old_cell_that_rests_low_when_full_is_not_overcharged_for_that() {
     let summary = rig.run(charge("1C"), Outcome::Completed);
     assert_eq!(summary.results[0].results.charge_end, Some(ChargeEnd::RepeatedSigns));
     assert!(!summary.warnings.is_empty() && rig.truth().charge_ah < (0.1 + 0.25) * 2.0);
+}
+
+#[test]
+fn a_cell_that_could_not_be_filled_is_not_measured_from_full() {
+    let mut rig = Rig::new("nimh-aa", "soc = 0.75\nr0_ohm = 0.53");
+    let first = Some(worn_charge(Some("0.7A")));
+    let summary = rig.run(capacity("0.6A", |test| test.charge_first = first), Outcome::Completed);
+    assert!(summary.warnings[0].contains("four fifths"));
+    assert!(!summary.results[0].results.capacity.unwrap().from_full);
+}
+
+#[test]
+fn the_cell_that_an_uneven_pair_leaves_behind_is_named() {
+    let mut rig = Rig::disposal("nimh-aa", &["soc = 0.2", "soc = 0.92"], "");
+    assert!(
+        rig.run(usual_charge(), Outcome::Completed).warnings[0]
+            .contains("cell 1 is probably not full")
+    );
 }

@@ -141,3 +141,19 @@ fn a_cell_that_is_swapped_in_while_the_board_is_unplugged_gets_no_charge() {
     rig.wait(60.0);
     assert!(rig.truth().last_current_s.unwrap() < 30.6 && rig.cell().voltage_v < 3.3);
 }
+
+#[test]
+fn a_fresh_primary_that_cannot_be_told_from_a_small_cell_is_warned_of_at_once() {
+    let mut rig =
+        Rig::of("nmc-18650", "[[cell]]\npreset = 'cr123a'").called("nmc", "capacity_ah = 0.7");
+    rig.start(usual_charge()).unwrap();
+    rig.wait(2.0);
+    assert!(rig.session.first().run().unwrap().warnings()[0].contains("CR123A"));
+}
+
+#[test]
+fn a_titanate_cell_under_a_lifepo4_profile_is_stopped() {
+    let mut rig = Rig::of("lfp-18650", "[[cell]]\npreset = 'lto-18650'\nsoc = 0.8");
+    assert!(rig.run(usual_charge(), Outcome::Fault).ending.cure.contains("titanate"));
+    assert!(rig.cell().soc < 1.0, "{:?}", rig.cell());
+}

@@ -42,6 +42,8 @@ const NEARLY_FULL_WITHIN_V: f64 = 0.1;
 const SHORTED_V: f64 = 0.3;
 /// The charger has started, and the voltages under it have been read, by then.
 const STARTING_S: f64 = 0.2;
+/// A nickel cell that ends this far under its full neighbour is not nine tenths full.
+const UNEVEN_PAIR_V: f64 = 0.06;
 /// What is left of the recent current after each batch. A taper is far slower, and a break faster.
 const RECENT_FADES: f64 = 0.9;
 /// The most that the screening's one branch draws.
@@ -321,6 +323,17 @@ impl IcCharge {
         Ok(is_hot.then(|| self.signal(ChargeEnd::Temperature, ledger)).flatten())
     }
 
+    /// A pair's charge ends with its fuller cell, which may leave the other far behind.
+    fn doubt_pair(&self, readings: &Readings, ledger: &mut Ledger) {
+        if let Ok(cells_v) = sensors::cell_volts(&self.slot, readings)
+            && let [lower_v, upper_v] = cells_v[..]
+            && (lower_v - upper_v).abs() > UNEVEN_PAIR_V
+        {
+            let behind = if lower_v < upper_v { 1 } else { 2 };
+            ledger.warn(format!("The cells ended at {lower_v:.2} and {upper_v:.2} V, so cell {behind} is probably not full. Charge it on its own."));
+        }
+    }
+
     /// The screening's branch, the charger or nothing. One is off before the other goes on.
     fn levels(&mut self, readings: &Readings) -> Result<Levels, Problem> {
         if let Some(screening) = &mut self.screening {
@@ -373,6 +386,7 @@ impl Procedure for IcCharge {
             self.thermal.judge(rule, true);
         }
         if let Some(why) = self.watch_nickel_pause(readings, celsius, ledger)? {
+            self.doubt_pair(readings, ledger);
             return Ok(done(why, ledger));
         }
         if self.charger.time_limit.is_reached(ledger) {
@@ -385,6 +399,7 @@ impl Procedure for IcCharge {
             let cells_v = sensors::cell_volts(&self.slot, readings)?;
             self.check_not_shorted(&cells_v)?;
             if is_new_second && let Some(why) = self.watch_cells(&cells_v, ledger)? {
+                self.doubt_pair(readings, ledger);
                 return Ok(done(why, ledger));
             }
         }

@@ -224,7 +224,8 @@ impl<'a> ProgramWriter<'a> {
         let sunk = Until { below_v: Some(volts), ..Until::after(SINKING_S) };
         self.push(Step::new("Rest", Drive::Rest, sunk));
         let until = Until::after(check_seconds("A float charge", seconds)?);
-        self.push(Step::new("Float", Drive::Hold { volts, out_a: 0.0, in_a }, until));
+        let float = Step::new("Float", Drive::Hold { volts, out_a: 0.0, in_a }, until);
+        self.push(Step { news: Some("The float charge begins."), ..float });
         Ok(())
     }
 

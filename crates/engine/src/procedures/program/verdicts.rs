@@ -1,7 +1,7 @@
 //! What the end of a step or a cycle says about the cell.
 
-use super::Role;
 use super::runner::{End, StepRunner};
+use super::{Drive, Role};
 use crate::procedures::cursor::Cursor;
 use crate::quantity::{amps, span};
 use crate::results::ledger::Ledger;
@@ -16,6 +16,8 @@ const LONGEST_BREAK_S: f64 = 60.0;
 const LEAST_FIRST_AH: f64 = 0.0005;
 /// A cell that is this near its profile's cut-off has next to nothing left to give.
 const PROTECTION_WITHIN_V: f64 = 0.15;
+/// An instrument may end a charge by itself that was never seen nearer than this to its voltage.
+const SHORT_OF_HOLD_V: f64 = 0.15;
 
 /// True if the capacity has faded below the share.
 pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut Ledger) -> bool {
@@ -88,11 +90,19 @@ pub(super) fn close_step(
             ledger.results.charge_end = Some(why);
             cursor.full = nickel || volts > profile.full_v() - profile.whole_v(0.03);
             why.doubt().into_iter().for_each(|doubt| ledger.warn(doubt));
+            if let Drive::Hold { volts: held_v, .. } = step.drive
+                && !cursor.full
+                && why == ChargeEnd::EndCurrent
+                && volts < held_v - profile.whole_v(SHORT_OF_HOLD_V)
+            {
+                ledger.warn(format!("The charge ended at {volts:.2} V, short of its {held_v:.2} V, so the cell is not full. Check the leads and the contacts."));
+            }
             let is_small = cursor.evidence.is_smaller()
                 || (cursor.full
                     && why == ChargeEnd::EndCurrent
                     && cursor.evidence.doubt_size(profile, runner.smooth.amps, ledger));
-            cursor.is_full_in_doubt = why.doubt().is_some() || is_small;
+            let is_short = ledger.warnings.iter().any(|text| text == nickel_full::NOT_QUITE_FULL);
+            cursor.is_full_in_doubt = why.doubt().is_some() || is_small || is_short;
             if cursor.full {
                 ledger.gauge.set(1.0, &ledger.totals);
             }
@@ -158,7 +168,7 @@ pub(super) fn close_on_protection(
     let verdict =
         close_step(runner, End::Voltage { named: true }, profile, cursor, ledger).ok()??;
     ledger.warn(format!(
-        "The cell went open at {volts:.2} V, before the cut-off of {cutoff_v} V, as its protection circuit does when it is empty. The capacity is that down to there.{}",
+        "The current stopped at {volts:.2} V, before the cut-off of {cutoff_v} V, as it does when a protection circuit finds its cell empty. The capacity is that down to there.{}",
         if is_last { "" } else { " The rest of the run was left out." }
     ));
     Some(verdict)

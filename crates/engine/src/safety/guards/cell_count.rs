@@ -61,10 +61,10 @@ impl CellCount {
         }
         Err(Problem::new(
             format!(
-                "The battery is at only {:.2} V after {charged_ah:.3} Ah. One of {} cells in series would be higher, so it seems to have fewer, and would be overcharged.",
+                "The battery is at only {:.2} V after {charged_ah:.3} Ah. One of {} cells in series would be higher, so it seems to have fewer, or cells of a lower voltage, and would be overcharged.",
                 now.volts, profile.series
             ),
-            "Check the number of cells and the capacity against its label.",
+            "Check the number of cells, the chemistry and the capacity against its label.",
         ))
     }
 }

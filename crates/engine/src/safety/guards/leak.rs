@@ -12,8 +12,10 @@ use crate::{Capabilities, Problem, Profile};
 /// A current is level if it keeps this share of itself for this long.
 const LEVEL_SHARE: f64 = 0.97;
 const LEVEL_MINUTES: usize = 20;
-/// A current that heat is holding down is judged over longer, since the polarisation of the full
-/// current must fade first. Each cell's voltage has not risen if it gained less than this.
+/// A current that heat is holding down is judged over longer while the polarisation of a far larger
+/// one is fading, which takes about this long. A cell's voltage has not risen if it gained less than this.
+const FAR_LARGER: f64 = 2.0;
+const FADING_S: f64 = 1200.0;
 const LOWERED_MINUTES: usize = 60;
 const NO_RISE_V: f64 = 0.003;
 /// Currents compare only at one voltage, and a cell in doubt is first held at a lower one.
@@ -50,6 +52,7 @@ struct Minute {
     volts: f64,
     celsius: Option<f64>,
     is_lowered: bool,
+    is_fading: bool,
 }
 
 /// One reading of a battery whose current is held down, by its voltage or by its heat.
@@ -75,6 +78,8 @@ pub(crate) struct Leak {
     seconds: f64,
     ampere_seconds: f64,
     volt_seconds: f64,
+    /// The largest current of late.
+    recent_a: f64,
 }
 
 impl Leak {
@@ -86,6 +91,7 @@ impl Leak {
             seconds: 0.0,
             ampere_seconds: 0.0,
             volt_seconds: 0.0,
+            recent_a: 0.0,
         }
     }
 
@@ -105,6 +111,7 @@ impl Leak {
         ledger: &mut Ledger,
     ) -> Result<(), Problem> {
         self.seconds += held.span_s;
+        self.recent_a = held.now.amps.max(self.recent_a * (1.0 - held.span_s / FADING_S));
         self.ampere_seconds += held.now.amps * held.span_s;
         self.volt_seconds += held.now.volts * held.span_s;
         if self.seconds < 60.0 || !profile.chemistry.is_ion() {
@@ -116,6 +123,7 @@ impl Leak {
             volts: std::mem::take(&mut self.volt_seconds) / seconds,
             celsius: held.celsius,
             is_lowered: held.is_lowered,
+            is_fading: self.recent_a > FAR_LARGER * held.now.amps,
         };
         let is_same_hold =
             |then: &Minute| (then.volts - now.volts).abs() < profile.whole_v(SAME_HOLD_V);
@@ -127,19 +135,28 @@ impl Leak {
         }
         let was_lowered =
             self.minutes.iter().take(LEVEL_MINUTES + 1).any(|minute| minute.is_lowered);
-        let minutes = if was_lowered { LOWERED_MINUTES } else { LEVEL_MINUTES };
+        let was_fading = self.minutes.get(LEVEL_MINUTES).is_some_and(|then| then.is_fading);
+        let minutes = if was_lowered && was_fading { LOWERED_MINUTES } else { LEVEL_MINUTES };
         let Some(&then) = self.minutes.get(minutes) else { return Ok(()) };
         let has_risen = was_lowered && now.volts > then.volts + profile.whole_v(NO_RISE_V);
         let is_level = now.amps > (LEVEL_SHARE * then.amps).max(self.least_a) && !has_risen;
         if !(is_level && should_have_fallen(profile, held, then, now)) {
             return Ok(());
         }
-        Err(Problem::new(
-            format!(
+        let cause = match was_lowered {
+            true => format!(
+                "The cell is so warm that it may have only {}, and {minutes} minutes of charge have not raised it above {:.2} V. So this one leaks inside.",
+                amps(now.amps),
+                now.volts
+            ),
+            false => format!(
                 "The current has stayed at about {} for {minutes} minutes at {:.2} V. It falls as a cell fills, so this one leaks inside.",
                 amps(now.amps),
-                held.now.volts
+                now.volts
             ),
+        };
+        Err(Problem::new(
+            cause,
             if held.may_be_lfp {
                 "A LiFePO4 cell does the same under this profile, so read its label. If the profile is right, recycle the cell."
             } else {

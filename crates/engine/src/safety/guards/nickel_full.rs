@@ -11,6 +11,9 @@ use crate::{ChargeEnd, NickelWatch, Problem, Profile};
 pub(crate) const ENDLESS_C: f64 = 0.15;
 /// What a run shows during that rest.
 pub(crate) const PROVING: &str = "Resting, to see whether the cell is full";
+/// The warning for a worn cell that can be charged no further.
+pub(crate) const NOT_QUITE_FULL: &str = "The cell reached its highest voltage at a low current, and may be only about four fifths full.";
+/// How long a cell rests after a sign.
 const PROVING_S: f64 = 120.0;
 /// A cell goes on to fall by about this many times what it fell in the second half of that rest.
 const STILL_TO_FALL: f64 = 2.0;
@@ -24,11 +27,13 @@ const MAYBE_FULL_V: f64 = 1.365;
 /// believed without a rest.
 const BELIEVED_SHARE: f64 = 0.95;
 /// So is one that takes this share more, and settles higher by less than this for the whole rating.
-/// It must settle above the flat middle of the curve, or have done so this often.
+/// It must settle above the flat middle of the curve.
 const TELLING_SHARE: f64 = 0.04;
 const NO_RISE_V: f64 = 0.08;
 const ABOVE_MIDDLE_V: f64 = 1.33;
-const MOST_OVERRULED: u32 = 3;
+/// Even in the middle, a cell settles this much higher once it has taken this share of its rating.
+const CLEAR_RISE_V: f64 = 0.004;
+const STALLED_SHARE: f64 = 0.11;
 /// A cold or worn cell that reaches its highest voltage too soon has its current halved, down to this.
 const LEAST_LOWERED_C: f64 = 0.2;
 /// A cell that has rested for longer than this has lost its place on the curve, and is watched
@@ -82,11 +87,11 @@ pub(crate) struct NickelPeak {
     proof: Option<Proof>,
     /// Where the cell settled after a sign that was overruled, and the charge that it had then taken.
     overruled: Option<(f64, f64)>,
-    /// How often in a row it has then settled no higher.
-    no_rises: u32,
-    /// How often the current has been halved, and whether it may be again.
-    halvings: i32,
-    may_halve: bool,
+    /// The same of the last time that it settled clearly higher.
+    risen: Option<(f64, f64)>,
+    /// The rate that its current has been halved to, and the next one, if there may be another.
+    lowered_c: Option<f64>,
+    next_c: Option<f64>,
 }
 
 /// A sign that the cell is resting to prove.
@@ -117,7 +122,7 @@ impl NickelPeak {
     /// A step begins that charges at `c_rate`, or discharges if that is `None`. Any other current
     /// than the watched one spoils the curve.
     pub(crate) fn begin_step(&mut self, c_rate: Option<f64>) {
-        if c_rate.map(|c_rate| c_rate * self.share()) != Some(self.c_rate) {
+        if c_rate.map(|c_rate| c_rate.min(self.most_c())) != Some(self.c_rate) {
             self.watches.clear();
         }
         if c_rate.is_none() {
@@ -125,14 +130,15 @@ impl NickelPeak {
         }
     }
 
-    /// The share of the set current that the cell may have.
-    pub(crate) fn share(&self) -> f64 {
-        0.5_f64.powi(self.halvings)
+    /// The highest rate that the cell may have.
+    pub(crate) fn most_c(&self) -> f64 {
+        self.lowered_c.unwrap_or(f64::INFINITY)
     }
 
     /// The charger can be turned down from the `c_rate` that is set.
     pub(crate) fn may_lower_from(&mut self, c_rate: f64) {
-        self.may_halve = c_rate * self.share() / 2.0 >= LEAST_LOWERED_C;
+        self.next_c =
+            Some(c_rate.min(self.most_c()) / 2.0).filter(|&half_c| half_c >= LEAST_LOWERED_C);
     }
 
     /// Takes a sign of being full, after `charged_ah`. Returns it if it needs no proof. Otherwise
@@ -180,12 +186,12 @@ impl NickelPeak {
         } else if why == ChargeEnd::VoltageLimit {
             return self.lower(profile, cell_v, ledger);
         }
-        if self.has_stopped_rising(cell_v, ledger.totals.charge_ah / profile.capacity_ah) {
-            if cell_v >= MAYBE_FULL_V {
-                return Ok(Some(why));
-            } else if cell_v > ABOVE_MIDDLE_V || self.no_rises >= MOST_OVERRULED {
-                return Ok(Some(ChargeEnd::RepeatedSigns));
-            }
+        let taken = ledger.totals.charge_ah / profile.capacity_ah;
+        let has_stopped = self.has_stopped_rising(cell_v, taken);
+        if has_stopped && cell_v >= MAYBE_FULL_V {
+            return Ok(Some(why));
+        } else if (has_stopped && cell_v > ABOVE_MIDDLE_V) || self.has_stalled(cell_v, taken) {
+            return Ok(Some(ChargeEnd::RepeatedSigns));
         }
         ledger.notes.push(format!(
             "The charge goes on after {}: the cell settles at only {settled_v:.3} V, so it may not be full.",
@@ -201,9 +207,14 @@ impl NickelPeak {
             return false;
         }
         self.overruled = Some((cell_v, taken));
-        let has_stopped = cell_v < then_v + NO_RISE_V * (taken - then_taken);
-        self.no_rises = if has_stopped { self.no_rises + 1 } else { 0 };
-        has_stopped
+        cell_v < then_v + NO_RISE_V * (taken - then_taken)
+    }
+
+    /// Whether it has taken so much with no clear rise that it cannot be in the middle of its curve.
+    fn has_stalled(&mut self, cell_v: f64, taken: f64) -> bool {
+        self.risen.take_if(|(then_v, _)| cell_v > *then_v + CLEAR_RISE_V);
+        let (_, then_taken) = *self.risen.get_or_insert((cell_v, taken));
+        taken >= then_taken + STALLED_SHARE
     }
 
     /// What follows the highest voltage in a cell that is not surely full.
@@ -213,15 +224,15 @@ impl NickelPeak {
         cell_v: f64,
         ledger: &mut Ledger,
     ) -> Result<Option<ChargeEnd>, Problem> {
-        if std::mem::take(&mut self.may_halve) {
-            self.halvings += 1;
+        if let Some(half_c) = self.next_c.take() {
+            self.lowered_c = Some(half_c);
             ledger.notes.push(format!(
                 "The cell reached {:.2} V before it was full, as a cold or worn one does. The charge goes on at half the current.",
                 profile.charge_v
             ));
             Ok(None)
         } else if cell_v >= MAYBE_FULL_V {
-            ledger.warn("The cell reached its highest voltage at a low current, and may be only about four fifths full.");
+            ledger.warn(NOT_QUITE_FULL);
             Ok(Some(ChargeEnd::VoltageLimit))
         } else {
             Err(too_high(profile))

@@ -67,7 +67,9 @@ impl Precharge {
                 true => {
                     "Check the number of cells against its label. If that is right, it is damaged inside: recycle it."
                 }
-                false => "It is damaged inside: recycle it, and do not charge it again.",
+                false => {
+                    "Read its label, since a titanate cell or a 3 V primary does the same. If the profile is right, it is damaged inside: recycle it, and do not charge it again."
+                }
             },
         ))
     }

@@ -100,7 +100,12 @@ impl ThermalPause {
         } else {
             Problem::new(
                 format!("{after} the cell is still at {celsius:.1} °C."),
-                "Move the bench to a room at ordinary temperature.",
+                match self.verdict {
+                    ThermalVerdict::TooHot => {
+                        "If the room is cooler than that, the cell heats itself, and may leak inside: do not charge it again. Otherwise move the bench to a cooler room."
+                    }
+                    _ => "Move the bench to a room at ordinary temperature.",
+                },
             )
         })
     }

@@ -91,6 +91,7 @@ pub(super) fn case(seed: u64) -> Result<Case> {
     let soc = match test {
         Test::Storage(_) if !discharges => random.random_range(0.1..0.25),
         Test::Storage(_) if !charges => random.random_range(0.7..1.0),
+        Test::Charge(_) => random.random_range(0.02..0.95),
         _ => random.random_range(0.25..0.95),
     };
     let mut scenario = format!(
@@ -122,7 +123,9 @@ pub(super) fn case(seed: u64) -> Result<Case> {
 
 /// Gives some cells a protection circuit that resets, and swaps others for a primary at `at_s`.
 fn upset_cell(case: &mut Case, at_s: f64, random: &mut Random) {
-    let keys = if matches!(case.test, Test::Capacity(_)) && random.random_bool(0.3) {
+    // On a shorted MOSFET such a circuit comes and goes, and no reading can show that the current is over.
+    let may_protect = matches!(case.test, Test::Capacity(_)) && !case.has(&["switch-stuck-on"]);
+    let keys = if may_protect && random.random_bool(0.3) {
         let volts = case.cutoff_v + random.random_range(0.02..0.1);
         format!(
             "protection_v = {volts:.3}\nprotection_reset_s = {}",

@@ -11,6 +11,11 @@ use crate::safety::guards::precharge::Precharge;
 use crate::{ChargeEnd, Problem, SetPoint};
 
 impl StepRunner {
+    /// The rate that the step is set to.
+    pub(super) fn c_rate(&self, context: &StepContext) -> f64 {
+        self.bounds.most_a / context.profile.capacity_ah
+    }
+
     /// Takes a measurement that covers `span_s`, and returns the set point that the guards allow.
     pub(super) fn guard_charge(
         &mut self,
@@ -47,7 +52,7 @@ impl StepRunner {
             None => leak.restart(celsius),
         }
         let gentle_a = Precharge::of(profile).watch(now, span_s, &mut cursor.flat_ah)?;
-        let most_a = (set_point.most_a * nickel.share()).min(gentle_a);
+        let most_a = set_point.most_a.min(nickel.most_c() * profile.capacity_ah).min(gentle_a);
         let set_point = SetPoint { most_a, ..set_point };
         Ok(wrong_cell.restrain(set_point, &cursor.evidence))
     }
@@ -64,7 +69,7 @@ impl StepRunner {
         if !(is_nickel && end == End::Voltage { named: false }) {
             return Progress::End(end);
         }
-        context.nickel.may_lower_from(self.bounds.most_a / context.profile.capacity_ah);
+        context.nickel.may_lower_from(self.c_rate(context));
         match signal(ChargeEnd::VoltageLimit, context, cursor, ledger) {
             Some(why) => Progress::End(End::Full(why)),
             None => {
@@ -86,7 +91,7 @@ impl StepRunner {
             return None;
         }
         let cell = NickelCell { rested_v: self.rested_v, volts: self.smooth.volts };
-        let c_rate = context.nickel.share() * self.bounds.most_a / context.profile.capacity_ah;
+        let c_rate = self.c_rate(context).min(context.nickel.most_c());
         let why =
             context.nickel.second(&[cell], context.thermal.cell_c(), c_rate, ledger.time_s)?;
         signal(why, context, cursor, ledger)

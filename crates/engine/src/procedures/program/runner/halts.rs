@@ -19,6 +19,8 @@ const NEAR_CUTOFF_V: f64 = 0.04;
 const LAST_FALLS: f64 = 4.0;
 /// A cell that rests this near a step's voltage may reach it before the first reading under way.
 const ALREADY_THERE_V: f64 = 0.1;
+/// A step that ended at once has left its cell this near to where it rested.
+const SAME_CELL_V: f64 = 0.5;
 /// The most that a current of 1C can pull a cell down by, however worn it is.
 const MOST_SAG_V: f64 = 2.0;
 /// A charge has reached its end current if its last reading was under this many times that.
@@ -98,6 +100,7 @@ impl HaltJudge {
         }
         let is_at_end = match self.loaded[0] {
             Some(last) => self.was_near_end(last, bounds, profile, bench),
+            None if (now_v - self.rested_v).abs() > profile.whole_v(SAME_CELL_V) => false,
             None => halt == Halt::Finished || could_end_at_once(now_v, step, bounds, profile),
         };
         if !is_at_end {

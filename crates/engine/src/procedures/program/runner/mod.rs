@@ -16,12 +16,13 @@ use crate::control::actuator::Actuator;
 use crate::control::fast_charge::Derating;
 use crate::control::set_point::OperatingPoint;
 use crate::control::thermal::{DERATED_SHARE, ThermalControl, ThermalVerdict};
+
 use crate::procedures::cursor::Cursor;
 use crate::procedures::resistance::passing::PassingPulse;
 use crate::quantity::amps;
 use crate::results::ledger::Ledger;
 use crate::safety::guards::cell_count::CellCount;
-use crate::safety::guards::isolation::Isolation;
+use crate::safety::guards::isolation::{self, Isolation};
 use crate::safety::guards::leak::Leak;
 use crate::safety::guards::nickel_full;
 use crate::safety::guards::nickel_full::NickelPeak;
@@ -29,7 +30,7 @@ use crate::safety::guards::no_current::{CurrentPath, NoCurrent};
 use crate::safety::guards::thermal_pause::ThermalPause;
 use crate::safety::guards::wrong_cell::WrongCell;
 use crate::safety::sensors;
-use crate::{ChargeEnd, Demand, Direction, Problem, Profile, Readings, SetPoint, Slot};
+use crate::{ChargeEnd, Demand, Direction, Limits, Problem, Profile, Readings, SetPoint, Slot};
 
 /// A bench that has given no measurement at its set point for this long is not obeying.
 const UNANSWERED_S: f64 = 5.0;
@@ -197,7 +198,11 @@ impl StepRunner {
         let counted_s = self.counted_s(context, tick, flow.is_some());
         // The timer of a whole charge is for its set current, which may have been halved since.
         let is_filling = self.step.role == Role::Fill;
-        let counted_s = if is_filling { counted_s * context.nickel.share() } else { counted_s };
+        let counted_s = if is_filling {
+            counted_s * (context.nickel.most_c() / self.c_rate(context)).min(1.0)
+        } else {
+            counted_s
+        };
         cursor.active_s += counted_s;
         cursor.worked_s += counted_s * flow.map_or(1.0, |(_, share)| share);
         let moved = ledger.totals.since(&cursor.step_from);
@@ -248,7 +253,19 @@ impl StepRunner {
                 return Ok(Progress::End(End::Voltage { named: true }));
             }
         }
-        Ok(Progress::Go(context.actuator.demand(self.bounds.limits)))
+        Ok(Progress::Go(context.actuator.demand(self.limits(&context.thermal, &context.profile))))
+    }
+
+    fn limits(&self, thermal: &ThermalControl, profile: &Profile) -> Limits {
+        match self.pause.name() {
+            Some(_) => isolation::while_paused(
+                self.bounds.limits,
+                thermal.cell_c(),
+                thermal.board_c(),
+                profile,
+            ),
+            None => self.bounds.limits,
+        }
     }
 
     /// A batch in which a `share` of the current may flow.
@@ -284,6 +301,8 @@ impl StepRunner {
             if has_turned {
                 self.halts.check_connected(now, &context.profile, context.slot.capabilities())?;
             }
+            let has_turned =
+                has_turned && !context.wrong_cell.holds_down(self.bounds.bound_v, &cursor.evidence);
             let is_unchecked =
                 direction == Direction::Charge && context.wrong_cell.is_measuring(now.amps);
             let end =
@@ -420,8 +439,12 @@ impl StepRunner {
             thermal.judge(self.bounds.thermal, self.bounds.direction.is_some());
         }
         let celsius = thermal.cell_c();
-        self.isolation.check(celsius, self.bounds.limits.max_c, profile)?;
+        let limit_c = self.limits(thermal, profile).max_c;
+        self.isolation.check(celsius, limit_c, profile)?;
         if self.bounds.until.has_temperature(celsius) {
+            if self.bounds.until.above_c != self.step.until.above_c {
+                ledger.warn("A step ended under the temperature that it names, since its current would have been lowered before the probe read that.");
+            }
             return Ok(Some(End::Temperature));
         }
         if self.bounds.direction.is_none() {

@@ -82,7 +82,7 @@ impl CellEvidence {
             .and_then(|first_v| size::after_charge(profile, first_v, charge_ah, end_a));
         if let Some(ah) = found {
             ledger.warn(format!(
-                "The cell filled as one of about {ah:.2} Ah would, and the profile says {} Ah. It is worn out, or was charged far too fast. Check the profile's capacity.",
+                "The cell filled as one of about {ah:.2} Ah would, and the profile says {} Ah. It may be worn out, far smaller or of another kind, or have a bad contact. Check the profile's capacity and chemistry, and the leads.",
                 profile.capacity_ah
             ));
         }
@@ -142,7 +142,7 @@ impl WrongCell {
         let has_leads = bench.regulates_itself || bench.pack.is_some();
         Self {
             profile: profile.clone(),
-            can_hold_down: !bench.regulates_itself && !bench.charger_ics,
+            can_hold_down: !bench.charger_ics,
             leads_ohm: if has_leads { LEADS_OHM / cells } else { 0.0 },
             noise_v: NOISE_V + bench.voltage_step_v / cells,
             rested_v: 0.0,
@@ -198,15 +198,24 @@ impl WrongCell {
         self.review = SizeReview::default();
     }
 
+    /// Whether a charge to `bound_v` is being held under that, while its cell is in doubt.
+    pub(crate) fn holds_down(&self, bound_v: f64, evidence: &CellEvidence) -> bool {
+        self.can_hold_down && evidence.may_be_lfp(&self.profile) && bound_v > self.cap_v()
+    }
+
+    fn cap_v(&self) -> f64 {
+        self.profile.whole_v(plateau::CAP_V)
+    }
+
     /// The set point, within what is safe for all that the cell may yet turn out to be.
-    pub(crate) fn restrain(&self, set_point: SetPoint, evidence: &CellEvidence) -> SetPoint {
-        let is_capped = self.can_hold_down && evidence.may_be_lfp(&self.profile);
-        let cap_v = if is_capped { plateau::CAP_V } else { f64::INFINITY };
-        SetPoint {
-            most_a: set_point.most_a.min(evidence.most_a.unwrap_or(f64::INFINITY)),
-            bound_v: set_point.bound_v.min(cap_v),
-            ..set_point
+    pub(crate) fn restrain(&self, mut set_point: SetPoint, evidence: &CellEvidence) -> SetPoint {
+        set_point.most_a = set_point.most_a.min(evidence.most_a.unwrap_or(f64::INFINITY));
+        if self.holds_down(set_point.bound_v, evidence) {
+            set_point.bound_v = self.cap_v();
+            // An instrument must not take this hold for the end of the charge.
+            set_point.end_a = 0.0;
         }
+        set_point
     }
 
     /// Takes `span_s` of the battery's charge, and fails if it is not what the profile names.
@@ -231,11 +240,16 @@ impl WrongCell {
         let was_discharged = self.discharged_ah > DISCHARGED_SHARE * self.profile.capacity_ah;
         if !self.is_measured && self.flowed_s >= ONSET_S {
             self.is_measured = true;
+            let is_first = self.onset.is_none();
             let step_v = volts - self.rested_v;
             self.onset = Some((step_v.max(0.0) / now.amps, celsius));
             let doubt_v = self.noise_v + if was_discharged { RECOVERY_V } else { 0.0 };
             let least_ohm = (step_v - doubt_v) / now.amps - self.leads_ohm;
             resistance::check(&self.profile, self.rested_v, least_ohm, celsius)?;
+            let doubt = resistance::doubt(&self.profile, self.rested_v, least_ohm, celsius);
+            if let Some(doubt) = doubt.filter(|_| is_first && !was_discharged) {
+                ledger.warn_at_once(doubt);
+            }
         }
         let Some((ohms, onset_c)) = self.onset.filter(|_| self.is_measured) else { return Ok(()) };
         let answer = Answer { amps: now.amps, volts, ohms, recent_a: self.recent_a, span_s };
@@ -263,11 +277,11 @@ impl WrongCell {
     }
 
     fn tell_of_cap(&mut self, volts: f64, ledger: &mut Ledger) {
-        if self.can_hold_down && volts > plateau::CAP_V - NOISE_V && !self.has_told_of_cap {
+        if self.can_hold_down && volts > plateau::CAP_V - self.noise_v && !self.has_told_of_cap {
             self.has_told_of_cap = true;
             ledger.notes.push(format!(
-                "Holding {} V until the cell has shown that it is no LiFePO4 cell.",
-                plateau::CAP_V
+                "Holding {:.2} V until the cell has shown that it is no LiFePO4 cell.",
+                self.cap_v()
             ));
         }
     }

@@ -97,7 +97,7 @@ impl Plateau {
                 "The cell took {:.3} Ah at a level voltage, and then jumped to {:.2} V, as a LiFePO4 cell does when it is full. \"{}\" would overcharge it.",
                 self.widest_ah, now.volts, profile.name
             ),
-            "Read its label, and choose a LiFePO4 profile.",
+            "Read its label. If it says LiFePO4, choose such a profile. A 3 V lithium cell that is not rechargeable, such as a CR123A, does the same and must never be charged.",
         ))
     }
 }

@@ -1,6 +1,6 @@
 //! Stops the charge of a cell whose resistance is far too high for its profile.
 
-use crate::cell::cold::cold_factor;
+use crate::cell::cold::{ROOM_C, cold_factor};
 use crate::cell::gauge::soc_on;
 use crate::quantity::ohms;
 use crate::{Chemistry, Problem, Profile};
@@ -29,6 +29,25 @@ const EMPTY_THERE_FROM_V: f64 = 4.0;
 const LOW_CELL_RATIO: f64 = 1.6;
 /// A warm primary has less resistance, which is allowed for up to this temperature.
 const WARMEST_C: f64 = 33.0;
+
+/// A fresh one rests over this voltage. Under a profile of about its own size, which is this, it has
+/// the resistance and then the climb of a worn cell that is empty.
+const FRESH_PRIMARY_V: f64 = 3.0;
+const PRIMARY_SIZE_AH: std::ops::Range<f64> = 0.25..1.6;
+
+/// The warning for a cell that has passed, but that cannot be told from a fresh primary.
+pub(super) fn doubt(
+    profile: &Profile,
+    rested_v: f64,
+    found_ohm: f64,
+    celsius: Option<f64>,
+) -> Option<String> {
+    let is_alike = profile.chemistry.is_ion()
+        && PRIMARY_SIZE_AH.contains(&profile.capacity_ah)
+        && (FRESH_PRIMARY_V..PRIMARY_V.end).contains(&rested_v)
+        && found_ohm / cold_factor(celsius.unwrap_or(ROOM_C)) > PRIMARY_OHM;
+    is_alike.then(|| format!("The cell began with {} at {rested_v:.2} V, as a fresh CR123A does. Read its label now: a 3 V lithium primary must never be charged, and this check cannot rule one out.", ohms(found_ohm)))
+}
 
 /// The highest resistance of one worn cell, at 25 °C and half full.
 fn worn_ohm(profile: &Profile) -> Option<f64> {

@@ -13,6 +13,8 @@ const JUDGED_FROM: f64 = 0.08;
 const ASKED_SHARE: f64 = 0.4;
 const STEEP_UNTIL: f64 = 0.2;
 const MOST_ASKED_V: f64 = 0.8;
+/// Every make of LiFePO4 cell climbs straight to its plateau, so this share is asked of one in full.
+const ASKED_SHARE_TO_PLATEAU: f64 = 0.7;
 /// The drop inside a cell is never less than this share of what it was at the onset: slow
 /// polarisation adds more than filling takes away.
 const KEPT_DROP: f64 = 0.9;
@@ -24,8 +26,9 @@ const NEARLY_EMPTY: f64 = 0.11;
 const PRIMARY_OVER_OHM: f64 = 0.17;
 const PRIMARY_DROP: f64 = 1.45;
 const PRIMARY_CLIMB_V: f64 = 0.1;
-/// It is judged sooner, since it does climb once it is full.
+/// It is judged sooner, since it does climb once it is full, and only until a cold cell may have warmed.
 const PRIMARY_FROM: f64 = 0.05;
+const PRIMARY_UNTIL: f64 = 0.1;
 /// The same goes for a worn NiMH cell under a NiZn profile, which stays under this voltage.
 const NIMH_UNDER_V: f64 = 1.53;
 const NIMH_DROP: f64 = 1.7;
@@ -60,12 +63,17 @@ impl Rise {
         };
         let curve = profile.cell_curve();
         let from_soc = soc_on(curve, self.from_v);
-        let asked_soc = (from_soc + ASKED_SHARE * taken).min(STEEP_UNTIL);
-        let asked_v = volts_on(curve, asked_soc).min(self.from_v + MOST_ASKED_V * taken);
+        let (share, most_v) = match profile.chemistry {
+            Chemistry::Lfp => (ASKED_SHARE_TO_PLATEAU, f64::INFINITY),
+            _ => (ASKED_SHARE, self.from_v + MOST_ASKED_V * taken),
+        };
+        let asked_soc = (from_soc + share * taken).min(STEEP_UNTIL);
+        let asked_v = volts_on(curve, asked_soc).min(most_v);
         let is_low =
             taken >= JUDGED_FROM && from_soc < STEEP_UNTIL && inner_v(KEPT_DROP, now_c) < asked_v;
         // A primary heats itself, so only the warming of a cold cell is allowed for.
         let is_primary = PRIMARY_V.contains(&self.from_v)
+            && taken < PRIMARY_UNTIL
             && now.ohms > PRIMARY_OVER_OHM
             && from_soc < NEARLY_EMPTY
             && inner_v(PRIMARY_DROP, now_c.min(ROOM_C)) < self.from_v + PRIMARY_CLIMB_V;
@@ -83,7 +91,7 @@ impl Rise {
                 self.from_v, self.taken_ah, profile.name
             ),
             if profile.chemistry.is_ion() {
-                "Read its label. It may be a LiFePO4 or sodium cell, or a 3 V lithium cell that must never be charged."
+                "Read its label. It may be a LiFePO4, titanate or sodium cell, or a 3 V lithium cell that must never be charged."
             } else {
                 "Read its label. It may be a NiMH cell, or an alkaline one that must never be charged."
             },

@@ -45,6 +45,8 @@ const LARGE_SHARE: f64 = 0.7;
 const TELLING_CHARGE: f64 = 0.3;
 const TAPERED_C: f64 = 0.11;
 const SMALL_SHARE: f64 = 0.3;
+/// On a flat curve, a cell may be as full as one that rests this much higher.
+const FLAT_DOUBT_V: f64 = 0.035;
 
 /// What a cell holds that rested at `first_v` and was full after `charge_ah`, if that is far too little.
 pub(super) fn after_charge(
@@ -53,9 +55,10 @@ pub(super) fn after_charge(
     charge_ah: f64,
     end_a: f64,
 ) -> Option<f64> {
-    let gained = 1.0 - soc_on(profile.cell_curve(), first_v);
-    let is_telling = profile.chemistry.is_ion()
-        && profile.chemistry.figures().plateau_v.is_none()
+    let is_flat = !profile.chemistry.is_ion() || profile.chemistry.figures().plateau_v.is_some();
+    let gained =
+        1.0 - soc_on(profile.cell_curve(), first_v + if is_flat { FLAT_DOUBT_V } else { 0.0 });
+    let is_telling = !profile.chemistry.is_nickel()
         && !profile.borrows_its_chemistry()
         && gained >= TELLING_CHARGE
         && end_a <= TAPERED_C * profile.capacity_ah;
