@@ -87,7 +87,9 @@ impl Dl24 {
     }
 
     fn start(&self, stage: &mut Stage) {
-        stage.forbid(self.cutoff == 0 || self.timer_s == 0, "a zero cut-off, timer or end current");
+        // Noise can turn a stop into this command, which starts nothing on a load that is running.
+        let is_unarmed = self.cutoff == 0 || self.timer_s == 0;
+        stage.forbid(is_unarmed && !stage.is_on(), "a zero cut-off, timer or end current");
         if stage.takes_start() {
             stage.drive = Drive::Amps(0.0);
         }
