@@ -7,7 +7,7 @@ use cellbench_sim::{Bay, Plant, TrueState};
 
 use super::draw::{SWAPPED, SlotCase};
 use super::progress::RESTARTS;
-use super::rules::OUTSIDE_HEAT;
+use super::rules::{NOISE_PEAK, OUTSIDE_HEAT};
 
 /// What a complaint is held against.
 pub(super) struct Facts<'a> {
@@ -85,7 +85,7 @@ const GROUNDS: &[Ground] = &[
 
     // The cell's voltage.
     Ground { words: &["voltage fell to", "V, below the limit"], faults: &["switch-stuck-on", "sink-leak", "self-discharge", "cell-removed", "cell-shorted", "tap-open"], is_true: |facts| facts.is_by_hand() || facts.is_driven_flat() },
-    Ground { words: &["voltage rose to", "V, above the limit"], faults: &["charger-stuck-on", "charger-error", "cell-removed", "tap-open"], is_true: |facts| facts.is_by_hand() || facts.is_driven_over() },
+    Ground { words: &["voltage rose to", "V, above the limit"], faults: &["charger-stuck-on", "charger-error", "cell-removed", "tap-open"], is_true: |facts| facts.is_by_hand() || facts.is_driven_over() || facts.is_shaken() },
     Ground { words: &["can have"], faults: &["tap-open"], is_true: |facts| facts.is_driven_over() },
     Ground { words: &["V floor of", "no room above", "sagged to its floor", "cell cannot deliver"], faults: &["self-discharge", "cell-removed", "cell-shorted", "tap-open", "tap-error"], is_true: |facts| facts.is_flat() },
     by_truth(&["too empty to be bled"], |facts| facts.any(|cell| cell.voltage_v < facts.job.profile.cutoff_v + 0.2)),
@@ -132,6 +132,13 @@ impl Facts<'_> {
     /// Whether a vehicle's own current has taken a module to its ceiling.
     fn is_driven_over(&self) -> bool {
         self.job.loaded && self.any(|cell| cell.voltage_v > self.job.profile.charge_v + 0.04)
+    }
+
+    /// Whether the peaks of a noisy current move the cell's voltage by the board's whole margin.
+    fn is_shaken(&self) -> bool {
+        let noise_a: f64 =
+            self.job.suffered(&["current-noise"], f64::INFINITY).map(|fault| fault.value).sum();
+        self.bay.true_resistances(0.0).any(|ohms| NOISE_PEAK * noise_a * ohms > 0.025)
     }
 
     /// Manual control has no end but a limit.

@@ -21,8 +21,10 @@ use rules::Worst;
 /// The runs of the whole campaign, whose worst figures are published.
 pub(crate) const WHOLE: u64 = 10_000;
 /// Seeds that have found a fault. Every campaign of more than one run has them too.
-const ONCE_FAILED: &[u64] =
-    &[86, 377, 644, 958, 1006, 1919, 2182, 3163, 3880, 3896, 6578, 6884, 7502, 8242, 8590];
+const ONCE_FAILED: &[u64] = &[
+    86, 377, 644, 958, 1006, 1919, 2182, 2961, 3163, 3720, 3880, 3896, 6578, 6884, 6943, 7502,
+    8242, 8590, 9021, 9631,
+];
 
 /// The two halves of the campaign.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]

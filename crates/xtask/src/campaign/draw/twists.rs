@@ -76,7 +76,9 @@ fn swap(case: &mut Case, dice: &mut Dice, stop_s: f64) {
     let job = &case.jobs[0];
     let chemistry = job.profile.chemistry;
     let is_pair = chemistry.is_nickel() && case.file.contains("'disposal'");
-    if job.pack || is_pair || !(chemistry.is_lithium() || chemistry.is_nickel()) {
+    // A swap would undo these.
+    let is_spoilt = job.suffered(&["cell-shorted", "cell-removed"], f64::INFINITY).next().is_some();
+    if job.pack || is_pair || is_spoilt || !(chemistry.is_lithium() || chemistry.is_nickel()) {
         return;
     }
     let preset = if chemistry.is_lithium() { "cr123a" } else { "alkaline-aa" };

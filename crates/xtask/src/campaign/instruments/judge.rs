@@ -22,6 +22,8 @@ const TOTALS_SHARE: f64 = 0.003;
 const SWITCH_S: f64 = 2.0;
 /// A STOP has ended the current after this long.
 const STOP_S: f64 = 1.5;
+/// A run has its result this long before it is over.
+const CONFIRMING_S: f64 = 5.0;
 /// The probe reads whole degrees, once a second.
 const OVER_ISOLATION_K: f64 = 1.5;
 /// No case takes longer, and a killed host's instrument is watched for no longer.
@@ -263,7 +265,13 @@ impl Trial<'_> {
         let bench = self.bench();
         let (now, truth) = (bench.truth(), bench.extremes());
         let cells = f64::from(profile.series);
+        let is_just_swapped = |&(kind, at_s): &(&str, f64)| {
+            kind == "cell-swapped"
+                && (0.0..CONFIRMING_S).contains(&(bench.time().as_secs_f64() - at_s))
+        };
         match test {
+            // The result is of the cell that was taken out while the instrument was being seen off.
+            Test::Storage(_) if self.case.faults.iter().any(is_just_swapped) => {}
             Test::Capacity(_) | Test::Plan(_) | Test::Cycle(_) => {
                 let lowest_v = truth.min_loaded_v.context("nothing was drawn")?;
                 ensure!(

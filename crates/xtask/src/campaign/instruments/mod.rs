@@ -12,7 +12,8 @@ use super::{WHOLE, on_every_core};
 use crate::docs::tables::FigureTable;
 
 /// Seeds that have found a fault. Every campaign of more than one run has them too.
-const ONCE_FAILED: &[u64] = &[69, 442, 448, 795, 1269, 4528, 5586, 6075, 8163, 9124, 9457, 9462];
+const ONCE_FAILED: &[u64] =
+    &[69, 442, 448, 795, 1269, 4528, 5586, 6075, 6385, 8163, 9124, 9457, 9462];
 
 /// Each seed is one run, and is the same run every time.
 pub(crate) fn run(seeds: Range<u64>) -> Result<()> {

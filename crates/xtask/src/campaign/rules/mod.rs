@@ -25,7 +25,7 @@ const BLINDING: [&str; 10] = [
 /// These drain a cell whatever the controller sets, and so take it under its floor.
 const DRAINING: [&str; 3] = ["switch-stuck-on", "sink-leak", "cell-shorted"];
 /// The peak of a noisy current, in multiples of its rms.
-const NOISE_PEAK: f64 = 5.0;
+pub(super) const NOISE_PEAK: f64 = 5.0;
 /// With these, heat comes that is not the controller's.
 pub(super) const OUTSIDE_HEAT: [&str; 8] = [
     "switch-stuck-on",
@@ -42,6 +42,8 @@ const DAMP_S: f64 = 27.0;
 const PROBE_LAG_S: f64 = 8.0;
 /// The probe's tolerance, beyond which a limit is surely measurable.
 const PROBE_ERROR_K: f64 = 1.0;
+/// What a probe under a fan reads less for each kelvin that the room cools by, which nothing measures.
+const UNSEEN_PER_K: f64 = 0.19;
 
 /// The furthest that the truth went past each limit; negative if it stayed inside.
 #[derive(Clone, Copy, Debug)]
@@ -131,6 +133,8 @@ pub(super) struct Watch<'a> {
     /// The cell's temperature as a perfect probe with the real lag would read it.
     probe_c: f64,
     cell_probes_c: Vec<f64>,
+    /// The room's temperature at the start.
+    first_air_c: f64,
     /// When a limit became measurable, and when the current first went over its own.
     measurable_s: Option<f64>,
     surge_s: Option<f64>,
@@ -149,11 +153,13 @@ pub(super) struct Watch<'a> {
 
 impl<'a> Watch<'a> {
     pub(super) fn new(job: &'a SlotCase, bay: &Bay) -> Result<Self> {
+        let first_air_c = bay.truths().next().context("no cell")?.temperature_c;
         Ok(Self {
             job,
+            first_air_c,
             worst: Worst::default(),
             now_s: 0.0,
-            probe_c: bay.truths().next().context("no cell")?.temperature_c,
+            probe_c: first_air_c,
             cell_probes_c: Vec::new(),
             measurable_s: None,
             surge_s: None,
@@ -173,6 +179,13 @@ impl<'a> Watch<'a> {
     /// The sum of the values of the faults of this kind so far.
     fn size(&self, kind: &str) -> f64 {
         self.job.suffered(&[kind], self.now_s).map(|fault| fault.value).sum()
+    }
+
+    /// How far over a limit a cell must be for that to be surely measurable.
+    fn measurable_k(&self) -> f64 {
+        let cooled_k =
+            self.job.suffered(&["ambient"], self.now_s).map(|fault| self.first_air_c - fault.value);
+        PROBE_ERROR_K + UNSEEN_PER_K * cooled_k.fold(0.0, f64::max)
     }
 
     pub(super) fn restart(&mut self) {

@@ -40,6 +40,7 @@ impl Watch<'_> {
         let is_forced = self.since(&["charger-stuck-on"]).is_some();
         let is_shorted = self.since(&["cell-shorted"]).is_some();
         let is_drained = self.since(&DRAINING).is_some();
+        let measurable_k = self.measurable_k();
         let mut too_hot = false;
         for (index, (cell, probe_c)) in bay.truths().zip(&mut self.cell_probes_c).enumerate() {
             *probe_c += (cell.temperature_c - *probe_c) * span_s / PROBE_LAG_S;
@@ -52,7 +53,7 @@ impl Watch<'_> {
             );
             let isolate_c =
                 if pins.charge { profile.charge_isolate_c } else { profile.discharge_isolate_c };
-            too_hot |= pins.master && *probe_c > isolate_c + PROBE_ERROR_K;
+            too_hot |= pins.master && *probe_c > isolate_c + measurable_k;
             let mut own = Worst::default();
             if charging && !misled {
                 own.over_charge_voltage_v = cell.voltage_v - noise_v - profile.charge_v;

@@ -109,7 +109,7 @@ impl Watch<'_> {
         let isolate_c =
             if now.is_charging() { profile.charge_isolate_c } else { profile.discharge_isolate_c };
         let too_hot = now.pins.master
-            && self.probe_c > isolate_c + PROBE_ERROR_K
+            && self.probe_c > isolate_c + self.measurable_k()
             && self.since(&["cell-removed"]).is_none();
         if now.pins.master {
             self.connected_s = self.connected_s.min(self.now_s);

@@ -173,6 +173,9 @@ impl WrongCell {
         self.is_measured = false;
         self.recent_a *= ((self.seen_s - ledger.time_s) / POLARISING_S).exp().min(1.0);
         self.seen_s = ledger.time_s;
+        if self.rise.is_none() {
+            evidence.plateau.break_off();
+        }
         let drawn_ah = ledger.totals.discharge_ah - self.discharged_ah;
         if self.rise.is_none() || drawn_ah > DISCHARGED_SHARE * self.profile.capacity_ah {
             self.discharged_ah = ledger.totals.discharge_ah;

@@ -25,6 +25,9 @@ const BAND_V: f64 = 0.05;
 const JUMP_RATIO: f64 = 5.0;
 /// A plateau holds at least this share of the rating.
 const LEAST_PLATEAU: f64 = 0.01;
+/// Nearly every plateau holds this share of all that the cell has taken. Another cell's widest band
+/// holds a fifth, so with less the verdict is put off.
+const PLATEAU_OF_ALL: f64 = 0.26;
 /// The inner voltage also jumps if the current is changed from outside, or the resistance is found
 /// anew. Across the last band they must keep within these.
 const STEADY_V: f64 = 0.005;
@@ -47,6 +50,7 @@ pub(super) struct Plateau {
     band: Option<i32>,
     band_ah: f64,
     widest_ah: f64,
+    all_ah: f64,
     /// The last reading under the last band.
     below: Option<Answer>,
     /// Whether a jump that may have come from outside has put the verdict off by one band.
@@ -56,6 +60,11 @@ pub(super) struct Plateau {
 impl Plateau {
     pub(super) fn is_passed(&self) -> bool {
         self.is_passed
+    }
+
+    /// After a break the polarisation is not known, so a jump in the inner voltage may be no more than that.
+    pub(super) fn break_off(&mut self) {
+        self.below = None;
     }
 
     pub(super) fn check(
@@ -73,6 +82,7 @@ impl Plateau {
             self.band = Some(band.min(-1));
         }
         self.band_ah += now.ah();
+        self.all_ah += now.ah();
         if self.band < Some(-1) {
             self.below = Some(now);
         }
@@ -85,10 +95,12 @@ impl Plateau {
                 && now.ohms > then.ohms / STEADY_RATIO
         };
         let least_ah = (JUMP_RATIO * self.band_ah).max(LEAST_PLATEAU * profile.capacity_ah);
+        let is_clear =
+            self.below.is_some_and(is_steady) && self.widest_ah > PLATEAU_OF_ALL * self.all_ah;
         if self.widest_ah <= least_ah {
             self.is_passed = true;
             return Ok(());
-        } else if !(self.is_put_off || self.below.is_some_and(is_steady)) {
+        } else if !(self.is_put_off || is_clear) {
             *self = Self { is_put_off: true, widest_ah: self.widest_ah, ..Self::default() };
             return Ok(());
         }
