@@ -64,8 +64,9 @@ impl CellEntry {
         let base = base.in_parallel(count).with_resistances_times(factor);
         let constant = self.r0_ohm.is_some() || self.rc.is_some();
         // A curve or a resistance that is written out is meant exactly.
+        let is_exact = self.ocv.is_some() || self.rc.is_some();
         let hysteresis_v =
-            self.hysteresis_v.unwrap_or(if self.ocv.is_some() { 0.0 } else { base.hysteresis_v });
+            self.hysteresis_v.unwrap_or(if is_exact { 0.0 } else { base.hysteresis_v });
         let contact_ohm = self.contact_ohm.unwrap_or(if constant { 0.0 } else { base.contact_ohm });
         let spec = CellSpec {
             soc: self.soc.unwrap_or(base.soc),
