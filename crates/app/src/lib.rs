@@ -5,6 +5,7 @@ mod live;
 mod maintenance;
 mod plot;
 mod results;
+mod running;
 mod setup;
 mod shell;
 mod state;
@@ -39,8 +40,8 @@ pub fn run(launch: Launch) -> Result<(), Problem> {
         .with_title("Cellbench")
         .with_app_id("cellbench")
         .with_icon(theme::icon())
-        .with_inner_size([1280.0, 800.0])
-        .with_min_inner_size([1024.0, 640.0]);
+        .with_inner_size(theme::WINDOW)
+        .with_min_inner_size(theme::LEAST_WINDOW);
     let options = eframe::NativeOptions { viewport, ..Default::default() };
     let create = Box::new(|cc: &eframe::CreationContext<'_>| {
         let settings = settings::Settings::load(cc.storage);

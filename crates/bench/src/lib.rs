@@ -7,22 +7,25 @@ mod control_thread;
 mod drivers;
 mod flash;
 mod monitors;
+mod notice;
 mod options;
 mod recording;
 mod session;
 mod storage;
 mod transport;
 
+pub use cellbench_sim::Trouble;
 pub use control_thread::view::{Connection, View};
 pub use control_thread::{Bench, Intent};
 pub use drivers::driver::Losses;
 pub use drivers::{InstrumentFamily, instrument_families};
 pub use flash::{Firmware, Flashing, outdated};
 pub use monitors::{CanSetup, Maq20Cell, Maq20Setup, Parity, SourceInput, SourceSetup, SourceView};
+pub use notice::{EndCommand, Notice};
 pub use options::Options;
 pub use recording::summary::{SlotResult, Summary};
 pub use session::Session;
-pub use session::request::{Progress, RunRequest};
+pub use session::request::{Progress, RunFacts, RunRequest};
 pub use session::station::Station;
 pub use session::stop::StopButton;
 pub use storage::files::{

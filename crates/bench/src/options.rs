@@ -22,4 +22,7 @@ pub struct Options {
     pub stop: StopButton,
     /// Where to save the port's raw traffic.
     pub traffic: Option<Traffic>,
+    /// Whether a simulator behind a [`crate::Bench`] stands still until it is sent
+    /// [`crate::Intent::Advance`]. What a window shows of it is then the same every time.
+    pub stepped: bool,
 }

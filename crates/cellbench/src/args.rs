@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use cellbench_bench::EndCommand;
 use cellbench_bench::Speed;
 use cellbench_engine::quantity::{Current, Load, parse_seconds, parse_share, parse_volts};
 use clap::{Parser, Subcommand, ValueEnum};
@@ -118,6 +119,10 @@ pub(crate) struct BoardArgs {
     /// Print one JSON object, on failure too
     #[arg(long)]
     pub(crate) json: bool,
+    /// Run this program, with no shell, when a run ends or waits for its board. It gets JSON on its
+    /// standard input
+    #[arg(long, value_name = "COMMAND")]
+    pub(crate) on_end: Option<EndCommand>,
     /// Clear a latched fault first
     #[arg(long)]
     pub(crate) reset: bool,

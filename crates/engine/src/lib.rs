@@ -41,6 +41,7 @@ pub use procedures::balance::Balance;
 pub use procedures::drain::Dispose;
 pub use procedures::manual::Manual;
 pub use procedures::method::TestKind;
+pub use procedures::outline::{PlanPosition, PlannedStep};
 pub use procedures::plan::{LineProblem, Plan};
 pub use procedures::program::{Capacity, Charge, Cycle, Storage};
 pub use procedures::record::Record;

@@ -248,6 +248,20 @@ pub fn span(seconds: f64) -> String {
     }
 }
 
+/// A time that is only estimated, with no more figures than it deserves: `8 s`, `45 min` or `2 h 50 min`.
+pub fn estimate(seconds: f64) -> String {
+    let minutes = |step: f64| ((seconds / 60.0 / step).round() * step) as u64;
+    match seconds {
+        _ if !seconds.is_finite() => "–".into(),
+        ..=90.0 => format!("{} s", seconds.ceil().max(0.0) as u64),
+        _ if minutes(1.0) < 60 => format!("{} min", minutes(1.0)),
+        _ if minutes(5.0) >= 600 || minutes(5.0).is_multiple_of(60) => {
+            format!("{} h", minutes(60.0) / 60)
+        }
+        _ => format!("{} h {} min", minutes(5.0) / 60, minutes(5.0) % 60),
+    }
+}
+
 /// `h:mm:ss`, with hours that go past 24.
 pub fn clock(seconds: f64) -> String {
     if !seconds.is_finite() {
@@ -260,6 +274,12 @@ pub fn clock(seconds: f64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_estimate_claims_no_more_than_it_knows() {
+        let written = [2.3, 170.0, 3590.0, 10_140.0, 50_000.0].map(estimate);
+        assert_eq!(written, ["3 s", "3 min", "1 h", "2 h 50 min", "14 h"]);
+    }
 
     #[test]
     fn currents_are_read_in_amperes_milliamperes_and_c() {

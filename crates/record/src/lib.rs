@@ -28,8 +28,11 @@ pub use output::export::{Dialect, Exported, Selection, export};
 pub use output::listing::{Listing, figures};
 pub use output::report::report;
 pub use plot::chart::{Axis, Chart, Curve, Pane};
-pub use plot::history::{History, Point, Trace};
+pub use plot::history::{History, Point};
+pub use plot::marks::{LimitMark, Marks, StepMark};
 pub use plot::series::{Difference, Series};
+pub use plot::signal::{Signal, Trace};
+pub use plot::subject::{Statistics, Subject, Throughput};
 pub use plot::ticks::Ticks;
 pub use table::{Hints, Sign, Table, Watch};
 

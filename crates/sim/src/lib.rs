@@ -17,6 +17,7 @@ mod mishap;
 mod plant;
 mod scenario;
 mod sensors;
+mod trouble;
 mod truth;
 
 pub use bay::Bay;
@@ -32,4 +33,5 @@ pub use plant::Plant;
 pub use scenario::hardware::Meter;
 pub use scenario::{BoardKind, Scenario};
 pub use sensors::{MeterState, Signals};
+pub use trouble::Trouble;
 pub use truth::{Extremes, TRUTH_HEADER, TrueState};

@@ -5,6 +5,7 @@ use std::io;
 use std::io::Write;
 use std::time::Duration;
 
+use cellbench_engine::Problem;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -17,7 +18,9 @@ use crate::instruments::port::Instrument;
 use crate::scenario::fault::{Fault, Kind};
 use crate::sensors::{Hygrometer, PACK_PROBES, Scanner, polarity_v};
 use crate::truth::TruthLog;
-use crate::{BalancerPins, BoardKind, Extremes, Mishap, Pins, Scenario, Side, Signals, TrueState};
+use crate::{
+    BalancerPins, BoardKind, Extremes, Mishap, Pins, Scenario, Side, Signals, Trouble, TrueState,
+};
 
 /// How often the slow parts are brought up to date.
 const RESCALE_US: u64 = 100_000;
@@ -234,6 +237,14 @@ impl Plant {
                 self.bays[cell / in_slot].inject(fault, cell % in_slot);
             }
         }
+    }
+
+    /// Brings trouble on a slot, from 0, at the next step. In a pack it befalls the lowest cell.
+    pub fn cause(&mut self, trouble: Trouble, slot: usize) -> Result<(), Problem> {
+        let slot = slot.min(self.bays.len() - 1);
+        let cell = slot * self.kind.cells_in_slot() + 1;
+        self.faults.push_front(trouble.fault(cell, !self.bays[slot].cells.is_empty())?);
+        Ok(())
     }
 
     /// The next fault that has come due and is not the plant's to carry out.

@@ -8,7 +8,7 @@ use egui_plot::{Line, Plot, PlotBounds, Points};
 use super::tables;
 use crate::plot;
 use crate::ui::theme::palette;
-use crate::ui::widgets;
+use crate::ui::{theme, widgets};
 
 type Figure = fn(&Entry) -> Option<f64>;
 
@@ -47,8 +47,8 @@ pub(super) fn show(ui: &mut Ui, run: &Entry, all: &[Entry]) {
         let high = highest(values);
         let days = points.iter().map(|point| point[0]).fold(1e-4, f64::max);
         let margin = 0.2 * (high - low) + 0.01 * high;
-        let plot = plot::frame(Plot::new(title), ui, height)
-            .x_grid_spacer(|input| plot::round_marks(input.bounds, 6.0));
+        let plot = plot::small::frame(Plot::new(title), ui, height)
+            .x_grid_spacer(|input| plot::small::round_marks(input.bounds, 6.0));
         plot.x_axis_formatter(|mark, _| Ticks::label(mark.value, mark.step_size)).show(
             ui,
             |plot| {
@@ -57,7 +57,7 @@ pub(super) fn show(ui: &mut Ui, run: &Entry, all: &[Entry]) {
                     [1.08 * days, high + margin],
                 ));
                 plot.line(Line::new("", points.clone()).color(colour));
-                plot.points(Points::new("", points).color(colour).radius(3.5));
+                plot.points(Points::new("", points).color(colour).radius(theme::plot::MARKER));
             },
         );
     }

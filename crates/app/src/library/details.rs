@@ -7,9 +7,9 @@ use cellbench_engine::quantity::{parse_moment, parse_seconds};
 use cellbench_record::{Dialect, Selection, Ticks, Watch};
 use eframe::egui::{Button, ScrollArea, TextEdit, Ui};
 
-use super::chart::ChartView;
 use super::list::List;
-use super::open::{Loaded, Open};
+use super::open::{Loaded, Open, subjects};
+use crate::plot::Plots;
 use crate::results;
 use crate::results::saving::{Saving, Task};
 use crate::state::settings::Degrees;
@@ -38,13 +38,13 @@ impl Details {
         &mut self,
         ui: &mut Ui,
         open: &mut [Open],
-        chart: &ChartView,
+        plots: &Plots,
         list: &mut List,
         saving: &Saving,
         degrees: Degrees,
     ) -> Option<Task> {
         let log = Arc::clone(open[0].loaded()?);
-        let task = theme::foot("make").show(ui, |ui| self.buttons(ui, open, chart, saving)).inner;
+        let task = theme::foot("make").show(ui, |ui| self.buttons(ui, open, plots, saving)).inner;
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
             let entry = &mut open[0].entry;
             if log.summary.is_some() {
@@ -66,28 +66,38 @@ impl Details {
                 self.unsaved.iter().for_each(|problem| widgets::problem(ui, problem));
                 ui.add_space(theme::GAP);
             }
+            // A run counts every sample, and its log has only some, so their totals differ a little.
+            let ended = log
+                .summary
+                .as_ref()
+                .filter(|_| !["running", "interrupted"].contains(&&*entry.outcome));
+            let has_totals =
+                ended.is_some_and(|run| run.results.iter().any(|own| own.resistance.is_none()));
             widgets::section(ui, "From the log");
-            log.series
-                .analysis
-                .facts()
-                .iter()
-                .for_each(|(name, value)| widgets::fact(ui, name, value));
+            for (name, value) in
+                log.series.analysis.facts().iter().take(if has_totals { 2 } else { 4 })
+            {
+                widgets::fact(ui, name, value);
+            }
             log.series
                 .analysis
                 .notes
                 .iter()
                 .for_each(|note| drop(ui.colored_label(palette(ui).warning, note)));
             ui.add_space(theme::GAP);
-            if log.summary.is_some() {
-                results::show(ui, log.summary.as_ref(), None, degrees);
+            if let Some(summary) = ended {
+                results::of_run(ui, summary, None, degrees);
+            } else if let Some(summary) = &log.summary {
+                widgets::caution(ui, &summary.ending.cause);
+                results::warnings(ui, &summary.warnings, degrees);
+                results::events(ui, &summary.events, degrees);
             } else if ui.button("Columns, units and sign…").clicked() {
                 open[0].reconsider();
             }
         });
-        let answer = self
-            .export
-            .as_mut()
-            .map(|form| widgets::dialog(ui.ctx(), "What to export", 420.0, |ui| form.show(ui)));
+        let answer = self.export.as_mut().map(|form| {
+            widgets::dialog(ui.ctx(), "What to export", theme::dialog::NARROW, |ui| form.show(ui))
+        });
         let closed = answer.filter(|answer| answer.inner.is_some() || answer.should_close());
         self.export.take_if(|_| closed.is_some());
         task.or(closed.and_then(|answer| answer.inner?))
@@ -97,7 +107,7 @@ impl Details {
         &mut self,
         ui: &mut Ui,
         open: &[Open],
-        view: &ChartView,
+        plots: &Plots,
         saving: &Saving,
     ) -> Option<Task> {
         ui.add_space(theme::GAP);
@@ -106,7 +116,7 @@ impl Details {
         let pair = |ui: &mut Ui, names: [&str; 2]| {
             let button = |ui: &mut Ui, name| {
                 ui.add_enabled_ui(saving.is_idle(), |ui| {
-                    ui.add_sized([width, 28.0], Button::new(name))
+                    ui.add_sized([width, theme::BUTTON], Button::new(name))
                 })
                 .inner
                 .clicked()
@@ -118,7 +128,7 @@ impl Details {
         let name = |ending| Task::named_after(&open[0].entry.log, ending);
         if csv {
             let log = Arc::clone(open[0].loaded()?);
-            let span = view.span(open);
+            let span = plots.span(&subjects(open), None);
             let edge = |time_s: f64| {
                 if time_s > 0.0 && time_s < log.series.analysis.duration_s {
                     Ticks::time_label(time_s, 0.001)
@@ -136,7 +146,7 @@ impl Details {
                 semicolons: false,
             });
         } else if png || svg {
-            let chart = view.chart(open, PICTURE_COLUMNS);
+            let chart = plots.chart(&subjects(open), None, PICTURE_COLUMNS);
             return Some(Task::new(
                 "Save the plot",
                 name(if png { ".png" } else { ".svg" }),
@@ -172,14 +182,17 @@ impl ExportForm {
             field(2, "One row in every", "all rows", parse_seconds),
         ];
         widgets::section(ui, "Columns");
-        ScrollArea::vertical().max_height(200.0).auto_shrink([false, true]).show(ui, |ui| {
-            self.log
-                .table
-                .exportable()
-                .into_iter()
-                .zip(&mut self.columns)
-                .for_each(|(name, on)| drop(ui.checkbox(on, name)));
-        });
+        ScrollArea::vertical().max_height(theme::INNER_LIST).auto_shrink([false, true]).show(
+            ui,
+            |ui| {
+                self.log
+                    .table
+                    .exportable()
+                    .into_iter()
+                    .zip(&mut self.columns)
+                    .for_each(|(name, on)| drop(ui.checkbox(on, name)));
+            },
+        );
         ui.separator();
         ui.checkbox(&mut self.semicolons, "Semicolons and decimal commas");
         times

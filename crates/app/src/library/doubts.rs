@@ -24,14 +24,15 @@ fn choice<T: Clone + PartialEq>(
         .chain(options.map(|(own, text)| (Some(own), text)))
         .collect();
     let chosen = options.iter().find(|(own, _)| own == value).map_or("", |(_, text)| text);
-    let list = ComboBox::from_id_salt(label).selected_text(chosen).width(150.0).truncate().show_ui(
-        ui,
-        |ui| {
+    let list = ComboBox::from_id_salt(label)
+        .selected_text(chosen)
+        .width(theme::field::NAME)
+        .truncate()
+        .show_ui(ui, |ui| {
             options
                 .iter()
                 .for_each(|(own, text)| drop(ui.selectable_value(value, own.clone(), text)));
-        },
-    );
+        });
     list.response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::ComboBox, true, label));
 }
 

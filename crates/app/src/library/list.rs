@@ -1,25 +1,25 @@
-//! The searchable list of runs, and the ways to open another file.
+//! The searchable list of runs, and the way to another file.
 
 use std::path::{Path, PathBuf};
 
-use cellbench_record::{Entry, find_log};
+use cellbench_record::Entry;
 use eframe::egui;
 use eframe::egui::text::LayoutJob;
 use eframe::egui::{Button, Context, FontId, ScrollArea, TextFormat, Ui};
 
 use super::open::Open;
-use crate::state::settings::{Settings, typed_path};
+use crate::state::settings::Settings;
 use crate::ui::background::BackgroundTask;
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
-
-const ROW_HEIGHT: f32 = 44.0;
 
 pub(super) enum Pick {
     /// Look at these, and at nothing else.
     Only(Vec<PathBuf>),
     /// Lay this over the others, or take it away.
     Toggle(PathBuf),
+    /// Ask for a file that is not listed.
+    Another,
 }
 
 #[derive(Default)]
@@ -35,19 +35,6 @@ pub(crate) struct List {
     found: Option<Vec<usize>>,
     /// Counts the changes of `entries` and of the search.
     pub(super) version: u64,
-    typed: String,
-    choosing: Option<BackgroundTask<Vec<PathBuf>>>,
-}
-
-fn system_dialog(ctx: &Context) -> BackgroundTask<Vec<PathBuf>> {
-    let dialog = rfd::AsyncFileDialog::new().pick_files();
-    BackgroundTask::spawn(ctx, move || {
-        pollster::block_on(dialog)
-            .into_iter()
-            .flatten()
-            .map(|file| file.path().to_owned())
-            .collect()
-    })
 }
 
 impl List {
@@ -92,7 +79,11 @@ impl List {
 
     pub(super) fn show(&mut self, ui: &mut Ui, settings: &Settings, open: &[Open]) -> Option<Pick> {
         self.refresh(ui.ctx(), settings.log_folder());
-        let mut pick = theme::foot("open").show(ui, |ui| self.other_files(ui)).inner;
+        let foot = theme::foot("open").show(ui, |ui| {
+            ui.add_space(theme::GAP);
+            widgets::wide(ui, "Open a log…", true).clicked()
+        });
+        let mut pick = foot.inner.then_some(Pick::Another);
         if widgets::path_field(ui, "Search", &mut self.search, "Cell, date, test, result or notes")
             .changed()
         {
@@ -114,10 +105,10 @@ impl List {
                 count => format!("{count} of {}. Tick several to compare.", self.entries.len()),
             },
         );
-        ui.spacing_mut().item_spacing.y = 2.0;
+        ui.spacing_mut().item_spacing.y = theme::TIGHT;
         ScrollArea::vertical().auto_shrink(false).show_rows(
             ui,
-            ROW_HEIGHT,
+            theme::LIST_ENTRY,
             found.len(),
             |ui, rows| {
                 for entry in found[rows].iter().map(|&index| &self.entries[index]) {
@@ -127,25 +118,6 @@ impl List {
             },
         );
         pick
-    }
-
-    fn other_files(&mut self, ui: &mut Ui) -> Option<Pick> {
-        ui.add_space(theme::GAP);
-        let field =
-            widgets::path_field(ui, "Another log", &mut self.typed, "Type a path, or drop a file");
-        if ui
-            .add_sized([ui.available_width(), theme::BIG_BUTTON], Button::new("Open a file…"))
-            .clicked()
-        {
-            self.choosing = Some(system_dialog(ui.ctx()));
-        }
-        let typed = (widgets::submitted(&field) && !self.typed.trim().is_empty())
-            .then(|| typed_path(&std::mem::take(&mut self.typed)));
-        let chosen = self.choosing.as_ref().and_then(BackgroundTask::finished);
-        if chosen.as_ref().is_some_and(Vec::is_empty) {
-            field.request_focus();
-        }
-        typed.map(|path| vec![find_log(&path).unwrap_or(path)]).or(chosen).map(Pick::Only)
     }
 }
 
@@ -160,29 +132,35 @@ fn row(ui: &mut Ui, entry: &Entry, place: Option<usize>) -> Option<Pick> {
             text
         }
     };
-    let most = (ui.available_width() / 9.6) as usize;
+    let most = (ui.available_width() / (0.7 * theme::text::BODY)) as usize;
     let about = if entry.test.is_empty() {
         "Another file".to_owned()
     } else {
         format!("{} {}, {}", entry.date(), entry.test, entry.result())
     };
     let name = short(entry.cell(), most - 5 * usize::from(entry.simulated));
-    text.append(&name, 0.0, TextFormat::simple(FontId::proportional(14.0), palette.text));
+    text.append(
+        &name,
+        0.0,
+        TextFormat::simple(FontId::proportional(theme::text::BODY), palette.text),
+    );
     text.append(
         if entry.simulated { "  SIM" } else { "" },
         0.0,
-        TextFormat::simple(FontId::proportional(11.0), palette.warning),
+        TextFormat::simple(FontId::proportional(theme::text::TINY), palette.warning),
     );
     text.append(
         &format!("\n{}", short(about, most * 8 / 5)),
         0.0,
-        TextFormat::simple(FontId::proportional(11.0), palette.faint),
+        TextFormat::simple(FontId::proportional(theme::text::TINY), palette.faint),
     );
     let layout = egui::Layout::left_to_right(egui::Align::Center);
-    let pick =
-        ui.allocate_ui_with_layout(egui::vec2(ui.available_width(), ROW_HEIGHT), layout, |ui| {
-            ui.spacing_mut().item_spacing.x = 2.0;
-            ui.set_min_height(ROW_HEIGHT);
+    let pick = ui.allocate_ui_with_layout(
+        egui::vec2(ui.available_width(), theme::LIST_ENTRY),
+        layout,
+        |ui| {
+            ui.spacing_mut().item_spacing.x = theme::TIGHT;
+            ui.set_min_height(theme::LIST_ENTRY);
             let tick = ui.checkbox(&mut place.is_some(), "");
             tick.widget_info(|| {
                 egui::WidgetInfo::labeled(
@@ -194,11 +172,12 @@ fn row(ui: &mut Ui, entry: &Entry, place: Option<usize>) -> Option<Pick> {
             let button = Button::selectable(place == Some(0), text)
                 .right_text("")
                 .wrap_mode(egui::TextWrapMode::Extend)
-                .min_size(egui::vec2(ui.available_width(), ROW_HEIGHT));
+                .min_size(egui::vec2(ui.available_width(), theme::LIST_ENTRY));
             let only = ui.add(button).on_hover_text(entry.log.display().to_string()).clicked();
             tick.clicked()
                 .then(|| Pick::Toggle(entry.log.clone()))
                 .or(only.then(|| Pick::Only(vec![entry.log.clone()])))
-        });
+        },
+    );
     pick.inner
 }

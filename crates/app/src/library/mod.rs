@@ -2,30 +2,34 @@
 //! results, notes and exports, at the right.
 
 mod cell_page;
-mod chart;
+
 mod details;
 mod doubts;
 mod list;
 mod open;
+mod opening;
 mod pack_page;
 mod tables;
 
 use std::path::PathBuf;
 
-use chart::ChartView;
+use cellbench_record::find_log;
 use details::Details;
 use eframe::egui;
 use eframe::egui::{Context, Ui};
 use list::List;
 use open::Open;
+use opening::Opening;
 use pack_page::PackPage;
 
+use crate::plot::Plots;
 use crate::results::saving::Saving;
 use crate::state::settings::Settings;
+use crate::ui::side_panel::{self, Side};
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Page {
     Plot,
     /// One of an analysis's listings.
@@ -49,7 +53,10 @@ pub(crate) struct Library {
     /// The log that is looked at, and then those that are laid over it.
     open: Vec<Open>,
     page: Page,
-    chart: ChartView,
+    plots: Plots,
+    pub(crate) opening: Opening,
+    /// Whether the left and the right panel are folded away.
+    pub(crate) folded: [bool; 2],
     details: Details,
     pack: PackPage,
 }
@@ -61,7 +68,9 @@ impl Library {
             list: List::default(),
             open: Vec::new(),
             page: Page::Plot,
-            chart: ChartView::default(),
+            plots: Plots::of_logs(),
+            opening: Opening::default(),
+            folded: [false; 2],
             details: Details::default(),
             pack: PackPage::default(),
         };
@@ -74,21 +83,22 @@ impl Library {
             logs.iter().for_each(|log| self.list.add(log));
             self.open = logs.into_iter().map(|log| Open::new(ctx, log)).collect();
             self.shown = true;
-            self.chart = ChartView::default();
+            self.plots = Plots::of_logs();
         }
     }
 
-    pub(crate) fn take_dropped(&mut self, ctx: &Context) {
-        let dropped: Vec<PathBuf> = ctx.input(|input| {
-            input.raw.dropped_files.iter().map(|file| file.path().to_owned()).collect()
+    /// Opens the files that have been dropped on the window, or chosen in a dialog.
+    pub(crate) fn take_files(&mut self, ctx: &Context) {
+        let mut files = self.opening.show(ctx);
+        ctx.input(|input| {
+            files.extend(input.raw.dropped_files.iter().map(|file| file.path().to_owned()))
         });
-        self.open_all(
-            ctx,
-            dropped
-                .into_iter()
-                .map(|path| cellbench_record::find_log(&path).unwrap_or(path))
-                .collect(),
-        );
+        self.open_all(ctx, files.into_iter().map(|path| find_log(&path).unwrap_or(path)).collect());
+    }
+
+    /// Anything that tells what is on show from what else could be.
+    pub(crate) fn page_name(&self) -> String {
+        format!("{:?} {:?}", self.page, self.open.first().map(|open| &open.entry.log))
     }
 
     /// Runs may be added before it is next shown.
@@ -97,10 +107,11 @@ impl Library {
     }
 
     pub(crate) fn show(&mut self, ui: &mut Ui, settings: &mut Settings, saving: &mut Saving) {
-        let [left, right] = theme::side_panels(ui, "library");
         let ctx = ui.ctx().clone();
         self.open.iter_mut().for_each(|open| open.poll(&ctx));
-        match left.show(ui, |ui| self.list.show(ui, settings, &self.open)).inner {
+        let list = |ui: &mut Ui| self.list.show(ui, settings, &self.open);
+        match side_panel::show(ui, ("library", Side::Left), &mut self.folded[0], list).flatten() {
+            Some(list::Pick::Another) => self.opening.begin(&ctx),
             Some(list::Pick::Only(logs)) => self.open_all(&ctx, logs),
             Some(list::Pick::Toggle(log)) => {
                 match self.open.iter().position(|open| open.entry.log == log) {
@@ -112,11 +123,11 @@ impl Library {
         }
         let mut task = None;
         if !self.open.is_empty() && self.page != Page::Pack {
-            right.show(ui, |ui| {
+            side_panel::show(ui, ("library", Side::Right), &mut self.folded[1], |ui| {
                 task = self.details.show(
                     ui,
                     &mut self.open,
-                    &self.chart,
+                    &self.plots,
                     &mut self.list,
                     saving,
                     settings.degrees,
@@ -135,7 +146,7 @@ impl Library {
                 _ => self.log_page(ui, settings),
             }
         });
-        task.into_iter().for_each(|task| saving.begin(&ctx, task, false, settings));
+        task.into_iter().for_each(|task| saving.begin(&ctx, task, settings));
     }
 
     fn log_page(&mut self, ui: &mut Ui, settings: &Settings) {
@@ -156,12 +167,12 @@ impl Library {
         match (self.page, self.open[0].loaded()) {
             (Page::Table(index), Some(loaded)) => {
                 if let Some(span) = tables::show(ui, &loaded.listings[index]) {
-                    self.chart.zoom_to(span);
+                    self.plots.zoom_to(span);
                     self.page = Page::Plot;
                 }
             }
             (Page::Cell, _) => cell_page::show(ui, &self.open[0].entry, self.list.entries()),
-            _ => self.chart.show(ui, &self.open, settings.degrees),
+            _ => self.plots.show(ui, &open::subjects(&self.open), None, settings.degrees),
         }
     }
 }

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use cellbench_bench::Summary;
 use cellbench_engine::Problem;
-use cellbench_record::{Entry, Hints, Listing, Series, Table, Watch};
+use cellbench_record::{Entry, Hints, Listing, Series, Subject, Table, Watch};
 use eframe::egui;
 use eframe::egui::{Context, Ui};
 
 use super::doubts;
 use crate::ui::background::BackgroundTask;
-use crate::ui::theme::palette;
+use crate::ui::widgets;
 
 pub(super) struct Loaded {
     pub(super) table: Table,
@@ -26,10 +26,17 @@ type Outcome = Result<Arc<Loaded>, (Problem, Vec<String>)>;
 
 pub(super) struct Open {
     pub(super) entry: Entry,
+    /// What its plots call it.
+    title: String,
     hints: Hints,
     watch: Arc<Watch>,
     task: BackgroundTask<Outcome>,
     outcome: Option<Outcome>,
+}
+
+/// Those that have been read, to plot.
+pub(super) fn subjects(open: &[Open]) -> Vec<Subject<'_>> {
+    open.iter().filter_map(|open| Some(Subject::log(&open.title, &open.loaded()?.series))).collect()
 }
 
 impl Open {
@@ -53,10 +60,11 @@ impl Open {
                 series,
             }))
         });
-        Self { entry, hints, watch, task, outcome: None }
+        Self { title: entry.title(), entry, hints, watch, task, outcome: None }
     }
 
     pub(super) fn poll(&mut self, ctx: &Context) {
+        self.title = self.entry.title();
         self.outcome = self.outcome.take().or_else(|| self.task.finished());
         if self.outcome.is_none() {
             ctx.request_repaint_after(Duration::from_millis(100));
@@ -76,11 +84,7 @@ impl Open {
     pub(super) fn show_waiting(&mut self, ui: &mut Ui) -> bool {
         ui.add(egui::Label::new(egui::RichText::new(self.entry.cell()).heading()).truncate());
         let Some(Err((problem, headings))) = &self.outcome else {
-            ui.add(
-                egui::ProgressBar::new(self.watch.share())
-                    .desired_height(8.0)
-                    .fill(palette(ui).accent),
-            );
+            widgets::progress(ui, "Read", self.watch.share().into());
             return !ui.button("Cancel").clicked();
         };
         doubts::show(ui, problem, headings, &mut self.hints);

@@ -7,8 +7,6 @@ use eframe::egui::{Align2, FontId, ScrollArea, Sense, Ui, vec2};
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
 
-const ROW_HEIGHT: f32 = 22.0;
-
 /// Returns the span of a row that is clicked.
 pub(super) fn show(ui: &mut Ui, listing: &Listing) -> Option<[f64; 2]> {
     if listing.rows.is_empty() {
@@ -24,10 +22,11 @@ pub(super) fn show(ui: &mut Ui, listing: &Listing) -> Option<[f64; 2]> {
             judged().map(|row| row[column].chars().count().min(40) + 2).max().unwrap_or(0) as f32
         })
         .collect();
-    let letter = ((ui.available_width() - 12.0) / letters.iter().sum::<f32>()).min(10.0);
+    let letter = ((ui.available_width() - theme::MARGIN) / letters.iter().sum::<f32>())
+        .min(theme::text::TINY);
     let row = |ui: &mut Ui, texts: &[String], is_heading: bool| {
         let (rect, response) =
-            ui.allocate_exact_size(vec2(ui.available_width(), ROW_HEIGHT), Sense::click());
+            ui.allocate_exact_size(vec2(ui.available_width(), theme::TABLE_ROW), Sense::click());
         let palette = palette(ui);
         let mut x = rect.left();
         if !is_heading && (response.hovered() || response.has_focus()) {
@@ -43,7 +42,7 @@ pub(super) fn show(ui: &mut Ui, listing: &Listing) -> Option<[f64; 2]> {
                 egui::pos2(at, rect.center().y),
                 align,
                 text,
-                FontId::proportional((1.7 * letter).clamp(11.0, 13.0)),
+                FontId::proportional((1.7 * letter).clamp(theme::text::TINY, theme::text::NOTE)),
                 if is_heading { palette.faint } else { palette.text },
             );
             x += letters * letter;
@@ -58,7 +57,7 @@ pub(super) fn show(ui: &mut Ui, listing: &Listing) -> Option<[f64; 2]> {
     };
     let clicked = ScrollArea::vertical().id_salt(listing.title).auto_shrink(false).show_rows(
         ui,
-        ROW_HEIGHT,
+        theme::TABLE_ROW,
         listing.rows.len(),
         rows,
     );

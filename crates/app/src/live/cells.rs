@@ -2,20 +2,21 @@
 
 use cellbench_bench::View;
 use cellbench_engine::quantity::{fixed, ohms};
-use cellbench_engine::statistics::{highest, lowest, spread};
+use cellbench_engine::statistics::spread;
 use cellbench_engine::{Balancing, Slot};
 use eframe::egui;
 use eframe::egui::{Align2, Color32, FontId, Rect, Shape, Ui, pos2, vec2};
 
+use super::cell_bars::{self, Deviations};
 use crate::state::settings::Degrees;
 use crate::ui::theme;
-use crate::ui::theme::palette;
+use crate::ui::theme::pack::{BARS_HEIGHT, BUS_HEIGHT, CARD_HEIGHT, LEAST_CARD};
+use crate::ui::theme::{palette, text};
 
-const HEIGHT: f32 = 74.0;
-/// Under the cells of a board with converters.
-const BUS_HEIGHT: f32 = 20.0;
-/// A narrower cell is a bare bar, with its figures on hovering.
-const WORDY_WIDTH: f32 = 90.0;
+/// A tap under this has no cell on it.
+const LEAST_V: f64 = 0.3;
+/// The bars reach this far from the mean at the least, so that a level pack looks level.
+const LEAST_REACH_V: f64 = 0.025;
 
 struct Cell {
     volts: Option<f64>,
@@ -57,7 +58,7 @@ fn cells(view: &View) -> Vec<Cell> {
 /// The highest cell's voltage less the lowest's.
 pub(crate) fn spread_v(view: &View) -> Option<f64> {
     let volts: Vec<f64> =
-        cells(view).iter().filter_map(|cell| cell.volts).filter(|&volts| volts > 0.3).collect();
+        cells(view).iter().filter_map(|cell| cell.volts).filter(|&volts| volts > LEAST_V).collect();
     (!volts.is_empty()).then(|| spread(&volts))
 }
 
@@ -69,55 +70,58 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
         return;
     }
     let palette = palette(ui);
-    let height = HEIGHT + if converts { BUS_HEIGHT } else { 0.0 };
+    let has_cards = ui.available_width() / cells.len() as f32 >= LEAST_CARD;
+    let own_height = if has_cards { CARD_HEIGHT } else { BARS_HEIGHT };
+    let height = own_height + if converts { BUS_HEIGHT } else { 0.0 };
     let (all, _) = ui.allocate_exact_size(vec2(ui.available_width(), height), egui::Sense::hover());
-    if let Some((words, colour)) =
-        notice(view).map(|words| (words, if view.empty { palette.faint } else { palette.danger }))
-    {
-        ui.painter().rect(
-            all,
-            theme::RADIUS,
-            palette.card,
-            (1.0, palette.line),
-            egui::StrokeKind::Inside,
-        );
-        ui.place(
-            all.shrink(theme::GAP),
-            egui::Label::new(egui::RichText::new(words).color(colour)).wrap(),
-        );
+    if let Some(words) = notice(view) {
+        let colour = if view.empty { palette.faint } else { palette.danger };
+        let edge = (theme::HAIRLINE, palette.line);
+        ui.painter().rect(all, theme::RADIUS, palette.card, edge, egui::StrokeKind::Inside);
+        let label = egui::Label::new(egui::RichText::new(words).color(colour)).wrap();
+        ui.place(all.shrink(theme::GAP), label);
         return;
     }
-    let gap = if cells.len() > 6 { 1.0 } else { theme::GAP };
-    let width = (all.width() + gap) / cells.len() as f32 - gap;
-    let volts = || cells.iter().filter_map(|cell| cell.volts).filter(|&volts| volts > 0.3);
-    let low_v = lowest(volts());
-    let high_v = highest(volts());
-    let bus_y = all.bottom() - 2.0;
-    for (index, cell) in cells.iter().enumerate() {
-        let rect = Rect::from_min_size(
-            all.min + vec2(index as f32 * (width + gap), 0.0),
-            vec2(width, HEIGHT),
-        );
-        // The bars show the differences, on a scale of at least 50 mV so that a level pack looks level.
-        let share = cell.volts.map_or(0.0, |volts| {
-            0.55 + 0.8 * (volts - (low_v + high_v) / 2.0) / (high_v - low_v).max(0.05)
-        });
-        let (name, lines) = words(cell, index + 1, converts, degrees);
-        draw(ui, rect, share.clamp(0.0, 1.0) as f32, (&name, &lines), cell.flow_a.is_some());
+    let area = all.with_max_y(all.top() + own_height);
+    let volts = cells.iter().map(|cell| cell.volts.filter(|&volts| volts > LEAST_V));
+    let deviations = Deviations::of(volts.collect(), LEAST_REACH_V);
+    let noun = if converts { "Module" } else { "Cell" };
+    let places = match has_cards {
+        true => side_by_side(area, cells.len()),
+        false => {
+            let active: Vec<bool> = cells.iter().map(|cell| cell.flow_a.is_some()).collect();
+            cell_bars::show(ui, area, &deviations, &active, noun)
+        }
+    };
+    let bus_y = all.bottom() - theme::TIGHT;
+    for (index, (cell, rect)) in cells.iter().zip(places).enumerate() {
+        let name = format!("{noun} {}", index + 1);
+        let lines = words(cell, converts, degrees);
+        if has_cards {
+            card(ui, rect, (index, &name), &lines, &deviations);
+        }
         if let Some(amps) = cell.flow_a.filter(|_| converts) {
             arrow(ui, rect, bus_y, amps as f32);
         }
-        let told = format!(
-            "{name}: {}",
-            lines.iter().filter(|line| !line.is_empty()).cloned().collect::<Vec<_>>().join(", ")
-        );
+        let figures: Vec<&str> =
+            lines.iter().map(String::as_str).filter(|line| !line.is_empty()).collect();
+        let from_mean = deviations.words(index).map(|words| format!(", {words} from the mean"));
+        let told = format!("{name}: {}{}", figures.join(", "), from_mean.unwrap_or_default());
         let response = ui.interact(rect, egui::Id::unique(("cell", index)), egui::Sense::hover());
         response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Label, true, &told));
         response.on_hover_text(told);
     }
     if converts {
-        ui.painter().hline(all.x_range(), bus_y, (3.0, palette.faint));
+        ui.painter().hline(all.x_range(), bus_y, (theme::BOLD_LINE, palette.faint));
     }
+}
+
+fn side_by_side(area: Rect, count: usize) -> Vec<Rect> {
+    let pitch = (area.width() + theme::GAP) / count as f32;
+    let size = vec2(pitch - theme::GAP, area.height());
+    (0..count)
+        .map(|index| Rect::from_min_size(area.min + vec2(index as f32 * pitch, 0.0), size))
+        .collect()
 }
 
 /// What stands in for the cells.
@@ -130,8 +134,8 @@ fn notice(view: &View) -> Option<String> {
         .or(view.empty.then(|| "No battery".to_owned()))
 }
 
-/// Its name, and its voltage, temperature, resistance and balancer.
-fn words(cell: &Cell, number: usize, converts: bool, degrees: Degrees) -> (String, [String; 4]) {
+/// Its voltage, temperature, resistance and balancer.
+fn words(cell: &Cell, converts: bool, degrees: Degrees) -> [String; 4] {
     let balancer = match cell.flow_a {
         Some(amps) if converts => {
             format!("{}{} A", if amps > 0.0 { "+" } else { "" }, fixed(amps, 1))
@@ -139,7 +143,7 @@ fn words(cell: &Cell, number: usize, converts: bool, degrees: Degrees) -> (Strin
         Some(_) => "bleeding".into(),
         None => String::new(),
     };
-    let lines = [
+    [
         cell.volts.map_or("– V".into(), |volts| format!("{} V", fixed(volts, 3))),
         cell.celsius.map_or("no probe".into(), |celsius| {
             format!("{}{}", fixed(degrees.of(celsius), 0), degrees.unit())
@@ -148,64 +152,58 @@ fn words(cell: &Cell, number: usize, converts: bool, degrees: Degrees) -> (Strin
             .map(|own| if own < 0.0995 { format!("{:.0} mΩ", own * 1e3) } else { ohms(own) })
             .unwrap_or_default(),
         balancer,
-    ];
-    (format!("{} {number}", if converts { "Module" } else { "Cell" }), lines)
+    ]
 }
 
-fn draw(ui: &Ui, rect: Rect, share: f32, (name, lines): (&str, &[String; 4]), active: bool) {
+/// Its bar grows from the middle, which is the pack's mean, so that it is not taken for a charge.
+fn card(
+    ui: &Ui,
+    rect: Rect,
+    (index, name): (usize, &str),
+    [volts, probe, resistance, balancer]: &[String; 4],
+    deviations: &Deviations,
+) {
     let palette = palette(ui);
     let painter = ui.painter();
-    let bar = |frame: Rect| {
-        painter.rect_filled(frame, 1.5, palette.control);
-        let colour = if active { palette.current } else { palette.accent };
-        painter.rect_filled(frame.with_min_y(frame.bottom() - frame.height() * share), 1.5, colour);
+    let edge = if balancer.is_empty() { palette.line } else { palette.current };
+    painter.rect(
+        rect,
+        theme::RADIUS,
+        palette.card,
+        (theme::HAIRLINE, edge),
+        egui::StrokeKind::Inside,
+    );
+    let inside = rect.shrink(theme::PADDING);
+    let write = |down: f32, anchor: Align2, words: &str, font: &FontId, colour: Color32| {
+        let at = pos2(anchor.pos_in_rect(&inside).x, inside.top() + down * inside.height());
+        painter.text(at, anchor, words, font.clone(), colour)
     };
-    if rect.width() < WORDY_WIDTH {
-        return bar(rect);
-    }
-    let edge = if active { palette.current } else { palette.line };
-    painter.rect(rect, theme::RADIUS, palette.card, (1.0, edge), egui::StrokeKind::Inside);
-    let inside = rect.shrink(6.0);
-    bar(inside.with_max_x(inside.left() + 6.0));
-    let left = inside.left() + 12.0;
-    let small = (rect.width() / 11.0).clamp(10.5, 13.0);
-    let text = |x: f32, y: f32, anchor: Align2, words: &str, font: FontId, colour: Color32| {
-        painter.text(pos2(x, inside.top() + y), anchor, words, font, colour);
-    };
-    text(left, 6.0, Align2::LEFT_CENTER, name, FontId::proportional(small), palette.faint);
-    text(
-        inside.right(),
-        6.0,
-        Align2::RIGHT_CENTER,
-        &lines[1],
-        FontId::monospace(small),
-        palette.temperature,
+    let [left, right] = [Align2::LEFT_CENTER, Align2::RIGHT_CENTER];
+    let small = FontId::proportional(text::SMALL);
+    write(0.08, left, name, &small, palette.series(index));
+    write(0.08, right, probe, &small, palette.temperature);
+    write(0.36, left, volts, &FontId::monospace(text::LARGE), palette.text);
+    write(0.92, left, resistance, &small, palette.text);
+    write(0.92, right, balancer, &small, palette.current);
+    let Some((share, words)) = deviations.share(index).zip(deviations.words(index)) else { return };
+    let y = write(0.65, right, &words, &small, palette.faint).center().y;
+    let half = (inside.width() - theme::plot::GUTTER) / 2.0;
+    let middle = inside.left() + half;
+    painter.hline(middle - half..=middle + half, y, (theme::HAIRLINE, palette.line));
+    let bar = Rect::from_two_pos(
+        pos2(middle, y - theme::TIGHT),
+        pos2(middle + share * half, y + theme::TIGHT),
     );
-    text(
-        left,
-        27.0,
-        Align2::LEFT_CENTER,
-        &lines[0],
-        FontId::monospace(small + 8.0),
-        palette.voltage,
-    );
-    text(left, 53.0, Align2::LEFT_CENTER, &lines[2], FontId::proportional(small), palette.text);
-    text(
-        inside.right(),
-        53.0,
-        Align2::RIGHT_CENTER,
-        &lines[3],
-        FontId::proportional(small),
-        palette.current,
-    );
+    painter.rect_filled(bar, 0.0, palette.series(index));
+    painter.vline(middle, y - theme::DOT..=y + theme::DOT, (theme::HAIRLINE, palette.faint));
 }
 
 /// Points the way that the charge goes, and is wider for more of it.
 fn arrow(ui: &Ui, cell: Rect, bus_y: f32, amps: f32) {
     let x = cell.center().x;
-    let half = (3.0 + 4.0 * amps.abs()).min(cell.width() / 2.0);
-    let near = cell.bottom() + 3.0;
-    let far = bus_y - 3.0;
+    let half = (theme::TIGHT + theme::SMALL_GAP * amps.abs()).min(cell.width() / 2.0);
+    let near = cell.bottom() + theme::TIGHT;
+    let far = bus_y - theme::TIGHT;
     let (tip, base) = if amps > 0.0 { (near, far) } else { (far, near) };
     let corners = vec![pos2(x, tip), pos2(x + half, base), pos2(x - half, base)];
     ui.painter().add(Shape::convex_polygon(corners, palette(ui).current, egui::Stroke::NONE));

@@ -4,9 +4,8 @@ use cellbench_bench::View;
 use cellbench_engine::quantity::fixed;
 use cellbench_protocol::OutputRole;
 use eframe::egui;
-use eframe::egui::{Color32, RichText, Ui};
+use eframe::egui::{RichText, Ui};
 
-use crate::state::settings::Degrees;
 use crate::ui::theme;
 use crate::ui::theme::palette;
 
@@ -19,7 +18,7 @@ const PATHS: [(OutputRole, &str); 5] = [
 ];
 
 /// Draws nothing for a board without branches.
-pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
+pub(crate) fn show(ui: &mut Ui, view: &View) {
     let Some(board) = view.board() else { return };
     let states = |role: OutputRole| {
         let outputs =
@@ -29,10 +28,10 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
     if states(OutputRole::Branch).next().is_none() {
         return;
     }
-    theme::card(ui).inner_margin(egui::vec2(theme::GAP, 5.0)).show(ui, |ui| {
+    theme::tile(ui).show(ui, |ui| {
         ui.set_width(ui.available_width());
-        ui.spacing_mut().item_spacing = egui::vec2(3.0, 4.0);
-        ui.spacing_mut().interact_size.y = 18.0;
+        ui.spacing_mut().item_spacing = egui::vec2(theme::TIGHT, theme::SMALL_GAP);
+        ui.spacing_mut().interact_size.y = theme::TEXT_LINE;
         ui.horizontal(|ui| {
             for (on, number) in states(OutputRole::Branch).zip(1..) {
                 lamp(ui, &format!("Branch {number}"), &number.to_string(), on);
@@ -46,13 +45,10 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
             view.pair_v.iter().zip(1..).filter_map(|(volts, cell)| {
                 Some(format!("Cell {cell}: {} V", fixed((*volts)?, 3)))
             });
-        let probes =
-            [("Battery", view.cell_c), ("Bank", view.board_c), ("Chargers", view.charger_c)]
-                .into_iter()
-                .filter_map(|(name, celsius)| {
-                    Some(format!("{name}: {:.0} {}", degrees.of(celsius?), degrees.unit()))
-                });
-        let line = pair.chain(probes).collect::<Vec<_>>().join("    ");
+        let line = pair.collect::<Vec<_>>().join("    ");
+        if line.is_empty() {
+            return;
+        }
         ui.add(egui::Label::new(RichText::new(line).small().color(palette(ui).faint)).truncate());
     });
 }
@@ -60,13 +56,18 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
 /// Filled when on and hollow when off, so that it does not rest on colour.
 fn lamp(ui: &mut Ui, name: &str, text: &str, on: bool) {
     let palette = palette(ui);
-    let colour = if on { Color32::WHITE } else { palette.faint };
-    let galley = ui.painter().layout_no_wrap(text.into(), egui::FontId::proportional(11.0), colour);
-    let size = egui::vec2((galley.size().x + 6.0).max(17.0), 18.0);
+    let colour = if on { theme::ON_FILL } else { palette.faint };
+    let galley = ui.painter().layout_no_wrap(
+        text.into(),
+        egui::FontId::proportional(theme::text::TINY),
+        colour,
+    );
+    let size =
+        egui::vec2((galley.size().x + theme::PADDING).max(theme::TEXT_LINE), theme::TEXT_LINE);
     let (rect, response) = ui.allocate_exact_size(size, egui::Sense::hover());
     let (fill, edge) =
-        if on { (palette.accent, palette.accent) } else { (Color32::TRANSPARENT, palette.line) };
-    ui.painter().rect(rect, theme::RADIUS, fill, (1.0, edge), egui::StrokeKind::Inside);
+        if on { (palette.accent, palette.accent) } else { (theme::CLEAR, palette.line) };
+    ui.painter().rect(rect, theme::RADIUS, fill, (theme::HAIRLINE, edge), egui::StrokeKind::Inside);
     ui.painter().galley(rect.center() - galley.size() / 2.0, galley, colour);
     let words = format!("{name} {}", if on { "on" } else { "off" });
     response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Label, true, &words));

@@ -2,10 +2,11 @@
 
 use cellbench_bench::Connection;
 use cellbench_engine::quantity::fixed;
+use cellbench_protocol::ChannelRole;
 use eframe::egui;
 use eframe::egui::{Button, RichText, ScrollArea, Ui};
 
-use super::{card, protections};
+use super::{card, probe_name, protections};
 use crate::state::action::Action;
 use crate::state::boards::{Boards, Place};
 use crate::state::settings::Degrees;
@@ -53,13 +54,17 @@ fn board(ui: &mut Ui, boards: &Boards, index: usize, degrees: Degrees, actions: 
                 boards.overview && found.is_simulated() && !board.port.starts_with("sim:")
             })
             .map(|_| "simulated".to_owned()),
-        view.board_c
-            .map(|celsius| format!("board {} {}", fixed(degrees.of(celsius), 0), degrees.unit())),
-        view.humidity_percent.map(|percent| format!("humidity {percent:.0} %")),
+        view.board_c.filter(|_| boards.overview).map(|celsius| {
+            let probe = probe_name(view, ChannelRole::BoardTemperature);
+            format!("{probe} {} {}", fixed(degrees.of(celsius), 0), degrees.unit())
+        }),
+        view.humidity_percent.map(|percent| format!("Humidity {percent:.0} %")),
     ];
     let facts = facts.into_iter().flatten().collect::<Vec<_>>().join("  ·  ");
-    let title = |ui: &mut Ui| ui.label(RichText::new(facts).size(13.0).color(palette(ui).faint));
-    egui::Sides::new().height(24.0).shrink_left().truncate().show(ui, title, |ui| {
+    let title = |ui: &mut Ui| {
+        ui.label(RichText::new(facts).size(theme::text::NOTE).color(palette(ui).faint))
+    };
+    egui::Sides::new().height(theme::CONTROL).shrink_left().truncate().show(ui, title, |ui| {
         if boards.overview {
             let close = ui.add_enabled(!board.is_busy(), Button::new("Remove"));
             if close.on_disabled_hover_text("Stop its runs first.").clicked() {

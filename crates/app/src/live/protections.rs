@@ -5,13 +5,14 @@ use cellbench_engine::Guardian;
 use eframe::egui::text::LayoutJob;
 use eframe::egui::{FontId, Label, TextFormat, Ui};
 
+use crate::ui::theme;
 use crate::ui::theme::palette;
 
 pub(crate) fn show(ui: &mut Ui, view: &View) {
     let Some(slot) = &view.slot else { return };
     let palette = palette(ui);
     let mut text = LayoutJob::default();
-    let format = |colour| TextFormat::simple(FontId::proportional(11.5), colour);
+    let format = |colour| TextFormat::simple(FontId::proportional(theme::text::TINY), colour);
     if slot.capabilities().regulates_itself {
         text.append(&format!("{}.  ", slot.capabilities().name), 0.0, format(palette.text));
     }

@@ -11,6 +11,9 @@ use crate::state::settings::Settings;
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
 
+/// Less than this on the terminals is more likely a fault of the board than a cell.
+const LEAST_CELL_V: f64 = 0.5;
+
 #[derive(Default)]
 pub(super) struct CalibrationDialog {
     guide: Option<Guide>,
@@ -43,7 +46,7 @@ impl CalibrationDialog {
                 String::new()
             }
         );
-        let answer = widgets::dialog(ctx, &title, 520.0, |ui| {
+        let answer = widgets::dialog(ctx, &title, theme::dialog::MEDIUM, |ui| {
             let load = self.guide.as_ref().zip(profile).and_then(|(guide, profile)| {
                 Some(RunRequest::new(guide.load(slot, profile)?, profile.clone()))
             });
@@ -74,11 +77,15 @@ impl CalibrationDialog {
         if view.busy {
             widgets::hint(ui, "It cannot be made while a run is going on.");
         }
+        let has_cell =
+            view.reversal.is_some() || view.reading.is_some_and(|now| now.voltage_v > LEAST_CELL_V);
         for check in view.checks.iter().filter(|_| !view.busy) {
-            let (mark, colour) = if check.passed {
-                ("passed", palette(ui).good)
-            } else {
-                ("FAILED", palette(ui).danger)
+            let (mark, colour) = match check.passed {
+                true => ("passed", palette(ui).good),
+                false if has_cell && check.name == "No cell" => {
+                    ("waiting for an empty holder", palette(ui).faint)
+                }
+                false => ("FAILED", palette(ui).danger),
             };
             ui.colored_label(colour, format!("{}: {mark}", check.name));
             widgets::hint(ui, &check.detail);

@@ -8,7 +8,7 @@ use crate::state::action::Action;
 use crate::state::boards::{Board, Boards};
 use crate::state::settings::typed_path;
 use crate::ui::background::BackgroundTask;
-use crate::ui::widgets;
+use crate::ui::{theme, widgets};
 
 /// The port that came back, and what to say.
 type Flashed = Result<(Option<String>, String), Problem>;
@@ -63,7 +63,7 @@ impl FirmwareDialog {
             self.task = None;
         }
         let is_running = self.port.is_some() && boards.board().is_some_and(Board::is_busy);
-        let answer = widgets::dialog(ctx, "Firmware", 480.0, |ui| {
+        let answer = widgets::dialog(ctx, "Firmware", theme::dialog::MEDIUM, |ui| {
             ui.label(match &self.port {
                 _ if self.task.is_some() => "Flashing. Leave the board plugged in.".into(),
                 Some(_) if is_running => "Stop the run first.".into(),

@@ -1,12 +1,21 @@
-//! The time axis that the plots share: what it shows, and where its marks go.
+//! What the time axis of the plots shows.
 
 use std::ops::RangeInclusive;
 
-use cellbench_record::Ticks;
-use egui_plot::{GridInput, GridMark};
-
 const NARROWEST_S: f64 = 0.02;
 const WIDEST_S: f64 = 1e8;
+/// What is shown of live data unless the user or a run asks for something else, and the least
+/// that is shown of a run that is going on.
+pub(super) const USUAL_S: f64 = 10.0;
+/// A run has this share of its length free on both sides.
+const RUN_MARGIN: f64 = 0.02;
+
+/// When a run began, and when it ended if nothing after that is of interest.
+#[derive(Clone, Copy)]
+pub(crate) struct RunSpan {
+    pub(crate) from_s: f64,
+    pub(crate) to_s: Option<f64>,
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum TimeAxis {
@@ -21,24 +30,25 @@ pub(crate) enum TimeAxis {
 }
 
 impl TimeAxis {
-    /// What to show of data that covers `data`, in which a run began and maybe ended at `run`.
+    /// What to show of samples that cover `data`.
     pub(crate) fn span(
         &self,
         data: &RangeInclusive<f64>,
-        run: (f64, Option<f64>),
+        run: Option<RunSpan>,
     ) -> RangeInclusive<f64> {
         let first = *data.start();
         let last = *data.end();
-        match self {
-            Self::Live(width) => (last - width).max(first)..=last.max(first + width),
-            Self::All => first..=last.max(first + NARROWEST_S),
-            Self::Run => {
-                let from = run.0.max(first);
-                let to = run.1.unwrap_or(last);
-                let margin = 0.02 * (to - from).max(10.0);
-                from - margin..=to.max(from + 10.0) + margin
+        match (self, run) {
+            (Self::Live(width), _) => (last - width).max(first)..=last.max(first + width),
+            (Self::All, _) => first..=last.max(first + NARROWEST_S),
+            (Self::Run, Some(run)) => {
+                let from = run.from_s.max(first);
+                let to = run.to_s.unwrap_or(last.max(from + USUAL_S)).max(from + 1.0);
+                let margin = RUN_MARGIN * (to - from);
+                from - margin..=to + margin
             }
-            Self::Held(span) => span.clone(),
+            (Self::Run, None) => Self::Live(USUAL_S).span(data, None),
+            (Self::Held(span), _) => span.clone(),
         }
     }
 
@@ -49,17 +59,4 @@ impl TimeAxis {
         let place = |time: f64| centre + (time - centre) * scale + shift_s;
         Self::Held(place(*span.start())..=place(*span.end()))
     }
-}
-
-/// Marks on whole seconds, minutes and hours from `zero_s`, at most `wanted` of them.
-pub(crate) fn marks(input: &GridInput, zero_s: f64, wanted: f64) -> Vec<GridMark> {
-    grid(Ticks::of_time(input.bounds.0 - zero_s, input.bounds.1 - zero_s, wanted), zero_s)
-}
-
-pub(crate) fn grid(ticks: Ticks, zero: f64) -> Vec<GridMark> {
-    ticks
-        .values
-        .iter()
-        .map(|value| GridMark { value: zero + value, step_size: ticks.step })
-        .collect()
 }

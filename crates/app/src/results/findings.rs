@@ -7,7 +7,7 @@ use eframe::egui;
 use eframe::egui::{RichText, Ui};
 use egui_plot::{Line, Plot, PlotBounds, Points};
 
-use crate::plot::{frame, round_marks};
+use crate::plot::small::{frame, round_marks};
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
 
@@ -19,13 +19,14 @@ pub(crate) fn headline(ui: &mut Ui, results: &Results) -> bool {
             DisposalVerdict::OneDrained => ("One cell drained", palette(ui).warning),
             _ => ("Not drained", palette(ui).warning),
         };
-        ui.label(RichText::new(text).size(30.0).color(colour));
+        ui.label(RichText::new(text).size(theme::text::FIGURE).color(colour));
         return true;
     }
     let (figure, beside) = match (results.capacity, results.rested_v) {
-        (Some(found), _) => {
+        (Some(found), _) if found.from_full => {
             (format!("{:.3} Ah", found.ah), format!("{:.0} % of rating", found.percent_of_rating))
         }
+        (Some(found), _) => (format!("{:.3} Ah", found.ah), "not from full".into()),
         (None, Some(volts)) => (format!("{volts:.3} V"), "at rest".into()),
         (None, None) => return false,
     };
@@ -58,10 +59,9 @@ fn chart(ui: &mut Ui, title: &str, points: Vec<[f64; 2]>, across: [f64; 2], unit
     let high = highest(values());
     let margin = ((high - low) * 0.2).max(high.abs() * 0.02).max(1e-6);
     let colour = palette(ui).voltage;
-    ui.add_space(4.0);
+    ui.add_space(theme::SMALL_GAP);
     ui.label(RichText::new(title).small().weak());
-    let plot = frame(Plot::new(title), ui, 120.0)
-        .y_axis_min_width(40.0)
+    let plot = frame(Plot::new(title), ui, theme::plot::SMALL_HEIGHT)
         .x_grid_spacer(|input| {
             round_marks(input.bounds, 5.5)
                 .into_iter()
@@ -74,8 +74,8 @@ fn chart(ui: &mut Ui, title: &str, points: Vec<[f64; 2]>, across: [f64; 2], unit
             [across[0], low - margin],
             [across[1], high + margin],
         ));
-        plot.line(Line::new("", points.clone()).color(colour).width(1.0));
-        plot.points(Points::new("", points).color(colour).radius(2.5));
+        plot.line(Line::new("", points.clone()).color(colour).width(theme::HAIRLINE));
+        plot.points(Points::new("", points).color(colour).radius(theme::plot::DOT));
     });
     shown.response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Image, true, title));
 }
@@ -102,9 +102,9 @@ fn cycles(ui: &mut Ui, found: &[CycleResult]) {
     let percent =
         |share: Option<f64>| share.map_or_else(|| "–".to_owned(), |share| fixed(share * 100.0, 1));
     let row = |[cycle, ah, wh, by_ah, by_wh]: [&str; 5]| {
-        RichText::new(format!("{cycle:>5}{ah:>7}{wh:>7}{by_ah:>7}{by_wh:>7}")).monospace()
+        RichText::new(format!("{cycle:>5}{ah:>7}{wh:>7}{by_ah:>6}{by_wh:>6}")).monospace()
     };
-    ui.spacing_mut().item_spacing.y = 2.0;
+    ui.spacing_mut().item_spacing.y = theme::TIGHT;
     ui.label(row(["Cycle", "Ah", "Wh", "Ah %", "Wh %"]).weak())
         .on_hover_text("What came out, and its share of what went in");
     for cycle in found.iter().rev().take(100) {
@@ -118,5 +118,5 @@ fn cycles(ui: &mut Ui, found: &[CycleResult]) {
             &percent(cycle.energy_efficiency),
         ]));
     }
-    ui.spacing_mut().item_spacing.y = 6.0;
+    ui.spacing_mut().item_spacing.y = theme::PADDING;
 }

@@ -1,76 +1,66 @@
 //! The right panel: the result in plain words, and the events.
 
-mod findings;
+pub(crate) mod findings;
 pub(crate) mod saving;
 mod waveform;
 
 use cellbench_bench::{SlotResult, Summary, View};
-use cellbench_engine::Run;
+
 use cellbench_engine::quantity::{clock, ohms};
 use cellbench_engine::resistance::{Report, Verdict};
 use cellbench_engine::{Event, Outcome};
-use eframe::egui;
 use eframe::egui::{RichText, Ui};
 
+use crate::setup::title_of;
 use crate::state::settings::Degrees;
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
 
-/// `running` is the view of a run in progress, which comes before any summary.
-pub(crate) fn show(
-    ui: &mut Ui,
-    summary: Option<&Summary>,
-    running: Option<&View>,
-    degrees: Degrees,
-) {
-    widgets::section(
-        ui,
-        if summary.is_some_and(|summary| summary.simulated) {
-            "Result (simulated)"
-        } else {
-            "Result"
-        },
-    );
-    let events: &[Event] = match (running.and_then(|view| Some((view.progress?, view))), summary) {
-        (Some((progress, view)), _) => {
-            let step =
-                if progress.step.1 == Run::OFF_STEP { "Switching off" } else { progress.step.1 };
-            ui.heading(progress.pause.unwrap_or(step));
-            let share = progress.running_s / (progress.running_s + progress.left_s).max(0.001);
-            let bar = ui.add(
-                egui::ProgressBar::new(share as f32).desired_height(6.0).fill(palette(ui).accent),
-            );
-            bar.widget_info(|| {
-                egui::WidgetInfo::labeled(egui::Role::ProgressIndicator, true, "Progress")
-            });
-            if matches!(progress.test, "cycle" | "plan") {
-                widgets::hint(ui, format!("Cycle {}, step {}", progress.cycle, progress.step.0));
-            }
-            if let Some(interim) = progress.interim {
-                widgets::headline(ui, &ohms(interim.resistance_ohm), &interim.margin());
-                let pulses = if interim.pulses == 1 { "pulse" } else { "pulses" };
-                widgets::hint(
-                    ui,
-                    format!("So far, from {} {pulses}. More are narrowing it.", interim.pulses),
-                );
-            }
-            widgets::warnings(ui, &view.warnings);
-            findings::details(ui, &view.results);
-            &view.events
-        }
-        (None, Some(summary)) => {
-            widgets::warnings(ui, &summary.warnings);
-            finished(ui, summary, degrees);
-            &summary.events
-        }
-        (None, None) => {
-            widgets::hint(
-                ui,
-                "It appears here after a test. Every run is logged by itself, so there is nothing to save.",
-            );
-            &[]
-        }
-    };
+/// The chosen slot's result, or as much of it as its run has so far.
+pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
+    if let Some(summary) = view.last.as_deref().filter(|_| !view.busy) {
+        let about = view.facts.as_ref().map(|facts| {
+            let gone = if view.swapped { " It has been taken out since." } else { "" };
+            format!("{} of {}.{gone}", title_of(facts.test.kind()), facts.cell())
+        });
+        return of_run(ui, summary, about, degrees);
+    }
+    widgets::section(ui, "Result");
+    if let Some(interim) = view.progress.and_then(|progress| progress.interim) {
+        widgets::headline(ui, &ohms(interim.resistance_ohm), &interim.margin());
+        let pulses = if interim.pulses == 1 { "pulse" } else { "pulses" };
+        widgets::hint(
+            ui,
+            format!("So far, from {} {pulses}. More are narrowing it.", interim.pulses),
+        );
+    } else {
+        widgets::hint(
+            ui,
+            "It appears here after a test. Every run is logged by itself, so there is nothing to save.",
+        );
+    }
+    if view.progress.is_some() {
+        warnings(ui, &view.warnings, degrees);
+        findings::details(ui, &view.results);
+        events(ui, &view.events, degrees);
+    }
+}
+
+/// The result of a run that has ended, under a line `about` it.
+pub(crate) fn of_run(ui: &mut Ui, summary: &Summary, about: Option<String>, degrees: Degrees) {
+    widgets::section(ui, if summary.simulated { "Result (simulated)" } else { "Result" });
+    about.map(|about| widgets::hint(ui, about));
+    warnings(ui, &summary.warnings, degrees);
+    finished(ui, summary, degrees);
+    events(ui, &summary.events, degrees);
+}
+
+pub(crate) fn warnings(ui: &mut Ui, warnings: &[String], degrees: Degrees) {
+    widgets::warnings(ui, warnings.iter().map(|warning| degrees.rewrite(warning)));
+}
+
+/// The newest first.
+pub(crate) fn events(ui: &mut Ui, events: &[Event], degrees: Degrees) {
     if !events.is_empty() {
         ui.add_space(theme::GAP);
         widgets::section(ui, "Events");
@@ -91,7 +81,7 @@ fn finished(ui: &mut Ui, summary: &Summary, degrees: Degrees) {
         Outcome::Completed if !summary.warnings.is_empty() => {
             ("Finished, with a warning", palette.warning)
         }
-        Outcome::Completed => ("Finished", palette.good),
+        Outcome::Completed => ("Finished", palette.text),
         Outcome::Stopped => ("Stopped", palette.text),
         Outcome::Refused => ("Not started", palette.warning),
         Outcome::Fault => ("Stopped by a fault", palette.danger),
@@ -118,6 +108,7 @@ fn finished(ui: &mut Ui, summary: &Summary, degrees: Degrees) {
 fn totals(ui: &mut Ui, result: &SlotResult) {
     let totals = &result.totals;
     ui.add_space(theme::GAP);
+    widgets::section(ui, "The whole run");
     widgets::fact(ui, "Voltage at the start", &format!("{:.4} V", result.ocv_v));
     widgets::fact(
         ui,
@@ -137,15 +128,15 @@ fn resistance(ui: &mut Ui, report: &Report) {
             Verdict::Worn => palette.warning,
             Verdict::Poor => palette.danger,
         };
-        ui.label(RichText::new(health.words()).size(16.0).color(colour));
+        ui.label(RichText::new(health.words()).size(theme::text::LARGE).color(colour));
         widgets::hint(ui, health.thresholds());
     }
     if let Some(why) = &report.lowered {
         ui.colored_label(palette.warning, why);
     }
-    ui.add_space(4.0);
+    ui.add_space(theme::SMALL_GAP);
     widgets::fact(ui, "Open-circuit voltage", &format!("{:.4} V", report.ocv_v));
     widgets::hint(ui, report.method());
-    ui.add_space(4.0);
+    ui.add_space(theme::SMALL_GAP);
     waveform::show(ui, report);
 }

@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use cellbench_engine::Problem;
 use eframe::egui;
@@ -10,10 +9,8 @@ use eframe::egui::{Context, Ui};
 
 use crate::state::settings::{Settings, typed_path};
 use crate::ui::background::BackgroundTask;
+use crate::ui::file_dialog::{self, Answer, FileDialog, Question};
 use crate::ui::{theme, widgets};
-
-/// Where there is no dialog, rfd answers as if it had been cancelled, but sooner than anyone can.
-const QUICKEST_CANCEL: Duration = Duration::from_millis(500);
 
 type Write = dyn Fn(&Path) -> Result<String, Problem> + Send + Sync;
 
@@ -56,7 +53,7 @@ impl Task {
 enum State {
     #[default]
     Idle,
-    Choosing(BackgroundTask<Option<PathBuf>>, Instant),
+    Choosing(BackgroundTask<Answer>),
     Typing {
         path: String,
         problem: Option<Problem>,
@@ -69,25 +66,22 @@ enum State {
 pub(crate) struct Saving {
     state: State,
     task: Option<Task>,
-    /// Opens the system's dialog on a suggested file. Tests put their own here.
-    pub(crate) dialog: fn(&Context, &Path) -> BackgroundTask<Option<PathBuf>>,
+    /// What was on show when the task was begun, and what is now.
+    begun_on: String,
+    page: String,
+    pub(crate) dialog: FileDialog,
 }
 
 impl Default for Saving {
     fn default() -> Self {
-        Self { state: State::Idle, task: None, dialog: system_dialog }
+        Self {
+            state: State::Idle,
+            task: None,
+            begun_on: String::new(),
+            page: String::new(),
+            dialog: file_dialog::system,
+        }
     }
-}
-
-/// Made on the window's thread and awaited on another, as macOS requires.
-fn system_dialog(ctx: &Context, suggested: &Path) -> BackgroundTask<Option<PathBuf>> {
-    let dialog = rfd::AsyncFileDialog::new()
-        .set_directory(suggested.parent().unwrap_or(suggested))
-        .set_file_name(suggested.file_name().unwrap_or_default().to_string_lossy())
-        .save_file();
-    BackgroundTask::spawn(ctx, move || {
-        pollster::block_on(dialog).map(|file| file.path().to_owned())
-    })
 }
 
 fn typing(path: &Path, problem: Option<Problem>) -> State {
@@ -105,14 +99,22 @@ impl Saving {
         matches!(self.state, State::Idle | State::Done(_))
     }
 
-    pub(crate) fn begin(&mut self, ctx: &Context, task: Task, typed: bool, settings: &Settings) {
-        let suggested = settings.export_folder.join(&task.name);
-        self.state = if typed {
-            typing(&suggested, None)
-        } else {
-            State::Choosing((self.dialog)(ctx, &suggested), Instant::now())
-        };
-        self.task = Some(task);
+    pub(crate) fn begin(&mut self, ctx: &Context, task: Task, settings: &Settings) {
+        if self.is_idle() {
+            let suggested = settings.export_folder.join(&task.name);
+            self.state =
+                State::Choosing((self.dialog)(ctx, task.title, Question::Save(&suggested)));
+            self.task = Some(task);
+            self.begun_on.clone_from(&self.page);
+        }
+    }
+
+    /// Takes anything that names what is on show. What was written elsewhere is no longer news.
+    pub(crate) fn turn_to(&mut self, page: String) {
+        self.page = page;
+        if self.page != self.begun_on && matches!(self.state, State::Done(_)) {
+            self.state = State::Idle;
+        }
     }
 
     /// What is going on, or has last been written.
@@ -125,41 +127,14 @@ impl Saving {
         }
     }
 
-    /// The buttons under a run's result.
-    pub(crate) fn buttons(
-        &mut self,
-        ui: &mut Ui,
-        log: Option<PathBuf>,
-        running: bool,
-        settings: &Settings,
-    ) {
-        let name = log.as_deref().map(|log| Task::named_after(log, ".csv"));
-        let is_own = !self.is_idle() || self.task.as_ref().map(|task| &task.name) == name.as_ref();
+    /// The button that exports a run's `log`, which may still be growing. True if it is clicked.
+    pub(crate) fn export_button(&self, ui: &mut Ui, log: Option<&Path>) -> bool {
         ui.add_space(theme::GAP);
-        match (self.status().filter(|_| is_own), &log) {
-            (Some(status), _) => widgets::hint(ui, status),
-            (_, Some(log)) => {
-                widgets::hint(ui, "Logged automatically.").on_hover_text(log.display().to_string())
-            }
-            _ if running => widgets::hint(ui, "Export is ready when the run ends."),
-            _ => widgets::hint(ui, "Run a test to have something to export."),
-        };
-        let buttons = |ui: &mut Ui| {
-            let size = egui::vec2(ui.available_width() - 110.0, theme::BIG_BUTTON);
-            let export = ui.add_enabled_ui(self.is_idle(), |ui| {
-                ui.add_sized(size, egui::Button::new("Export CSV"))
-            });
-            [
-                export.inner,
-                ui.add_sized([ui.available_width(), size.y], egui::Button::new("Type a path…")),
-            ]
-            .map(|button| button.clicked())
-        };
-        let [export, typed] =
-            ui.add_enabled_ui(log.is_some(), |ui| ui.horizontal(buttons).inner).inner;
-        if let Some(log) = log.filter(|_| export || typed) {
-            self.begin(ui.ctx(), Task::of_log(log), typed, settings);
-        }
+        self.status().map(|status| widgets::hint(ui, status));
+        let hint = log.map(|log| format!("Saves a copy of the log, which is {}", log.display()));
+        let button = widgets::wide(ui, "Export CSV", log.is_some() && self.is_idle());
+        let button = button.on_hover_text(hint.unwrap_or_default());
+        button.on_disabled_hover_text("Run a test to have something to export.").clicked()
     }
 
     /// Moves on, and shows its own dialog where it needs one.
@@ -174,12 +149,10 @@ impl Saving {
         let task = self.task.as_ref()?;
         match &mut self.state {
             State::Idle | State::Done(_) => None,
-            State::Choosing(choice, opened) => Some(match choice.finished()? {
-                Some(to) => writing(ctx, task, to),
-                None if opened.elapsed() < QUICKEST_CANCEL => {
-                    typing(&settings.export_folder.join(&task.name), None)
-                }
-                None => State::Idle,
+            State::Choosing(choice) => Some(match choice.finished()? {
+                Answer::Chosen(mut files) => writing(ctx, task, files.swap_remove(0)),
+                Answer::NoDialog => typing(&settings.export_folder.join(&task.name), None),
+                Answer::Cancelled => State::Idle,
             }),
             State::Typing { path, problem, replacing } => {
                 ask(ctx, task, path, problem.as_ref(), replacing)
@@ -202,7 +175,7 @@ fn ask(
     problem: Option<&Problem>,
     replacing: &mut bool,
 ) -> Option<State> {
-    let answer = widgets::dialog(ctx, task.title, 460.0, |ui| {
+    let answer = widgets::dialog(ctx, task.title, theme::dialog::NARROW, |ui| {
         let field = widgets::path_field(ui, "File", path, &task.name);
         if ui.memory(|memory| memory.focused().is_none()) && !field.lost_focus() {
             field.request_focus();

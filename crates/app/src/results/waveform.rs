@@ -3,9 +3,10 @@
 use cellbench_engine::resistance::Report;
 use eframe::egui;
 use eframe::egui::{RichText, Ui};
-use egui_plot::{Line, Plot, PlotBounds, Span};
+use egui_plot::{Plot, PlotBounds, PlotPoint, Span};
 
-use crate::plot::{frame, round_marks};
+use crate::plot::small::{frame, round_marks};
+use crate::ui::theme;
 use crate::ui::theme::palette;
 
 pub(crate) fn show(ui: &mut Ui, report: &Report) {
@@ -23,24 +24,28 @@ pub(crate) fn show(ui: &mut Ui, report: &Report) {
     if !bounds.is_valid() {
         return;
     }
-    ui.label(RichText::new("The pulse (V), read in the shaded windows").small().weak());
-    let plot = frame(Plot::new("waveform"), ui, 140.0)
-        .y_axis_min_width(40.0)
-        .show_x(false)
-        .show_y(false)
+    ui.label(RichText::new("The pulse (V against ms), read where shaded").small().weak());
+    let plot = frame(Plot::new("waveform"), ui, theme::plot::SMALL_HEIGHT)
         .x_grid_spacer(|input| round_marks(input.bounds, 4.5))
-        .x_axis_formatter(|mark, _| format!("{:.0} ms", mark.value));
+        .x_axis_formatter(|mark, _| format!("{:.0}", mark.value));
     let shown = plot.show(ui, |plot| {
         plot.set_plot_bounds(bounds);
         for [start, end] in [waveform.baseline_window_s, waveform.pulse_window_s] {
             plot.span(
                 Span::new("", ms(start).max(from)..=ms(end))
-                    .fill(palette.good.gamma_multiply(0.18))
+                    .fill(palette.selection())
                     .border_width(0.0),
             );
         }
-        plot.line(Line::new("Voltage", points).color(palette.voltage).width(1.5));
     });
+    // Each piece is drawn by itself, since one line would grow spikes at its sharp corners.
+    let painter = ui.painter().with_clip_rect(*shown.transform.frame());
+    let place =
+        |[ms, volts]: [f64; 2]| shown.transform.position_from_point(&PlotPoint::new(ms, volts));
+    for pair in points.windows(2) {
+        painter
+            .line_segment([place(pair[0]), place(pair[1])], (theme::plot::TRACE, palette.voltage));
+    }
     shown
         .response
         .widget_info(|| egui::WidgetInfo::labeled(egui::Role::Image, true, "Pulse waveform"));

@@ -1,6 +1,6 @@
 //! What an instrument leaves unguarded in a charge, and the tick box that accepts it.
 
-use eframe::egui::{Frame, Label, RichText, Ui};
+use eframe::egui::{Label, RichText, Ui};
 
 use crate::ui::theme;
 use crate::ui::theme::palette;
@@ -21,18 +21,14 @@ impl Acceptance {
             return;
         }
         let colour = palette(ui).warning;
-        let frame = Frame::new()
-            .fill(colour.gamma_multiply(0.12))
-            .stroke((1.0, colour))
-            .corner_radius(theme::RADIUS)
-            .inner_margin(8.0);
+        let frame = theme::caution(ui);
         ui.add_space(theme::GAP);
         frame.show(ui, |ui| {
             ui.set_width(ui.available_width());
             for sentence in &self.unguarded {
-                ui.add(Label::new(RichText::new(sentence).size(12.5)).wrap());
+                ui.add(Label::new(RichText::new(sentence).size(theme::text::NOTE)).wrap());
             }
-            ui.visuals_mut().widgets.inactive.bg_stroke = (1.5, colour).into();
+            ui.visuals_mut().widgets.inactive.bg_stroke = (theme::plot::TRACE, colour).into();
             ui.checkbox(&mut self.is_ticked, "Charge although unguarded");
         });
     }

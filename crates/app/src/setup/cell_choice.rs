@@ -8,7 +8,7 @@ use eframe::egui::{ComboBox, Sides, Ui};
 
 use super::profile_editor::{Edit, ProfileEditor};
 use crate::state::settings::{Degrees, typed_path};
-use crate::ui::widgets;
+use crate::ui::{theme, widgets};
 
 const FROM_FILE: &str = "From a file…";
 
@@ -37,6 +37,12 @@ impl CellChoice {
         self.profile = load(cell);
     }
 
+    /// The entry of the list that is this very profile.
+    pub(crate) fn entry_of(&self, profile: &Profile) -> Option<String> {
+        let mut entries = self.listed.iter().map(|(cell, _)| cell);
+        entries.find(|cell| load(cell).as_ref() == Ok(profile)).cloned()
+    }
+
     fn list(&mut self) {
         let own = saved_profiles(&self.folder).into_iter().map(|path| path.display().to_string());
         let entries = Profile::all_built_in_names().into_iter().map(str::to_owned).chain(own);
@@ -58,7 +64,7 @@ impl CellChoice {
         let mut changed = false;
         let list = ComboBox::from_id_salt("cell")
             .selected_text(chosen.unwrap_or(FROM_FILE))
-            .height(420.0)
+            .height(theme::DROP_DOWN)
             .truncate();
         list.width(ui.available_width())
             .show_ui(ui, |ui| {

@@ -5,16 +5,19 @@ use std::collections::BTreeMap;
 use cellbench_engine::quantity::{Current, amps, parse_seconds, parse_share, parse_volts, span};
 use cellbench_engine::{
     Balance, Balancing, Capabilities, Capacity, Charge, Chemistry, Cycle, Dispose, Manual, Plan,
-    Problem, Profile, Slot, Storage, Test, TestKind, resistance,
+    Problem, Profile, Slot, Storage, Test, TestKind,
 };
-use eframe::egui::{Button, Label, RichText, Ui};
+use eframe::egui::{Button, Ui};
 
-use crate::state::settings::{ResistanceForm, Settings};
-use crate::ui::theme::palette;
-use crate::ui::widgets;
+use super::resistance_form;
+use crate::state::settings::Settings;
+use crate::ui::{theme, widgets};
 
 /// What the cells in a module are remembered under.
 pub(crate) const PARALLEL: &str = "balance.parallel";
+
+/// What the choice to charge before a capacity test is remembered under.
+pub(crate) const CHARGE_FIRST: &str = "capacity.charge";
 
 /// What the cells in series are remembered under.
 pub(super) const SERIES: &str = "pack.series";
@@ -45,10 +48,15 @@ impl Form<'_> {
     }
 
     fn switch(&mut self, key: &str, label: &str) -> bool {
+        self.switch_or(false, key, label)
+    }
+
+    /// One that is `usually` on or off until the user has touched it.
+    fn switch_or(&mut self, usually: bool, key: &str, label: &str) -> bool {
         let text = self.fields.entry(key.to_owned()).or_default();
-        let mut on = text == "on";
+        let mut on = if text.is_empty() { usually } else { text == "on" };
         if self.ui.as_mut().is_some_and(|ui| ui.checkbox(&mut on, label).changed()) {
-            *text = if on { "on" } else { "" }.to_owned();
+            *text = if on { "on" } else { "off" }.to_owned();
         }
         on
     }
@@ -138,7 +146,7 @@ impl Form<'_> {
 /// The switch that vouches for one cell, and so must not be left on for the next.
 pub(crate) const WORN: &str = "charge.worn";
 
-fn count(text: &str) -> Result<u32, Problem> {
+pub(super) fn count(text: &str) -> Result<u32, Problem> {
     text.trim()
         .parse()
         .map_err(|_| Problem::new(format!("\"{text}\" is not a whole number."), "Write it like 3."))
@@ -158,8 +166,8 @@ pub(crate) fn show(
     let mut form = Form { ui: Some(ui), fields: &mut settings.fields, problem: None };
     let test = match settings.test {
         TestKind::Resistance => {
-            resistance(ui, &mut settings.resistance);
-            let test = resistance_test(&settings.resistance)?;
+            resistance_form::show(ui, &mut settings.resistance);
+            let test = resistance_form::test(&settings.resistance)?;
             if let Test::Resistance(asked) = &test
                 && !bench.timed_pulses
                 && let Some([first, second]) = asked.held_currents(profile, bench)
@@ -168,7 +176,7 @@ pub(crate) fn show(
                 let text = format!(
                     "This instrument cannot time a pulse. It will draw {first} and then {second}, for a few seconds each."
                 );
-                ui.add(Label::new(RichText::new(text).color(palette(ui).warning)).wrap());
+                widgets::caution(ui, &text);
             }
             return Ok(test);
         }
@@ -231,7 +239,7 @@ pub(crate) fn show(
 fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str, slot: Option<&Slot>) -> Capacity {
     let bench = slot.map(Slot::capabilities);
     let charging =
-        bench.and_then(|bench| TestKind::Charge.check_offered(bench).err()).map(|lack| lack.cause);
+        Test::Charge(Charge::default()).check(profile, slot, 0.5).err().map(|lack| lack.cause);
     let pulses = bench
         .filter(|bench| !bench.timed_pulses)
         .map(|bench| format!("The {} cannot time a pulse within a discharge.", bench.title()));
@@ -240,7 +248,16 @@ fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str, slot: Option<&
     test.load = form.field("capacity.load", "Load (A, C, W, Ω)", "0.2C", str::parse);
     test.cutoff_v = form.field("capacity.cutoff", "Cut-off", cutoff, parse_volts);
     let charge_first = rechargeable
-        && form.offered(charging.clone(), |form| form.switch("capacity.charge", "Charge first"));
+        && form
+            .offered(charging.clone(), |form| form.switch_or(true, CHARGE_FIRST, "Charge first"));
+    if let Some(ui) = form.ui.as_mut().filter(|_| !charge_first) {
+        let why = match &charging {
+            _ if !rechargeable => "This cell cannot be charged",
+            Some(_) => "This cell cannot be charged here",
+            None => "The cell is not charged first",
+        };
+        widgets::caution(ui, &format!("{why}, so this measures only what is left in it now."));
+    }
     test.then_storage = rechargeable
         && form
             .offered(charging, |form| form.switch("capacity.storage", "Finish at storage voltage"));
@@ -258,35 +275,54 @@ fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str, slot: Option<&
 }
 
 /// 1C and 3C, with the one that is `rate` shown as chosen. Returns the one that is clicked.
-pub(crate) fn rate_buttons(ui: &mut Ui, rate: f64, most: f64) -> Option<f64> {
-    let size = eframe::egui::vec2((ui.available_width() - ui.spacing().item_spacing.x) / 2.0, 28.0);
+pub(crate) fn rate_buttons(ui: &mut Ui, rate: Option<f64>, most: f64) -> Option<f64> {
     let button = |ui: &mut Ui, own: f64| {
-        let button = Button::new(format!("{own}C")).selected((rate - own).abs() < 0.01);
-        let response =
-            ui.add_enabled_ui(own <= most * 1.001, |ui| ui.add_sized(size, button)).inner;
+        let is_chosen = rate.is_some_and(|rate| (rate - own).abs() < 0.01);
+        let size = eframe::egui::vec2(theme::field::TINY, theme::CONTROL);
+        let button = Button::new(format!("{own}C")).selected(is_chosen).min_size(size);
+        let response = ui.add_enabled(own <= most * 1.001, button);
         response
             .on_disabled_hover_text("The cell's profile does not allow it.")
             .clicked()
             .then_some(own)
     };
-    ui.horizontal(|ui| button(ui, 1.0).or(button(ui, 3.0))).inner
+    button(ui, 1.0).or(button(ui, 3.0))
+}
+
+/// One choice of 1C, 3C or another current. Only that last has a field.
+fn pack_current(form: &mut Form<'_>, profile: &Profile) -> Option<Current> {
+    const KEY: &str = "pack.current";
+    const OTHER: &str = "pack.other";
+    let typed = form.fields.get(KEY).map_or("", |text| text.trim());
+    let preset = [("", 1.0), ("3C", 3.0)].into_iter().find(|(text, _)| *text == typed);
+    let mut rate = preset.map(|(_, rate)| rate).filter(|_| !form.fields.contains_key(OTHER));
+    if let Some(ui) = &mut form.ui {
+        ui.label("Charge current");
+        ui.horizontal(|ui| {
+            if let Some(chosen) = rate_buttons(ui, rate, profile.max_charge_a / profile.capacity_ah)
+            {
+                let text = if chosen == 1.0 { String::new() } else { format!("{chosen}C") };
+                form.fields.insert(KEY.into(), text);
+                form.fields.remove(OTHER);
+                rate = Some(chosen);
+            }
+            if ui.add(Button::new("Other").selected(rate.is_none())).clicked() {
+                rate = None;
+            }
+        });
+    }
+    match rate {
+        Some(rate) => (rate != 1.0).then_some(Current::C(rate)),
+        None => {
+            form.fields.insert(OTHER.into(), "on".into());
+            form.field(KEY, "In A or C", "1C", str::parse)
+        }
+    }
 }
 
 fn pack_charge(form: &mut Form<'_>, profile: &Profile, bench: &Capabilities) -> Charge {
     let series = form.series(bench);
-    let current = form.field("pack.current", "Charge current", "1C", str::parse::<Current>);
-    let rate =
-        current.map_or(1.0, |current| current.amps(profile.capacity_ah) / profile.capacity_ah);
-    if let Some(rate) = form
-        .ui
-        .as_mut()
-        .and_then(|ui| rate_buttons(ui, rate, profile.max_charge_a / profile.capacity_ah))
-    {
-        form.fields.insert(
-            "pack.current".into(),
-            if rate == 1.0 { String::new() } else { format!("{rate}C") },
-        );
-    }
+    let current = pack_current(form, profile);
     form.advanced(|form| {
         let mut charge = form.charge_details(current, profile);
         charge.series = series;
@@ -342,57 +378,4 @@ fn cycle(form: &mut Form<'_>, profile: &Profile, cutoff: &str) -> Cycle {
     });
     test.rest_s = rest_s.unwrap_or(test.rest_s);
     test
-}
-
-fn resistance(ui: &mut Ui, form: &mut ResistanceForm) {
-    ui.horizontal_wrapped(|ui| {
-        for (name, preset) in [
-            ("Dual pulse", resistance::Settings::dual_pulse()),
-            ("Lithium", resistance::Settings::lithium()),
-            ("Largest pulse", resistance::Settings::largest_pulse()),
-        ] {
-            let preset = ResistanceForm::from(&preset);
-            let pulse =
-                if preset.largest { "the most that cell and board allow" } else { &preset.pulse };
-            let about = format!(
-                "{} for {}, then {pulse} for {}",
-                preset.base, preset.settle, preset.length
-            );
-            if ui.radio(*form == preset, name).on_hover_text(about).clicked() {
-                *form = preset;
-            }
-        }
-    });
-    if form.largest {
-        widgets::hint(
-            ui,
-            "The most current that cell and board allow, for cells of a few milliohms and less.",
-        );
-    } else {
-        widgets::field(ui, "Pulse current", &mut form.pulse, "", str::parse::<Current>).ok();
-    }
-    widgets::field(ui, "Pulse length", &mut form.length, "", parse_seconds).ok();
-    ui.collapsing("Advanced", |ui| {
-        widgets::field(ui, "Base current", &mut form.base, "", str::parse::<Current>).ok();
-        widgets::field(ui, "Base time", &mut form.settle, "", parse_seconds).ok();
-        widgets::field(ui, "Maximum pulses", &mut form.most_pulses, "for 60 s", most_pulses).ok();
-        widgets::hint(ui, "The pulse is repeated only while the result is too noisy.");
-    });
-}
-
-fn most_pulses(text: &str) -> Result<Option<u32>, Problem> {
-    (!text.trim().is_empty()).then(|| count(text)).transpose()
-}
-
-/// What the resistance test's fields add up to.
-pub(crate) fn resistance_test(form: &ResistanceForm) -> Result<Test, Problem> {
-    let mut test = resistance::Settings::dual_pulse();
-    test.largest = form.largest;
-    test.pulse = form.pulse.parse().map_err(|problem: Problem| problem.within("Pulse current"))?;
-    test.pulse_s = parse_seconds(&form.length).map_err(|problem| problem.within("Pulse length"))?;
-    test.base = form.base.parse().map_err(|problem: Problem| problem.within("Base current"))?;
-    test.settle_s = parse_seconds(&form.settle).map_err(|problem| problem.within("Base time"))?;
-    let most =
-        most_pulses(&form.most_pulses).map_err(|problem| problem.within("Maximum pulses"))?;
-    Ok(Test::Resistance(most.into_iter().fold(test, resistance::Settings::with_most_pulses)))
 }

@@ -6,7 +6,7 @@ use cellbench_protocol::Holder;
 use eframe::egui::{ComboBox, Ui};
 
 use crate::state::action::Action;
-use crate::ui::widgets;
+use crate::ui::{theme, widgets};
 
 #[derive(Default)]
 pub(crate) struct InputChoice {
@@ -41,7 +41,7 @@ impl InputChoice {
             .map(|input| input.holder)
             .or(self.chosen);
 
-        ui.add_space(4.0);
+        ui.add_space(theme::SMALL_GAP);
         let label = widgets::section(ui, "Input");
         let list = ComboBox::from_id_salt("input").selected_text(shown.map_or("", holder_name));
         let holders =

@@ -1,33 +1,34 @@
-//! The left panel: the cell, the test, its settings and the one button.
+//! The left panel between runs: the cell, the test, its settings and the one button.
 
 mod acceptance;
 mod cell_choice;
 mod cell_count;
 pub(crate) mod forms;
 mod input_choice;
-mod manual;
+
 mod monitor;
 mod plan_editor;
 mod profile_editor;
+pub(crate) mod resistance_form;
 
 use acceptance::Acceptance;
 use cell_choice::CellChoice;
 use cellbench_bench::{
-    Connection, Intent, Maq20Setup, RunRequest, SourceSetup, View, simulated_bench,
+    Connection, Maq20Setup, RunFacts, RunRequest, SourceSetup, View, simulated_bench,
 };
-use cellbench_engine::quantity::{Current, clock, span};
+use cellbench_engine::quantity::{estimate, span};
 use cellbench_engine::{Problem, Profile, Slot, Test, TestKind};
 use eframe::egui;
 use eframe::egui::{ComboBox, RichText, ScrollArea, Ui};
 use input_choice::InputChoice;
-use manual::ManualPanel;
+
 use monitor::MonitorChoice;
 use plan_editor::{PlanEditor, Subject};
 
 use crate::state::action::Action;
 use crate::state::boards::{Board, Boards};
 use crate::state::settings::Settings;
-use crate::ui::theme::palette;
+use crate::ui::settled::has_settled;
 use crate::ui::{theme, widgets};
 
 /// Each test, its name in the list, and what its button says.
@@ -52,7 +53,7 @@ pub(crate) struct Setup {
     input: InputChoice,
     acceptance: Acceptance,
     pub(crate) source: MonitorChoice,
-    manual: ManualPanel,
+
     plan_editor: Option<PlanEditor>,
 }
 
@@ -65,7 +66,7 @@ impl Setup {
             input: InputChoice::default(),
             acceptance: Acceptance::default(),
             source: MonitorChoice::default(),
-            manual: ManualPanel::default(),
+
             plan_editor: None,
         }
     }
@@ -95,7 +96,7 @@ impl Setup {
         actions: &mut Vec<Action>,
     ) {
         let view = boards.slot().map(|state| &state.view);
-        let running = view.is_some_and(|view| view.busy);
+
         let before = self.ready.clone();
         theme::foot("start").show(ui, |ui| {
             ui.add_space(theme::GAP);
@@ -103,29 +104,19 @@ impl Setup {
         });
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
             let name = boards.name(&[boards.chosen]);
-            if let Some((first, rest)) = name.split_at_checked(1) {
-                ui.heading(first.to_uppercase() + rest);
+            if !name.is_empty() {
+                ui.heading(widgets::capitalised(&name));
             }
-            ui.add_enabled_ui(!running, |ui| {
-                if self.cell.show(ui, &mut settings.cell, settings.degrees) {
-                    self.input = InputChoice::default();
-                    actions.push(Action::CellChanged);
-                }
-                widgets::field(ui, "Name, for the library", &mut self.name, "optional", |_| Ok(()))
-                    .ok();
-                ui.add_space(theme::GAP);
-                self.ready = Some(
-                    self.cell
-                        .profile
-                        .clone()
-                        .and_then(|profile| self.test(ui, settings, &profile, view, actions)),
-                );
-            });
-            view.into_iter().for_each(|view| rates(ui, view, actions));
-            if settings.test == TestKind::Manual {
-                ui.add_space(theme::GAP);
-                self.manual.show(ui, view, actions);
+            if self.cell.show(ui, &mut settings.cell, settings.degrees) {
+                self.input = InputChoice::default();
+                actions.push(Action::CellChanged);
             }
+            widgets::field(ui, "Name, for the library", &mut self.name, "optional", |_| Ok(()))
+                .ok();
+            ui.add_space(theme::GAP);
+            let profile = self.cell.profile.clone();
+            self.ready =
+                Some(profile.and_then(|profile| self.test(ui, settings, &profile, view, actions)));
         });
         if self.ready != before {
             ui.ctx().request_repaint();
@@ -150,7 +141,8 @@ impl Setup {
             settings.test = usual.unwrap_or_default();
         }
         let label = widgets::section(ui, "Test");
-        let list = ComboBox::from_id_salt("test").selected_text(kind(settings).1).height(420.0);
+        let list =
+            ComboBox::from_id_salt("test").selected_text(kind(settings).1).height(theme::DROP_DOWN);
         list.width(ui.available_width())
             .show_ui(ui, |ui| {
                 for (kind, name, _) in KINDS {
@@ -180,10 +172,7 @@ impl Setup {
             .and_then(|now| profile.soc_at(now.voltage_v / series as f64))
             .map_or(0.5, |soc| (soc * 100.0).round() / 100.0);
         if settings.test == TestKind::Plan {
-            if ui
-                .add_sized([ui.available_width(), 28.0], egui::Button::new("Edit and preview…"))
-                .clicked()
-            {
+            if widgets::wide(ui, "Edit and preview…", true).clicked() {
                 self.plan_editor = Some(PlanEditor::default());
             }
             for line in settings
@@ -192,12 +181,14 @@ impl Setup {
                 .filter(|line| !line.trim().is_empty() && !line.starts_with('#'))
                 .take(40)
             {
-                ui.add(egui::Label::new(RichText::new(line).size(13.0).weak()).truncate());
+                ui.add(
+                    egui::Label::new(RichText::new(line).size(theme::text::NOTE).weak()).truncate(),
+                );
             }
             self.plan_editor
                 .take_if(|editor| !editor.show(ui.ctx(), settings, Subject { profile, slot, soc }));
         }
-        if let Some(slot) = slot.filter(|_| view.is_some_and(|view| !view.busy)) {
+        if let Some(slot) = slot {
             cell_count::offer(ui, settings, slot.capabilities(), series);
         }
         let test = forms::show(ui, settings, profile, slot)?;
@@ -231,35 +222,16 @@ impl Setup {
     ) {
         let Some(ready) = &self.ready else { return };
         let view = boards.slot().map(|state| &state.view);
-        let is_paused = |view: &View| view.progress.is_some_and(|progress| progress.paused);
-        let is_meant = has_settled(ui, view.filter(|view| view.busy).map(is_paused));
-        if let Some(view) = view.filter(|view| view.busy) {
-            return run_buttons(ui, view, boards.chosen.number(), is_meant, actions);
-        }
-        let blocked = match view {
-            Some(view) if view.connection == Connection::Connected => {
-                let reasons = [
-                    (view.fault.is_some(), "Reset the fault first."),
-                    (
-                        view.found_running.is_some(),
-                        "Stop the step that the instrument is running first.",
-                    ),
-                    (view.may_be_on, "The instrument is still switching off."),
-                    (self.acceptance.is_missing(), "Read what is unguarded, and tick its box."),
-                ];
-                reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
-            }
-            _ => Some("Connect to a board or a simulator first."),
-        };
+        let is_meant = has_settled(ui, None);
+        let blocked = self.obstacle(view);
         match (ready, blocked) {
             (Err(problem), _) => widgets::problem(ui, problem),
+            _ if let Some(problem) = view.and_then(|view| view.reversal.as_ref()) => {
+                widgets::problem(ui, problem)
+            }
             (_, Some(why)) => drop(widgets::hint(ui, why)),
             (Ok((_, seconds)), None) => {
-                let time = if *seconds < 120.0 {
-                    span(seconds.ceil())
-                } else {
-                    clock((seconds / 60.0).round() * 60.0)
-                };
+                let time = estimate(*seconds);
                 let slot = view.and_then(|view| view.slot.as_deref());
                 let repeats = slot.is_none_or(|slot| slot.capabilities().timed_pulses);
                 let most_s = match ready {
@@ -275,9 +247,8 @@ impl Setup {
         let waiting = boards.board().map(Board::waiting_slots).unwrap_or_default();
         let mut slots = Vec::new();
         if waiting.len() > 1 && settings.test != TestKind::Manual {
-            let all = egui::Button::new(format!("Start in all {} waiting slots", waiting.len()));
-            let size = [ui.available_width(), 28.0];
-            if ui.add_enabled_ui(ready.is_ok(), |ui| ui.add_sized(size, all)).inner.clicked() {
+            let all = format!("Start in all {} waiting slots", waiting.len());
+            if widgets::wide(ui, &all, ready.is_ok()).clicked() {
                 slots = waiting;
             }
         }
@@ -288,6 +259,39 @@ impl Setup {
             actions.extend(
                 self.request(test.clone(), settings).map(|request| Action::Start(request, slots)),
             );
+        }
+    }
+
+    /// Why no run can start in this slot, whatever its settings.
+    fn obstacle(&self, view: Option<&View>) -> Option<&'static str> {
+        let Some(view) = view.filter(|view| view.connection == Connection::Connected) else {
+            return Some("Connect to a board or a simulator first.");
+        };
+        let reasons = [
+            (view.busy, "A run is going on."),
+            (view.fault.is_some(), "Reset the fault first."),
+            (view.reversal.is_some(), "Turn the cell round first."),
+            (view.found_running.is_some(), "Stop the step that the instrument is running first."),
+            (view.may_be_on, "The instrument is still switching off."),
+            (self.acceptance.is_missing(), "Read what is unguarded, and tick its box."),
+        ];
+        reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
+    }
+
+    /// What the main button would do, for its key. The panel must be in sight.
+    pub(crate) fn start(&self, settings: &Settings, boards: &Boards) -> Option<Action> {
+        let view = boards.slot().map(|state| &state.view);
+        let (test, _) = self.ready.clone()?.ok().filter(|_| self.obstacle(view).is_none())?;
+        Some(Action::Start(self.request(test, settings)?, vec![boards.chosen.slot]))
+    }
+
+    /// Takes the cell and the test of a run that was not started from here.
+    pub(crate) fn follow(&mut self, facts: &RunFacts, settings: &mut Settings) {
+        settings.test = facts.test.kind();
+        self.name.clone_from(&facts.name);
+        if let Some(cell) = self.cell.entry_of(&facts.profile) {
+            self.cell.choose(&cell);
+            settings.cell = cell;
         }
     }
 
@@ -307,77 +311,15 @@ impl Setup {
     }
 }
 
-/// Whether a click on a button that switches on is meant for it. Start takes the place of End, and
-/// Continue that of Pause, so the second half of a double click would undo the first. `face` is
-/// whatever decides which buttons are shown.
-fn has_settled(ui: &Ui, face: Option<bool>) -> bool {
-    const SETTLE_S: f64 = 0.8;
-    let id = egui::Id::unique("run buttons");
-    let now_s = ui.input(|input| input.time);
-    let pointer = ui.input(|input| input.pointer.latest_pos());
-    let (changed_s, pointer_then) = ui.data_mut(|data| {
-        let last = data.get_temp_mut_or_insert_with(id, || (face, now_s, None));
-        if last.0 != face {
-            *last = (face, now_s, pointer);
-        }
-        (last.1, last.2)
-    });
-    let has_stayed = pointer.zip(pointer_then).is_some_and(|(now, then)| now.distance(then) < 20.0);
-    !has_stayed || now_s - changed_s >= SETTLE_S
-}
-
-/// Pause and End, for the run of one slot.
-fn run_buttons(ui: &mut Ui, view: &View, slot: u8, is_meant: bool, actions: &mut Vec<Action>) {
-    let paused = view.progress.is_some_and(|progress| progress.paused);
-    match view.rejected.as_ref().filter(|_| paused) {
-        Some(problem) => widgets::problem(ui, problem),
-        None if paused => drop(widgets::hint(ui, "Paused, with everything off.")),
-        None => drop(widgets::hint(ui, "A run is going on.")),
-    }
-    let size = [(ui.available_width() - ui.spacing().item_spacing.x) / 2.0, theme::BIG_BUTTON];
-    let plain = |text: &str| egui::Button::new(RichText::new(text).size(16.0));
-    let (button, intent, hint) = match paused {
-        true => (
-            widgets::filled("Continue", palette(ui).accent),
-            Intent::Continue(slot),
-            "Checks the cell, and goes on",
-        ),
-        false => (
-            plain("Pause"),
-            Intent::Pause(slot),
-            "Turns this slot off, and holds its run where it is",
-        ),
-    };
-    ui.horizontal(|ui| {
-        let pause =
-            ui.add_enabled_ui(view.progress.is_some(), |ui| ui.add_sized(size, button)).inner;
-        if pause.on_hover_text(hint).clicked() && (is_meant || !paused) {
-            actions.push(Action::Tell(intent));
-        }
-        let end = ui.add_sized(size, plain("End"));
-        if end.on_hover_text("Finishes this run now, and keeps what it has found").clicked() {
-            actions.push(Action::Tell(Intent::End(slot)));
-        }
-    });
-}
-
 fn suits(kind: TestKind, slot: &Slot) -> bool {
     kind.check_offered(slot.capabilities()).is_ok()
 }
 
-/// The buttons that change a pack's charge current on the way.
-fn rates(ui: &mut Ui, view: &View, actions: &mut Vec<Action>) {
-    let Some([rate, most]) = view.progress.and_then(|progress| progress.rate) else { return };
-    ui.add_space(theme::GAP);
-    widgets::section(ui, "Change the rate");
-    if let Some(wanted) = forms::rate_buttons(ui, rate, most) {
-        actions.push(Action::Tell(Intent::SetCurrent(Current::C(wanted))));
-    }
-    if view.progress.is_some_and(|progress| !progress.paused) {
-        view.rejected.iter().for_each(|problem| widgets::problem(ui, problem));
-    }
-}
-
 fn kind(settings: &Settings) -> (TestKind, &'static str, &'static str) {
     KINDS.into_iter().find(|(kind, ..)| *kind == settings.test).unwrap_or(KINDS[0])
+}
+
+/// What the window calls a test.
+pub(crate) fn title_of(test: TestKind) -> &'static str {
+    KINDS.into_iter().find(|(kind, ..)| *kind == test).map_or("Recording", |(_, title, _)| title)
 }

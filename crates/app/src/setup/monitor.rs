@@ -67,7 +67,7 @@ impl MonitorChoice {
         view: &View,
         actions: &mut Vec<Action>,
     ) {
-        ui.add_space(4.0);
+        ui.add_space(theme::SMALL_GAP);
         widgets::section(ui, "Measured by");
         let other = if takes_bms(slot) { "BMS…" } else { "MAQ20…" };
         ui.horizontal(|ui| {
@@ -81,7 +81,7 @@ impl MonitorChoice {
         let Some(mut setup) = self.editing.take() else { return };
         let title =
             if takes_bms(slot) { "Module voltages from a BMS" } else { "Measuring with a MAQ20" };
-        let dialog = widgets::dialog(ui.ctx(), title, 640.0, |ui| {
+        let dialog = widgets::dialog(ui.ctx(), title, theme::dialog::WIDE, |ui| {
             self.edit(ui, &mut setup, slot, view, actions)
         });
         self.editing = Some(setup).filter(|_| !(dialog.inner || dialog.should_close()));
@@ -108,7 +108,7 @@ impl MonitorChoice {
             actions.push(attach(Some(setup.clone())));
         }
         ui.separator();
-        ScrollArea::vertical().max_height(230.0).show(ui, |ui| match setup {
+        ScrollArea::vertical().max_height(theme::INNER_LIST).show(ui, |ui| match setup {
             SourceSetup::Maq20(setup) => maq20_cells(ui, setup, cells, inputs),
             SourceSetup::Can(setup) => can_modules(ui, setup, cells, inputs),
             _ => {}
@@ -193,7 +193,7 @@ impl MonitorChoice {
 
 fn text(ui: &mut Ui, label: &str, value: &mut String, width: f32) {
     let name = ui.label(label);
-    ui.add(TextEdit::singleline(value).desired_width(width).margin(egui::vec2(6.0, 4.0)))
+    ui.add(TextEdit::singleline(value).desired_width(width).margin(theme::FIELD_MARGIN))
         .labelled_by(name.id);
 }
 
@@ -204,7 +204,9 @@ fn choice<T: Copy + PartialEq + std::fmt::Debug>(
     options: &[T],
 ) {
     let name = ui.label(label);
-    let list = ComboBox::from_id_salt(label).selected_text(format!("{value:?}")).width(70.0);
+    let list = ComboBox::from_id_salt(label)
+        .selected_text(format!("{value:?}"))
+        .width(theme::field::NUMBER);
     let entries = |ui: &mut Ui| {
         options
             .iter()
@@ -226,7 +228,7 @@ fn number<T: egui::emath::Numeric>(ui: &mut Ui, label: &str, value: &mut T, rang
 
 fn maq20_line(ui: &mut Ui, setup: &mut Maq20Setup) {
     ui.horizontal(|ui| {
-        text(ui, "Adapter's port", &mut setup.port, 130.0);
+        text(ui, "Adapter's port", &mut setup.port, theme::field::PORT);
         choice(
             ui,
             "Baud",
@@ -245,7 +247,7 @@ fn maq20_line(ui: &mut Ui, setup: &mut Maq20Setup) {
 
 fn can_line(ui: &mut Ui, setup: &mut CanSetup) {
     ui.horizontal(|ui| {
-        text(ui, "SLCAN adapter's port", &mut setup.port, 130.0);
+        text(ui, "SLCAN adapter's port", &mut setup.port, theme::field::PORT);
         choice(ui, "Bit rate", &mut setup.bitrate, &CanSetup::BIT_RATES);
         number(ui, "Stale after (s)", &mut setup.stale_s, [0.1, 3.0]);
     });
@@ -269,8 +271,8 @@ fn input(ui: &mut Ui, label: &str, name: &mut String, inputs: &[SourceInput], un
         inputs.iter().find(|input| input.name == *name).map_or_else(|| name.clone(), shown);
     let list = ComboBox::from_id_salt(label)
         .selected_text(chosen)
-        .width(170.0)
-        .height(300.0)
+        .width(theme::field::NAME)
+        .height(theme::DROP_DOWN)
         .show_ui(ui, |ui| {
             ui.selectable_value(name, String::new(), "None");
             let suits = |input: &&SourceInput| {
@@ -297,7 +299,7 @@ fn optional(
 
 fn maq20_cells(ui: &mut Ui, setup: &mut Maq20Setup, cells: usize, inputs: &[SourceInput]) {
     setup.cell.resize_with(cells, Maq20Cell::default);
-    Grid::new("cells").spacing([theme::GAP, 4.0]).show(ui, |ui| {
+    Grid::new("cells").spacing([theme::GAP, theme::SMALL_GAP]).show(ui, |ui| {
         ["", "Voltage", "Temperature", "Relays"]
             .into_iter()
             .for_each(|title| drop(widgets::section(ui, title)));
@@ -348,7 +350,7 @@ fn can_modules(ui: &mut Ui, setup: &mut CanSetup, cells: usize, inputs: &[Source
         let alike = inputs[first..].iter().filter(|input| input.unit == inputs[first].unit);
         setup.modules.iter_mut().zip(alike).for_each(|(name, input)| name.clone_from(&input.name));
     }
-    Grid::new("modules").spacing([theme::GAP, 4.0]).show(ui, |ui| {
+    Grid::new("modules").spacing([theme::GAP, theme::SMALL_GAP]).show(ui, |ui| {
         for (name, number) in setup.modules.iter_mut().zip(1..) {
             ui.label(format!("Module {number}"));
             input(ui, &format!("Signal of module {number}"), name, inputs, &["V", "mV", ""]);

@@ -3,19 +3,17 @@
 use std::path::PathBuf;
 
 use cellbench_bench::{Bench, Connection, Options, RunRequest, Speed, load_plan};
-use cellbench_engine::quantity::{clock, span};
+use cellbench_engine::quantity::{clock, estimate};
 use cellbench_engine::{LineProblem, Plan, Problem, Profile, Slot, Test};
 use eframe::egui;
 use eframe::egui::text::{LayoutJob, TextFormat};
 use eframe::egui::{Context, FontId, RichText, ScrollArea, TextEdit, Ui};
 
-use crate::plot::{Marks, Plots};
+use crate::plot::{self, Plots};
 use crate::state::settings::{Degrees, Settings, typed_path};
 use crate::ui::background::BackgroundTask;
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
-
-const GUTTER: f32 = 34.0;
 
 /// What the plan is checked against.
 #[derive(Clone, Copy)]
@@ -55,7 +53,7 @@ impl PlanEditor {
         let problems = Plan::new(&settings.plan).problems(subject.profile, subject.slot);
         // The top bar stays in sight.
         let size =
-            (ctx.content_rect().size() - egui::vec2(90.0, 250.0)).min(egui::vec2(1400.0, 800.0));
+            (ctx.content_rect().size() - theme::dialog::SURROUND).min(theme::dialog::LARGEST);
         let answer = widgets::dialog(ctx, "Test plan", size.x, |ui| {
             self.file_row(ui, settings);
             let (area, _) = ui.allocate_exact_size(size, egui::Sense::hover());
@@ -92,8 +90,8 @@ impl PlanEditor {
             ui.add(
                 TextEdit::singleline(&mut settings.plan_file)
                     .hint_text("my-plan.txt")
-                    .desired_width(240.0)
-                    .margin(egui::vec2(6.0, 4.0)),
+                    .desired_width(theme::field::PATH)
+                    .margin(theme::FIELD_MARGIN),
             )
             .labelled_by(label.id);
             let path = typed_path(&settings.plan_file);
@@ -134,10 +132,10 @@ impl PlanEditor {
             Ok(seconds) => ui.colored_label(
                 palette(ui).good,
                 format!(
-                    "Suits \"{}\"{}. Takes roughly {}.",
+                    "Suits \"{}\"{}. Takes about {}.",
                     subject.profile.name,
                     if subject.slot.is_some() { " and this board" } else { "" },
-                    span(seconds)
+                    estimate(seconds)
                 ),
             ),
             Err(_) => ui.colored_label(
@@ -146,18 +144,23 @@ impl PlanEditor {
             ),
         };
         let buttons = |ui: &mut Ui| {
-            let done =
-                ui.add_sized([100.0, 30.0], widgets::filled("Done", palette(ui).accent)).clicked();
+            let done = ui
+                .add_sized(
+                    [theme::SHORT_BUTTON, theme::BUTTON],
+                    widgets::filled("Done", palette(ui).accent),
+                )
+                .clicked();
             (
                 done,
                 ui.add_enabled(
                     sound,
-                    egui::Button::new("Preview on the simulator").min_size(egui::vec2(0.0, 30.0)),
+                    egui::Button::new("Preview on the simulator")
+                        .min_size(egui::vec2(0.0, theme::BUTTON)),
                 )
                 .clicked(),
             )
         };
-        let (done, preview) = egui::Sides::new().height(30.0).show(ui, verdict, buttons).1;
+        let (done, preview) = egui::Sides::new().height(theme::BUTTON).show(ui, verdict, buttons).1;
         if preview {
             self.preview = Preview::start(ui.ctx(), text, subject)
                 .map_err(|problem| self.status = Some(Err(problem)))
@@ -193,18 +196,7 @@ impl PlanEditor {
                 subject.soc * 100.0
             )),
         );
-        let marks = Marks {
-            origin_s: view.origin_s,
-            events: &view.events,
-            steps: &view.steps,
-            ..Marks::default()
-        };
-        preview.plots.show(
-            ui,
-            &|look| preview.bench.history(1, |history| look(history)),
-            &marks,
-            degrees,
-        );
+        plot::live::show(ui, &mut preview.plots, &preview.bench, &view, degrees);
     }
 }
 
@@ -220,13 +212,15 @@ impl Preview {
         options.soc = Some(subject.soc);
         request.out = folder.path().to_owned();
         let bench = Bench::once("sim:single", &options, request, move || ctx.request_repaint());
-        Ok(Self { bench, plots: Plots::whole(), text: text.to_owned(), _folder: folder })
+        let mut plots = Plots::default();
+        plots.suit_run(true);
+        Ok(Self { bench, plots, text: text.to_owned(), _folder: folder })
     }
 }
 
 fn text_and_problems(ui: &mut Ui, text: &mut String, problems: &[LineProblem]) {
     let palette = palette(ui);
-    let font = FontId::monospace(13.0);
+    let font = FontId::monospace(theme::text::NOTE);
     let is_wrong = |line: usize| problems.iter().any(|wrong| wrong.line == line);
     let mut layouter = |ui: &Ui, text: &dyn egui::TextBuffer, _wrap: f32| {
         let mut job = LayoutJob::default();
@@ -237,33 +231,38 @@ fn text_and_problems(ui: &mut Ui, text: &mut String, problems: &[LineProblem]) {
                 if is_wrong(number) { palette.danger } else { palette.text },
             );
             if is_wrong(number) {
-                format.underline = egui::Stroke::new(1.0, palette.danger);
+                format.underline = egui::Stroke::new(theme::HAIRLINE, palette.danger);
             }
             job.append(step, 0.0, format);
             job.append(comment, 0.0, TextFormat::simple(font.clone(), palette.faint));
         }
         ui.fonts_mut(|fonts| fonts.layout_job(job))
     };
-    let height = ui.available_height() - if problems.is_empty() { 4.0 } else { 104.0 };
-    theme::card(ui).inner_margin(4).show(ui, |ui| {
-        ScrollArea::both().id_salt("plan").auto_shrink(false).max_height(height - 12.0).show(
-            ui,
-            |ui| {
+    let height = ui.available_height()
+        - if problems.is_empty() { theme::SMALL_GAP } else { theme::SHORT_LIST + theme::GAP };
+    theme::card(ui).inner_margin(theme::SMALL_GAP).show(ui, |ui| {
+        ScrollArea::both()
+            .id_salt("plan")
+            .auto_shrink(false)
+            .max_height(height - theme::MARGIN)
+            .show(ui, |ui| {
                 let edit = TextEdit::multiline(text)
                     .font(font.clone())
                     .layouter(&mut layouter)
                     .hint_text("Discharge at C/2 until 3.0 V");
-                let frame = egui::Frame::NONE
-                    .inner_margin(egui::Margin { left: GUTTER as i8, ..egui::Margin::same(2) });
+                let frame = egui::Frame::NONE.inner_margin(egui::Margin {
+                    left: theme::LINE_NUMBERS as i8,
+                    ..egui::Margin::same(2)
+                });
                 let shown = edit
                     .frame(frame)
                     .desired_width(f32::INFINITY)
-                    .desired_rows((height / 16.0) as usize - 1)
+                    .desired_rows((height / theme::text::LARGE) as usize - 1)
                     .show(ui);
                 for (row, number) in shown.galley.rows.iter().zip(1..) {
                     let (mark, colour) =
                         if is_wrong(number) { ("!", palette.danger) } else { ("", palette.faint) };
-                    let at = shown.galley_pos + egui::vec2(-8.0, row.pos.y);
+                    let at = shown.galley_pos + egui::vec2(-theme::GAP, row.pos.y);
                     ui.painter().text(
                         at,
                         egui::Align2::RIGHT_TOP,
@@ -272,10 +271,9 @@ fn text_and_problems(ui: &mut Ui, text: &mut String, problems: &[LineProblem]) {
                         colour,
                     );
                 }
-            },
-        );
+            });
     });
-    ScrollArea::vertical().id_salt("problems").max_height(96.0).show(ui, |ui| {
+    ScrollArea::vertical().id_salt("problems").max_height(theme::SHORT_LIST).show(ui, |ui| {
         for wrong in problems.iter().take(50) {
             widgets::problem(
                 ui,

@@ -134,7 +134,7 @@ impl ProfileEditor {
     }
 
     pub(crate) fn show(&mut self, ctx: &Context, folder: &Path) -> Option<Edit> {
-        let answer = widgets::dialog(ctx, "Cell profile", 600.0, |ui| {
+        let answer = widgets::dialog(ctx, "Cell profile", theme::dialog::WIDE, |ui| {
             ui.columns_const(|[left, right]| {
                 widgets::path_field(left, "Name", &mut self.name, "");
                 let label = right.label("Chemistry");

@@ -6,7 +6,7 @@ use cellbench_bench::{Connection, View};
 use cellbench_engine::{Ending, HostLoss, Outcome, Problem};
 use cellbench_protocol::Heat;
 use eframe::egui;
-use eframe::egui::{Color32, Context, Panel, RichText, Ui, UserAttentionType, ViewportCommand};
+use eframe::egui::{Context, Panel, RichText, Ui, UserAttentionType, ViewportCommand};
 
 use crate::state::action::Action;
 use crate::state::boards::{Boards, Place, SlotState};
@@ -148,23 +148,29 @@ impl Banner {
                             RichText::new(
                                 degrees.rewrite(&format!("{heading}{place}: {}", problem.cause)),
                             )
-                            .size(if *heading == ALARM { 22.0 } else { 16.0 })
-                            .color(Color32::WHITE),
+                            .size(if *heading == ALARM {
+                                theme::text::ALARM
+                            } else {
+                                theme::text::LARGE
+                            })
+                            .color(theme::ON_FILL),
                         );
                         ui.label(
                             RichText::new(
                                 degrees.rewrite(&format!("{}{until}", problem.cure)) + &more,
                             )
-                            .color(Color32::WHITE),
+                            .color(theme::ON_FILL),
                         );
                     });
                 };
                 let label = if *held { "Battery is gone…" } else { "Reset" };
                 let button = |ui: &mut Ui| {
-                    let button =
-                        egui::Button::new(RichText::new(label).size(16.0).color(Color32::BLACK))
-                            .fill(Color32::WHITE);
-                    *resettable && ui.add_sized([132.0, theme::BIG_BUTTON], button).clicked()
+                    let button = egui::Button::new(
+                        RichText::new(label).size(theme::text::LARGE).color(theme::ON_WHITE),
+                    )
+                    .fill(theme::ON_FILL);
+                    *resettable
+                        && ui.add_sized([theme::LONG_BUTTON, theme::BIG_BUTTON], button).clicked()
                 };
                 let sides = egui::Sides::new().height(theme::BIG_BUTTON).shrink_left().wrap();
                 match (sides.show(ui, text, button).1, *held) {
@@ -182,7 +188,7 @@ impl Banner {
         }
         let place = Some(boards.name(&self.asking)).filter(|name| !name.is_empty());
         let place = place.map(|name| format!(" from {name}")).unwrap_or_default();
-        let answer = widgets::dialog(ctx, "Is the battery gone?", 460.0, |ui| {
+        let answer = widgets::dialog(ctx, "Is the battery gone?", theme::dialog::NARROW, |ui| {
             ui.label(format!(
                 "No probe shows it cool, so it may still be burning. Clear the alarm only if it has been taken away{place}."
             ));

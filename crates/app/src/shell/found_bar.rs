@@ -14,7 +14,7 @@ pub(crate) fn show(ui: &mut Ui, boards: &Boards, cell: &str, actions: &mut Vec<A
     let Some((place, found)) = boards.slots().find_map(found) else { return };
     let name = Some(boards.name(&[place])).filter(|name| !name.is_empty());
     let name = name.map(|name| format!(" ({name})")).unwrap_or_default();
-    let frame = theme::panel(palette(ui).panel.blend(palette(ui).warning.gamma_multiply(0.2)));
+    let frame = theme::panel(palette(ui).tint(palette(ui).warning));
     Panel::top("found running").frame(frame).show(ui, |ui| {
         let text = |ui: &mut Ui| {
             ui.label(format!("{}{name} Nothing here is watching this step.", found.cause))

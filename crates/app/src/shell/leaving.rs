@@ -51,7 +51,7 @@ fn ask(
     [stay, leave]: [&str; 2],
     explain: impl FnOnce(&mut Ui),
 ) -> Option<Answer> {
-    let dialog = widgets::dialog(ctx, title, 460.0, |ui| {
+    let dialog = widgets::dialog(ctx, title, theme::dialog::NARROW, |ui| {
         explain(ui);
         ui.add_space(theme::GAP);
         ui.horizontal(|ui| (ui.button(stay).clicked(), ui.button(leave).clicked())).inner

@@ -70,25 +70,31 @@ impl PortQuestion {
         ports: &[PortInfo],
         actions: &mut Vec<Action>,
     ) -> bool {
-        let answer = widgets::dialog(ctx, &format!("What is on {}?", self.path), 420.0, |ui| {
-            widgets::hint(
-                ui,
-                "Nothing is sent to it until you connect. Your answer is remembered in the list of ports.",
-            );
-            ui.add_space(theme::GAP);
-            self.kinds(ui);
-            ui.add_space(theme::GAP);
-            self.supplies(ui, ports);
-            ui.add_space(theme::GAP);
-            let buttons = |ui: &mut Ui| {
-                let connect = ui.add_enabled(self.family.is_some(), Button::new("Connect to it"));
-                (
-                    connect.on_disabled_hover_text("Choose what it is first.").clicked(),
-                    ui.button("Cancel").clicked(),
-                )
-            };
-            ui.horizontal(buttons).inner
-        });
+        let answer = widgets::dialog(
+            ctx,
+            &format!("What is on {}?", self.path),
+            theme::dialog::NARROW,
+            |ui| {
+                widgets::hint(
+                    ui,
+                    "Nothing is sent to it until you connect. Your answer is remembered in the list of ports.",
+                );
+                ui.add_space(theme::GAP);
+                self.kinds(ui);
+                ui.add_space(theme::GAP);
+                self.supplies(ui, ports);
+                ui.add_space(theme::GAP);
+                let buttons = |ui: &mut Ui| {
+                    let connect =
+                        ui.add_enabled(self.family.is_some(), Button::new("Connect to it"));
+                    (
+                        connect.on_disabled_hover_text("Choose what it is first.").clicked(),
+                        ui.button("Cancel").clicked(),
+                    )
+                };
+                ui.horizontal(buttons).inner
+            },
+        );
         let (connect, cancel) = answer.inner;
         actions.extend(
             self.port().filter(|_| connect).map(|port| Action::Open { port, beside: self.beside }),

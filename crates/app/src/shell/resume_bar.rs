@@ -10,8 +10,6 @@ use crate::state::settings::Settings;
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
 
-const BUTTON_HEIGHT: f32 = 30.0;
-
 /// Shows one slot's offer, the chosen slot's before the others.
 pub(super) fn show(
     ui: &mut Ui,
@@ -26,11 +24,13 @@ pub(super) fn show(
     };
     let name = boards.name(&[place]);
     let Some(offer) = boards.slot_mut(place).map(|state| &mut state.offer) else { return };
-    let Some(run) = &offer.run else { return };
+    let Some((run, entry)) = &offer.run else { return };
+    let kind = format!("\"{}\"", run.profile.name);
     let text = format!(
-        "A {} run on \"{}\"{} was {} at {}. If the same cell is in the holder, it can go on with its totals kept.",
+        "The {} run of {} on {}{} was {} at {}. If the same cell is in the holder, it can go on with its totals kept.",
         run.test.name(),
-        run.profile.name,
+        entry.date(),
+        if entry.name.is_empty() { kind } else { format!("{} ({kind})", entry.name) },
         if name.is_empty() { String::new() } else { format!(" in {name}") },
         if run.was_stopped() { "stopped" } else { "cut off" },
         clock(run.elapsed_s())
@@ -38,13 +38,15 @@ pub(super) fn show(
     let mut is_dismissed = false;
     let buttons = |ui: &mut Ui| {
         let resume = widgets::filled("Resume", palette(ui).accent);
-        if ui.add_sized([132.0, BUTTON_HEIGHT], resume).clicked() {
+        if ui.add_sized([theme::LONG_BUTTON, theme::BUTTON], resume).clicked() {
             actions.push(Action::Resume(place.board, Box::new(run.clone())));
         }
-        is_dismissed = ui.add_sized([80.0, BUTTON_HEIGHT], egui::Button::new("Dismiss")).clicked();
+        is_dismissed = ui
+            .add_sized([theme::SHORT_BUTTON, theme::BUTTON], egui::Button::new("Dismiss"))
+            .clicked();
     };
     Panel::top("resume").frame(theme::panel(palette(ui).control)).show(ui, |ui| {
-        let sides = egui::Sides::new().height(BUTTON_HEIGHT).shrink_left().wrap();
+        let sides = egui::Sides::new().height(theme::BUTTON).shrink_left().wrap();
         sides.show(ui, |ui| ui.label(text), buttons);
     });
     if is_dismissed {

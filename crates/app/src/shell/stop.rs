@@ -8,7 +8,7 @@ use crate::ui::{theme, widgets};
 /// No habit presses this key, and no menu or dialog has a use for it.
 const KEY: Key = Key::F9;
 pub(crate) const LABEL: &str = "STOP  (F9)";
-const SIZE: Vec2 = Vec2::new(132.0, theme::BIG_BUTTON);
+const SIZE: Vec2 = Vec2::new(theme::LONG_BUTTON, theme::BIG_BUTTON);
 
 fn id() -> Id {
     Id::unique("stop")

@@ -1,67 +1,68 @@
-//! The port picker, the state of the link, the options, and STOP.
+//! The port picker, the state of the link, the menus, and STOP.
 
-use cellbench_bench::{Connection, PortKind, View, diagnostics_folder, runs_folder};
+use cellbench_bench::{Connection, PortKind, View};
 use cellbench_engine::Slot;
 use eframe::egui;
 use eframe::egui::containers::menu::{MenuButton, MenuConfig};
-use eframe::egui::{Align, ComboBox, Layout, RichText, TextEdit, ThemePreference, Ui, vec2};
+use eframe::egui::{Align, ComboBox, Layout, RichText, TextEdit, Ui, vec2};
 
-use super::stop;
-use crate::state::action::{Action, MaintenanceDialog};
-use crate::state::boards::Board;
+use super::{options, simulator_menu, stop};
+use crate::state::action::Action;
+use crate::state::boards::{Board, Boards};
 use crate::state::ports::Ports;
-use crate::state::settings::{Degrees, Settings};
+use crate::state::settings::Settings;
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
 
-/// `board` is the one that is chosen.
 pub(crate) fn show(
     ui: &mut Ui,
     settings: &mut Settings,
     ports: &Ports,
-    board: Option<&Board>,
-    in_library: &mut bool,
+    boards: &Boards,
+    in_library: bool,
     actions: &mut Vec<Action>,
 ) {
+    let board = boards.board();
     let link = board.map(|board| (board.port.as_str(), board.view()));
-    ui.allocate_ui_with_layout(
-        vec2(ui.available_width(), theme::BIG_BUTTON),
-        Layout::left_to_right(Align::Center),
-        |ui| {
-            ui.set_min_height(theme::BIG_BUTTON);
-            let running = board.is_some_and(Board::is_busy);
-            let picker =
-                ui.add_enabled_ui(!running, |ui| picker(ui, settings, ports, link, actions));
-            picker.response.on_disabled_hover_text("Stop the run before changing the port.");
-            state(ui, link.map(|(_, view)| view));
-            if let Some(board) =
-                board.filter(|board| board.port.starts_with("sim:") && board.view().slot.is_some())
-            {
-                speeds(ui, board.speed, actions);
+    let size = vec2(ui.available_width(), theme::BIG_BUTTON);
+    ui.allocate_ui_with_layout(size, Layout::left_to_right(Align::Center), |ui| {
+        ui.set_min_height(theme::BIG_BUTTON);
+        ui.spacing_mut().item_spacing.x = theme::PADDING;
+        let running = board.is_some_and(Board::is_busy);
+        let picker = ui.add_enabled_ui(!running, |ui| picker(ui, settings, ports, link, actions));
+        picker.response.on_disabled_hover_text("Stop the run before changing the port.");
+        state(ui, link.map(|(_, view)| view));
+        if let Some((board, state)) = board.zip(boards.slot()) {
+            simulation(ui, board, &state.view, actions);
+        }
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            stop::reserve(ui);
+            actions.extend(ui.button("Help").clicked().then_some(Action::Help));
+            let config =
+                MenuConfig::new().close_behavior(egui::PopupCloseBehavior::CloseOnClickOutside);
+            let slot = board.and_then(|board| board.view().slot.as_ref());
+            let has_board = slot.is_some_and(|slot| !slot.capabilities().regulates_itself);
+            MenuButton::new("Options")
+                .config(config.clone())
+                .ui(ui, |ui| options::show(ui, settings, has_board, actions));
+            if board.is_some() {
+                MenuButton::new("Add board").config(config).ui(ui, |ui| add(ui, ports, actions));
             }
-            ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-                stop::reserve(ui);
-                let config =
-                    MenuConfig::new().close_behavior(egui::PopupCloseBehavior::CloseOnClickOutside);
-                MenuButton::new("Options").config(config.clone()).ui(ui, |ui| {
-                    options(ui, settings);
-                    maintenance(
-                        ui,
-                        board
-                            .and_then(|board| board.view().slot.as_ref())
-                            .is_some_and(|slot| !slot.capabilities().regulates_itself),
-                        actions,
-                    );
-                });
-                if board.is_some() {
-                    MenuButton::new("Add board")
-                        .config(config)
-                        .ui(ui, |ui| add(ui, ports, actions));
-                }
-                *in_library ^= ui.button(if *in_library { "Bench" } else { "Library" }).clicked();
-            });
-        },
-    );
+            if ui.button(if in_library { "Bench" } else { "Library" }).clicked() {
+                actions.push(Action::Library(!in_library));
+            }
+        });
+    });
+}
+
+/// Only a simulator in this program can be steered from here.
+fn simulation(ui: &mut Ui, board: &Board, view: &View, actions: &mut Vec<Action>) {
+    if board.port.starts_with("sim:") && view.slot.is_some() {
+        simulator_menu::show(ui, board, view, actions);
+    } else if view.board().is_some_and(|found| found.is_simulated()) {
+        widgets::badge(ui, "SIMULATED", palette(ui).warning)
+            .on_hover_text("No real cell is being measured.");
+    }
 }
 
 fn picker(
@@ -77,13 +78,13 @@ fn picker(
     let label = ui.label("Port");
     let edit = TextEdit::singleline(&mut settings.port)
         .hint_text("Type or pick")
-        .desired_width(130.0)
-        .margin(vec2(6.0, 4.0));
+        .desired_width(theme::field::PORT)
+        .margin(theme::FIELD_MARGIN);
     let typed = ui.add(edit).labelled_by(label.id);
     let list = ComboBox::from_id_salt("ports")
         .selected_text("Pick")
-        .width(60.0)
-        .height(420.0)
+        .width(theme::field::TINY)
+        .height(theme::DROP_DOWN)
         .show_ui(ui, |ui| {
             actions.extend(port_list(ui, ports, open).map(Action::Connect));
         });
@@ -143,8 +144,9 @@ fn add(ui: &mut Ui, ports: &Ports, actions: &mut Vec<Action>) {
     let entered =
         (widgets::submitted(&field) && !typed.trim().is_empty()).then(|| typed.trim().to_owned());
     ui.data_mut(|data| data.insert_temp(id, typed));
-    let list =
-        egui::ScrollArea::vertical().max_height(420.0).show(ui, |ui| port_list(ui, ports, None));
+    let list = egui::ScrollArea::vertical()
+        .max_height(theme::DROP_DOWN)
+        .show(ui, |ui| port_list(ui, ports, None));
     if let Some(port) = entered.or(list.inner) {
         actions.push(Action::Add(port));
         ui.close();
@@ -159,8 +161,9 @@ fn state(ui: &mut Ui, view: Option<&View>) {
         Some(Connection::Lost(_)) => ("Link lost", palette.danger),
         _ => ("Not connected", palette.faint),
     };
-    let (dot, _) = ui.allocate_exact_size(vec2(10.0, 10.0), egui::Sense::hover());
-    ui.painter().circle_filled(dot.center(), 4.5, colour);
+    let (dot, _) =
+        ui.allocate_exact_size(egui::Vec2::splat(2.0 * theme::DOT), egui::Sense::hover());
+    ui.painter().circle_filled(dot.center(), theme::DOT, colour);
     let label = ui.label(text);
     let Some((view, board)) = view.and_then(|view| Some((view, view.board()?))) else {
         return;
@@ -174,86 +177,11 @@ fn state(ui: &mut Ui, view: Option<&View>) {
             board.board, board.sensor, board.firmware, board.serial
         ),
     });
-    if board.is_simulated() {
-        widgets::badge(ui, "SIMULATED", palette.warning)
-            .on_hover_text("No real cell is being measured.");
-    }
     let losses = view.losses;
     if losses != Default::default() {
-        ui.colored_label(palette.warning, format!("{} lost", losses.lost_batches)).on_hover_text(
-            format!(
-                "{} batches of samples were lost and {} frames damaged. The totals are reckoned across the gaps.",
-                losses.lost_batches, losses.corrupt_frames
-            ),
-        );
+        ui.colored_label(palette.warning, "(!)").on_hover_text(format!(
+            "{} batches of samples were lost and {} frames damaged. The totals are reckoned across the gaps.",
+            losses.lost_batches, losses.corrupt_frames
+        ));
     }
-}
-
-fn speeds(ui: &mut Ui, speed: f64, actions: &mut Vec<Action>) {
-    let list = ComboBox::from_id_salt("speed")
-        .selected_text(format!("{speed}×"))
-        .width(64.0)
-        .show_ui(ui, |ui| {
-            for times in [1.0, 10.0, 100.0, 1000.0] {
-                if ui.selectable_label(times == speed, format!("{times}× real time")).clicked() {
-                    actions.push(Action::Speed(times));
-                }
-            }
-        });
-    let response = list.response.on_hover_text("How fast the simulator runs");
-    response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::ComboBox, true, "Speed"));
-}
-
-fn maintenance(ui: &mut Ui, connected: bool, actions: &mut Vec<Action>) {
-    ui.separator();
-    for (dialog, name, enabled) in [
-        (MaintenanceDialog::Calibration, "Self-test and calibration…", connected),
-        (MaintenanceDialog::Firmware, "Flash firmware…", true),
-    ] {
-        if ui
-            .add_enabled(enabled, egui::Button::new(name))
-            .on_disabled_hover_text("Connect to a Cellbench board first.")
-            .clicked()
-        {
-            actions.push(Action::Maintain(dialog));
-            ui.close();
-        }
-    }
-    let folder = diagnostics_folder().display().to_string();
-    let hint = format!("Attach the newest file in {folder} when you report a problem.");
-    if ui.button("Copy the path of the diagnostic logs").on_hover_text(hint).clicked() {
-        ui.ctx().copy_text(folder);
-        ui.close();
-    }
-}
-
-fn options(ui: &mut Ui, settings: &mut Settings) {
-    ui.set_width(320.0);
-    ui.horizontal(|ui| {
-        ui.label("Theme");
-        for (theme, name) in [
-            (ThemePreference::System, "System"),
-            (ThemePreference::Light, "Light"),
-            (ThemePreference::Dark, "Dark"),
-        ] {
-            if ui.selectable_value(&mut settings.theme, theme, name).clicked() {
-                ui.ctx().set_theme(theme);
-            }
-        }
-    });
-    ui.horizontal(|ui| {
-        ui.label("Temperature");
-        for degrees in [Degrees::Celsius, Degrees::Fahrenheit] {
-            ui.selectable_value(&mut settings.degrees, degrees, degrees.unit());
-        }
-    });
-    ui.checkbox(&mut settings.auto_resume, "Resume interrupted runs without asking");
-    ui.checkbox(&mut settings.save_traffic, "Save the raw traffic of new connections")
-        .on_hover_text("For a report. The files go beside the diagnostic logs.");
-    widgets::path_field(
-        ui,
-        "Log folder",
-        &mut settings.log_folder,
-        &runs_folder().display().to_string(),
-    );
 }

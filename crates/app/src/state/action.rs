@@ -37,7 +37,16 @@ pub(crate) enum Action {
     /// A reset that also clears a runaway.
     BatteryGone(Place),
     CellChanged,
+    /// Connect to the chosen simulator again, which undoes whatever has been done to it.
+    RenewSimulator,
     Maintain(MaintenanceDialog),
+    /// Show the library, or the bench.
+    Library(bool),
+    OpenLog,
+    Export,
+    Help,
+    /// Tell the user of an ending that is only made up.
+    TryNotice,
     Quit,
 }
 

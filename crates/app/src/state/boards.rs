@@ -4,18 +4,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cellbench_bench::{
-    Bench, Connection, Intent, Options, RunRequest, Summary, Traffic, Unfinished, View,
+    Bench, Connection, Intent, Options, RunRequest, Speed, Summary, Traffic, Unfinished, View,
     new_traffic_file,
 };
 use cellbench_engine::{Profile, Test};
 use eframe::egui::Context;
 
+use super::notifier::Told;
 use super::resume::ResumeOffer;
 use super::settings::{Recipe, Settings};
 use crate::plot::Plots;
 
-/// The cards change no faster than they can be read. Live plots ask for their own frames.
-const CARD_INTERVAL: Duration = Duration::from_millis(250);
+/// How soon a new step, a fault or any other news is drawn. Readings have a pace of their own.
+const NEWS_DELAY: Duration = Duration::from_millis(50);
 
 /// A slot of a board, both by index.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,6 +42,7 @@ pub(crate) struct SlotState {
     pub(crate) recipe: Option<Recipe>,
     /// The run whose fault has been reset.
     pub(crate) dismissed: Option<Arc<Summary>>,
+    pub(crate) told: Told,
 }
 
 pub(crate) struct Board {
@@ -68,15 +70,15 @@ impl Board {
 
     /// The slots that have a cell and no run.
     pub(crate) fn waiting_slots(&self) -> Vec<usize> {
-        let waits = |view: &View| !view.busy && !view.empty && view.reading.is_some();
+        let waits = |view: &View| {
+            !view.busy && !view.empty && view.reversal.is_none() && view.reading.is_some()
+        };
         (0..self.slots.len()).filter(|&slot| waits(&self.slots[slot].view)).collect()
     }
 
     pub(crate) fn start(&mut self, slot: usize, mut request: Box<RunRequest>, recipe: Recipe) {
         let Some(state) = self.slots.get_mut(slot) else { return };
-        let is_slow =
-            state.view.slot.as_ref().is_some_and(|slot| slot.capabilities().regulates_itself);
-        state.plots.suit(is_slow || !matches!(request.test, Test::Resistance(_) | Test::Manual(_)));
+        state.plots.suit_run(!matches!(request.test, Test::Manual(_)));
         state.recipe = Some(recipe);
         request.slot = slot as u8 + 1;
         self.bench.send(Intent::Start(request));
@@ -84,7 +86,7 @@ impl Board {
 
     pub(crate) fn resume(&mut self, run: Box<Unfinished>) {
         if let Some(state) = self.slots.get_mut(usize::from(run.slot).wrapping_sub(1)) {
-            state.plots.suit(true);
+            state.plots.suit_run(true);
             state.recipe = None;
             self.bench.send(Intent::Resume(run));
         }
@@ -98,10 +100,12 @@ impl Board {
         }
         for (slot, view) in views.into_iter().enumerate() {
             let state = &mut self.slots[slot];
-            let is_new_and_slow = state.view.slot.is_none()
-                && view.slot.as_ref().is_some_and(|slot| slot.capabilities().regulates_itself);
-            if is_new_and_slow {
-                state.plots.suit_slow_readings();
+            if let Some(slot) = view.slot.as_ref().filter(|_| state.view.slot.is_none()) {
+                if slot.capabilities().regulates_itself {
+                    state.plots.suit_slow_readings();
+                } else if slot.capabilities().pack.is_some() {
+                    state.plots.suit_pack();
+                }
             }
             state.view = view;
             if let Some(run) = state.offer.update(ctx, &state.view, settings) {
@@ -117,6 +121,8 @@ pub(crate) struct Boards {
     pub(crate) chosen: Place,
     /// Whether every board's cards are shown, and not the chosen slot's plots.
     pub(crate) overview: bool,
+    /// Whether simulators stand still until they are told to go on, as snapshots need.
+    pub(crate) are_stepped: bool,
 }
 
 impl Boards {
@@ -141,6 +147,8 @@ impl Boards {
         let index = open.unwrap_or(if beside { self.list.len() } else { self.chosen.board });
         self.disconnect(index);
         let mut options = Options::default();
+        options.stepped = self.are_stepped;
+        options.speed = self.are_stepped.then_some(Speed::Max);
         if save_traffic {
             options.traffic = Traffic::create(&new_traffic_file(&port)).ok();
         }
@@ -148,9 +156,8 @@ impl Boards {
         while self.list.iter().any(|board| board.sibling == options.sibling) {
             options.sibling += 1;
         }
-        let bench = Bench::connect(&port, profile, &options, move || {
-            ctx.request_repaint_after(CARD_INTERVAL)
-        });
+        let bench =
+            Bench::watch(&port, profile, &options, move || ctx.request_repaint_after(NEWS_DELAY));
         let slots = vec![SlotState::default()];
         self.list.insert(
             index,

@@ -2,6 +2,7 @@
 
 pub(crate) mod action;
 pub(crate) mod boards;
+pub(crate) mod notifier;
 pub(crate) mod ports;
 mod resume;
 pub(crate) mod settings;

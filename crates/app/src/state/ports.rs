@@ -31,6 +31,12 @@ impl Ports {
         Self(list)
     }
 
+    /// A list that never changes.
+    #[cfg(test)]
+    pub(crate) fn fixed(list: Vec<PortInfo>) -> Self {
+        Self(Arc::new(Mutex::new(list)))
+    }
+
     pub(crate) fn list(&self) -> Vec<PortInfo> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use cellbench_bench::{Connection, Unfinished, View};
+use cellbench_record::Entry;
 use eframe::egui::Context;
 
 use super::settings::Settings;
@@ -12,8 +13,9 @@ use crate::ui::background::BackgroundTask;
 pub(crate) struct ResumeOffer {
     /// The last run's log when the folder was last searched; `None` before the first search.
     searched: Option<Option<PathBuf>>,
-    search: Option<BackgroundTask<Option<Unfinished>>>,
-    pub(crate) run: Option<Unfinished>,
+    search: Option<BackgroundTask<Option<(Unfinished, Entry)>>>,
+    /// The run, and its cell's name and date.
+    pub(crate) run: Option<(Unfinished, Entry)>,
 }
 
 impl ResumeOffer {
@@ -33,15 +35,17 @@ impl ResumeOffer {
         if self.searched.is_none() || (log.is_some() && self.searched != Some(log.clone())) {
             let folder = settings.log_folder();
             self.search = Some(BackgroundTask::spawn(ctx, move || {
-                Unfinished::latest(&folder, slot.board(), slot.number())
+                let run = Unfinished::latest(&folder, slot.board(), slot.number())?;
+                let entry = Entry::of(&run.log);
+                Some((run, entry))
             }));
             self.searched = Some(log);
         }
         self.run =
-            self.search.as_ref()?.finished()?.filter(|run| !settings.has_dismissed(&run.log));
+            self.search.as_ref()?.finished()?.filter(|(run, _)| !settings.has_dismissed(&run.log));
         // After a run of this window's own, the session has already tried.
         let unasked = settings.auto_resume && view.last.is_none();
-        self.run.clone().filter(|run| unasked && !run.needs_asking())
+        self.run.clone().map(|(run, _)| run).filter(|run| unasked && !run.needs_asking())
     }
 
     pub(crate) fn is_open(&self, view: &View) -> bool {

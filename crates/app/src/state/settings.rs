@@ -113,6 +113,12 @@ pub(crate) struct Settings {
     pub(crate) save_traffic: bool,
     /// The logs of interrupted runs that are not to be offered again.
     pub(crate) dismissed_runs: Vec<PathBuf>,
+    /// Whether each side panel of the bench is folded away.
+    pub(crate) left_folded: bool,
+    pub(crate) right_folded: bool,
+    /// Whether the end of a run raises a desktop notification, and the command that it runs.
+    pub(crate) notify: bool,
+    pub(crate) end_command: String,
 }
 
 /// The part of the settings that a run is made from.
@@ -143,6 +149,10 @@ impl Default for Settings {
             auto_resume: false,
             save_traffic: false,
             dismissed_runs: Vec::new(),
+            left_folded: false,
+            right_folded: false,
+            notify: true,
+            end_command: String::new(),
             export_folder: std::env::home_dir().unwrap_or_default(),
         }
     }

@@ -21,7 +21,7 @@ fn a_pair_is_found_drained_and_reported() {
     window.click("Start draining");
     window.see("Branch 10 on");
     window.see("Fan on");
-    window.choose("Speed", "1000× real time");
+    window.simulate("1000×");
     window.see("take it to battery recycling");
     window.see("Master off");
 }
@@ -30,7 +30,7 @@ fn a_pair_is_found_drained_and_reported() {
 fn a_runaway_raises_the_alarm_with_what_to_do() {
     let mut window = Window::on("sim:runaway", |settings| settings.cell = "nmc-18650".into());
     window.click("Start draining");
-    window.choose("Speed", "1000× real time");
+    window.simulate("1000×");
     window.see("DANGER: THERMAL RUNAWAY");
     window.see("call the fire service");
     window.see("Fan off");

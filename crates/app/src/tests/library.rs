@@ -10,7 +10,7 @@ fn a_run_is_found_named_and_reported_while_another_goes_on() {
     let mut window = Window::on("sim:single", |_| {});
     window.fill("Name, for the library", "A17");
     window.click("Measure resistance");
-    window.see("Logged automatically");
+    window.see("Open-circuit voltage");
     window.choose("TEST", "Capacity");
     window.click("Measure capacity");
     window.click("Library");

@@ -7,7 +7,8 @@ fn the_guide_draws_its_current_and_closing_it_turns_that_off() {
     let mut window = Window::on("sim:single", |settings| settings.cell = "nmc-18650".into());
     window.click("Options");
     window.click("Self-test and calibration…");
-    window.see("No cell: FAILED");
+    window.see("No cell: waiting for an empty holder");
+    assert!(!window.has("FAILED"));
     window.click("Calibrate with a multimeter");
     window.fill("The meter reads, in °C", "40");
     window.click("Next");

@@ -1,27 +1,39 @@
 //! The real window, clicked through in egui_kittest against the simulator.
 
+mod away;
+mod canvas;
 mod disposal;
 mod instruments;
+mod keyboard;
 mod library;
 mod maintenance;
 mod packs;
+mod pixels;
+mod plain_words;
+mod plots;
 mod procedures;
 mod quad;
 mod released;
 mod resistance;
+mod snapshots;
 mod stopping;
+mod theme;
 
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use cellbench_bench::{Intent, Notice};
 use eframe::egui::{Key, Modifiers, Role};
 use egui_kittest::Harness;
 use egui_kittest::kittest::{NodeT, Queryable};
 use tempfile::TempDir;
 
 use crate::Launch;
+use crate::setup::forms::CHARGE_FIRST;
 use crate::shell::window::App;
 use crate::state::settings::Settings;
 use crate::ui::background::BackgroundTask;
+use crate::ui::file_dialog::Answer;
 
 impl App {
     fn view(&self) -> cellbench_bench::View {
@@ -32,6 +44,8 @@ impl App {
 struct Window {
     ui: Harness<'static, App>,
     folder: TempDir,
+    /// What has been raised on the desktop.
+    notices: Arc<Mutex<Vec<Notice>>>,
 }
 
 impl Window {
@@ -42,13 +56,24 @@ impl Window {
             export_folder: folder.path().to_owned(),
             ..Settings::default()
         };
+        // Most tests want a capacity test only for its steady discharge.
+        settings.fields.insert(CHARGE_FIRST.into(), "off".into());
         change(&mut settings);
         let mut ui = Harness::builder()
             .with_size([1024.0, 640.0])
+            .renderer(canvas::Canvas::default())
+            .with_render_cursor(false)
             .build_eframe(|cc| App::new(&cc.egui_ctx, settings, launch));
-        ui.state_mut().saving.dialog = |ctx, _| BackgroundTask::spawn(ctx, || None);
+        ui.state_mut().saving.dialog = |ctx, _, _| BackgroundTask::spawn(ctx, || Answer::NoDialog);
+        ui.state_mut().library.opening.dialog = ui.state().saving.dialog;
+        let notices = Arc::new(Mutex::new(Vec::new()));
+        let raised = Arc::clone(&notices);
+        ui.state_mut().notifier.desktop = Arc::new(move |notice| {
+            raised.lock().unwrap().push(notice.clone());
+            Ok(())
+        });
         ui.state_mut().setup.cell.folder = folder.path().join("profiles");
-        Self { ui, folder }
+        Self { ui, folder, notices }
     }
 
     fn on(port: &str, change: impl FnOnce(&mut Settings)) -> Self {
@@ -56,6 +81,46 @@ impl Window {
             Self::open(Launch { ports: vec![port.into()], ..Launch::default() }, change);
         window.see("Connected");
         window
+    }
+
+    /// On a simulator whose time passes only in [`Self::advance`].
+    fn stepped(port: &str, change: impl FnOnce(&mut Settings)) -> Self {
+        let mut window = Self::open(Launch::default(), change);
+        let ctx = window.ui.ctx.clone();
+        window.ui.state_mut().boards.are_stepped = true;
+        window.ui.state_mut().connect(&ctx, port.into(), true);
+        window.see("Connected");
+        window.advance(2.0);
+        window
+    }
+
+    fn advance(&mut self, seconds: f64) {
+        let before_s = self.ui.state().view().now_s;
+        let bench = &self.ui.state().boards.board().unwrap().bench;
+        bench.send(Intent::Advance(Duration::from_secs_f64(seconds)));
+        self.until("that time", |ui| {
+            ui.state().view().is_held && ui.state().view().now_s > before_s
+        });
+        self.ui.run_steps(3);
+    }
+
+    /// Clicks an entry of the menu behind the SIMULATED badge.
+    fn simulate(&mut self, entry: &str) {
+        self.see("SIMULATED");
+        self.ui.get_by_label_contains("SIMULATED").click();
+        self.click(entry);
+    }
+
+    fn has(&self, text: &str) -> bool {
+        self.ui.query_all_by_label_contains(text).next().is_some()
+    }
+
+    /// The port of a scenario, which lasts as long as its folder.
+    fn scenario(text: &str) -> (String, TempDir) {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("bench.toml");
+        std::fs::write(&path, text).unwrap();
+        (format!("sim:{}", path.display()), folder)
     }
 
     fn until(&mut self, what: &str, done: impl Fn(&Harness<'static, App>) -> bool) {

@@ -1,6 +1,7 @@
 //! The boards for packs, and the instruments beside them.
 
 use cellbench_engine::TestKind;
+use egui_kittest::kittest::Queryable;
 
 use super::Window;
 
@@ -11,6 +12,7 @@ fn a_pack_charges_at_1c_and_at_3c_on_a_button() {
     });
     window.click("Start charging");
     window.amps(|amps| (amps - 1.25).abs() < 0.03);
+    assert_eq!(window.ui.query_all_by_label("3C").count(), 1);
     window.click("3C");
     window.amps(|amps| (amps - 3.75).abs() < 0.08);
 }

@@ -10,10 +10,9 @@ use crate::state::settings::Settings;
 
 /// The port of a simulator with an 18650 that holds only 50 mAh.
 fn small_cell(more: &str) -> (String, TempDir) {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("bench.toml");
-    std::fs::write(&path, format!("board = 'single'\n[[cell]]\npreset = 'nmc-18650'\nsoc = 0.8\ncapacity_ah = 0.05\n{more}")).unwrap();
-    (format!("sim:{}", path.display()), folder)
+    Window::scenario(&format!(
+        "board = 'single'\n[[cell]]\npreset = 'nmc-18650'\nsoc = 0.8\ncapacity_ah = 0.05\n{more}"
+    ))
 }
 
 impl Window {
@@ -34,10 +33,10 @@ impl Window {
 fn each_procedure_is_set_up_run_and_reported() {
     let (port, _folder) = small_cell("");
     let mut window = Window::lithium(&port, |_| {});
-    window.choose("Speed", "1000× real time");
+    window.simulate("1000×");
     for (test, button, result) in [
         ("Charge", "Start charging", "The charge ended on the end current"),
-        ("Capacity", "Measure capacity", "% of rating"),
+        ("Capacity", "Measure capacity", "not from full"),
         ("Storage", "Bring to storage voltage", "ready for storage"),
         ("Cycling", "Start cycling", "Charge out (Ah) in each cycle"),
     ] {
@@ -69,7 +68,7 @@ fn the_plan_editor_marks_a_wrong_line_and_previews_a_sound_plan() {
     std::fs::write(&file, "Rest for 1 min\nDischarge at 1 A for 2 min").unwrap();
     window.fill("File", file.to_str().unwrap());
     window.click("Open");
-    window.see("Takes roughly 3 min");
+    window.see("and this board. Takes about 3 min");
     window.click("Preview on the simulator");
     window.see("After 0:03:00: The plan is finished.");
     assert!(
@@ -77,7 +76,7 @@ fn the_plan_editor_marks_a_wrong_line_and_previews_a_sound_plan() {
     );
     window.click("Done");
     window.click("Run the plan");
-    window.see("Cycle 1, step 1");
+    window.see("1. Rest: now");
 }
 
 #[test]
@@ -109,12 +108,12 @@ fn a_run_cut_off_by_a_reset_is_offered_and_resumed_or_resumes_unasked() {
             (settings.test, settings.auto_resume) = (TestKind::Capacity, unasked);
         });
         window.click("Measure capacity");
-        window.choose("Speed", "1000× real time");
+        window.simulate("1000×");
         if !unasked {
-            window.see("A capacity run on \"Li-ion 18650 (NMC)\" was cut off");
+            window.see("on \"Li-ion 18650 (NMC)\" was cut off");
             window.click("Resume");
         }
-        window.see("% of rating");
+        window.see("not from full");
         window.see("Resumed after");
         let found =
             window.ui.state().view().last.as_ref().unwrap().results[0].results.capacity.unwrap();

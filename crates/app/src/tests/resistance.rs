@@ -10,6 +10,7 @@ use crate::Launch;
 use crate::plot::time_axis::TimeAxis;
 use crate::state::settings::Degrees;
 use crate::ui::background::BackgroundTask;
+use crate::ui::file_dialog::{Answer, Question};
 
 #[test]
 fn connect_measure_and_export_by_dialog_and_by_typed_path() {
@@ -39,9 +40,11 @@ fn connect_measure_and_export_by_dialog_and_by_typed_path() {
     window.see("Wrote ");
     assert_eq!(std::fs::read(&typed).unwrap(), log);
 
-    window.ui.state_mut().saving.dialog = |ctx, suggested| {
+    window.ui.state_mut().saving.dialog = |ctx, title, question| {
+        let Question::Save(suggested) = question else { unreachable!() };
+        assert_eq!(title, "Export CSV");
         let chosen = suggested.with_file_name("chosen.csv");
-        BackgroundTask::spawn(ctx, || Some(chosen))
+        BackgroundTask::spawn(ctx, || Answer::Chosen(vec![chosen]))
     };
     window.click("Export CSV");
     window.see("chosen.csv");
@@ -76,8 +79,8 @@ fn bad_input_says_its_cause_and_cure() {
     window.see("Pulse current: \"lots\" is not a current.");
     assert!(window.ui.get_by_label("Measure resistance").accesskit_node().is_disabled());
     window.fill("Pulse current", "0,3 A");
-    window.click("Measure resistance");
     window.see("The cell is reversed");
+    assert!(window.ui.get_by_label("Measure resistance").accesskit_node().is_disabled());
 }
 
 #[test]
@@ -100,7 +103,7 @@ fn manual_outputs_draw_current_and_the_key_stops_them() {
 fn closing_during_a_run_asks_first() {
     let mut window = Window::on("sim:single", |settings| settings.test = TestKind::Manual);
     window.click("Start manual control");
-    window.see("A run is going on.");
+    window.see("Progress");
     window
         .ui
         .input_mut()
@@ -123,8 +126,8 @@ fn closing_during_a_run_asks_first() {
 #[test]
 fn a_zoom_holds_while_data_arrives_and_one_click_returns_to_live() {
     let mut window = Window::on("sim:single", |_| {});
-    window.see("Voltage plot");
-    window.ui.get_by_label("Voltage plot").hover();
+    window.see("Voltage (V) plot");
+    window.ui.get_by_label("Voltage (V) plot").hover();
     window.ui.run_steps(2);
     window.ui.event(egui::Event::Zoom(4.0));
     window.see("Back to live");

@@ -11,30 +11,30 @@ pub(crate) fn section(ui: &mut Ui, title: &str) -> Response {
     ui.label(
         RichText::new(title.to_uppercase())
             .small()
-            .extra_letter_spacing(0.8)
+            .extra_letter_spacing(theme::text::TRACKING)
             .color(palette(ui).faint),
     )
 }
 
 pub(crate) fn hint(ui: &mut Ui, text: impl Into<String>) -> Response {
-    ui.add(egui::Label::new(RichText::new(text).size(13.0).color(palette(ui).faint)).wrap())
+    ui.add(
+        egui::Label::new(RichText::new(text).size(theme::text::NOTE).color(palette(ui).faint))
+            .wrap(),
+    )
 }
 
 pub(crate) fn problem(ui: &mut Ui, problem: &Problem) {
     ui.add(
-        egui::Label::new(RichText::new(problem.to_string()).size(13.0).color(palette(ui).danger))
-            .wrap(),
+        egui::Label::new(
+            RichText::new(problem.to_string()).size(theme::text::NOTE).color(palette(ui).danger),
+        )
+        .wrap(),
     );
 }
 
 /// The reasons to doubt a result, each in a box of its own.
-pub(crate) fn warnings(ui: &mut Ui, warnings: &[String]) {
-    let colour = palette(ui).warning;
-    let frame = egui::Frame::new()
-        .fill(colour.gamma_multiply(0.12))
-        .stroke((1.0, colour))
-        .corner_radius(theme::RADIUS)
-        .inner_margin(8.0);
+pub(crate) fn warnings(ui: &mut Ui, warnings: impl IntoIterator<Item = String>) {
+    let frame = theme::caution(ui);
     for warning in warnings {
         frame.show(ui, |ui| {
             ui.set_width(ui.available_width());
@@ -49,20 +49,20 @@ pub(crate) fn warnings(ui: &mut Ui, warnings: &[String]) {
 }
 
 pub(crate) fn badge(ui: &mut Ui, text: &str, colour: Color32) -> Response {
-    ui.add_space(4.0);
+    ui.add_space(theme::SMALL_GAP);
     let label = ui.label(RichText::new(text).small().color(colour));
     ui.painter().rect_stroke(
-        label.rect.expand2(vec2(6.0, 3.0)),
+        label.rect.expand2(vec2(theme::PADDING, theme::TIGHT)),
         theme::RADIUS,
-        (1.0, colour),
+        (theme::HAIRLINE, colour),
         egui::StrokeKind::Inside,
     );
-    ui.add_space(4.0);
+    ui.add_space(theme::SMALL_GAP);
     label
 }
 
 pub(crate) fn filled(text: &str, fill: Color32) -> Button<'static> {
-    Button::new(RichText::new(text).size(16.0).color(Color32::WHITE))
+    Button::new(RichText::new(text).size(theme::text::LARGE).color(theme::ON_FILL))
         .fill(fill)
         .stroke(egui::Stroke::NONE)
 }
@@ -71,6 +71,31 @@ pub(crate) fn filled(text: &str, fill: Color32) -> Button<'static> {
 pub(crate) fn primary(ui: &mut Ui, text: &str, enabled: bool) -> Response {
     let size = vec2(ui.available_width(), theme::BIG_BUTTON);
     ui.add_enabled_ui(enabled, |ui| ui.add_sized(size, filled(text, palette(ui).accent))).inner
+}
+
+/// A plain button across the panel.
+pub(crate) fn wide(ui: &mut Ui, text: &str, enabled: bool) -> Response {
+    let size = vec2(ui.available_width(), theme::BUTTON);
+    ui.add_enabled_ui(enabled, |ui| ui.add_sized(size, Button::new(text))).inner
+}
+
+/// A thin bar that is filled to `share`.
+pub(crate) fn progress(ui: &mut Ui, name: &str, share: f64) {
+    let bar = egui::ProgressBar::new(share as f32).desired_height(theme::PROGRESS_BAR);
+    let response = ui.scope(|ui| {
+        ui.visuals_mut().extreme_bg_color = palette(ui).line;
+        ui.add(bar.fill(palette(ui).accent))
+    });
+    let label = || format!("{name}: {:.0} %", share * 100.0);
+    response
+        .inner
+        .widget_info(|| egui::WidgetInfo::labeled(egui::Role::ProgressIndicator, true, label()));
+}
+
+/// Words that need a look, but are no error.
+pub(crate) fn caution(ui: &mut Ui, text: &str) {
+    let text = RichText::new(text).size(theme::text::NOTE).color(palette(ui).warning);
+    ui.add(egui::Label::new(text).wrap());
 }
 
 /// A label with a short text field at the right, and what `parse` makes of the text.
@@ -88,9 +113,9 @@ pub(crate) fn field<T>(
             ui.add(
                 TextEdit::singleline(text)
                     .hint_text(placeholder)
-                    .desired_width(76.0)
+                    .desired_width(theme::field::NUMBER)
                     .text_color(colour)
-                    .margin(vec2(6.0, 4.0)),
+                    .margin(theme::FIELD_MARGIN),
             )
             .labelled_by(name.id);
         });
@@ -110,7 +135,7 @@ pub(crate) fn path_field(
         TextEdit::singleline(text)
             .hint_text(placeholder)
             .desired_width(f32::INFINITY)
-            .margin(vec2(6.0, 4.0)),
+            .margin(theme::FIELD_MARGIN),
     )
     .labelled_by(name.id)
 }
@@ -118,7 +143,7 @@ pub(crate) fn path_field(
 /// A result's one figure, with a remark beside it.
 pub(crate) fn headline(ui: &mut Ui, figure: &str, beside: &str) -> Response {
     ui.horizontal_wrapped(|ui| {
-        ui.label(RichText::new(figure).monospace().size(30.0));
+        ui.label(RichText::new(figure).monospace().size(theme::text::FIGURE));
         ui.label(RichText::new(beside).weak())
     })
     .inner
@@ -126,7 +151,7 @@ pub(crate) fn headline(ui: &mut Ui, figure: &str, beside: &str) -> Response {
 
 /// A label and a value at the two ends of a line.
 pub(crate) fn fact(ui: &mut Ui, label: &str, value: &str) {
-    egui::Sides::new().height(16.0).show(
+    egui::Sides::new().height(theme::TEXT_LINE).show(
         ui,
         |ui| ui.label(RichText::new(label).color(palette(ui).faint)),
         |ui| ui.label(value),
@@ -152,4 +177,10 @@ pub(crate) fn dialog<T>(
         ui.add_space(theme::GAP);
         contents(ui)
     })
+}
+
+/// The same words with a capital first letter.
+pub(crate) fn capitalised(words: &str) -> String {
+    let mut letters = words.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }

@@ -5,12 +5,14 @@
 
 mod serving;
 pub(crate) mod view;
+mod watcher;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use cellbench_engine::quantity::Current;
 use cellbench_engine::{Calibration, Levels, Problem, Profile};
@@ -19,7 +21,8 @@ use crossbeam_channel::Sender;
 use serving::ControlThread;
 
 use crate::{
-    Connection, Options, RunRequest, Session, SourceSetup, Speed, StopButton, Unfinished, View,
+    Connection, Options, RunRequest, Session, SourceSetup, Speed, StopButton, Trouble, Unfinished,
+    View,
 };
 
 /// A plot's line breaks where samples are further apart than this.
@@ -59,6 +62,10 @@ pub enum Intent {
     End(u8),
     /// Clear a slot's runaway, since the user says that its battery has been taken away.
     BatteryGone(u8),
+    /// Bring trouble on a simulator's slot.
+    Cause(u8, Trouble),
+    /// Let a simulator that is [`Options::stepped`] run for this much longer.
+    Advance(Duration),
 }
 
 impl Intent {
@@ -77,9 +84,18 @@ impl Intent {
             | Self::Pause(_)
             | Self::End(_)
             | Self::BatteryGone(_)
+            | Self::Cause(..)
+            | Self::Advance(_)
             | Self::MeasureWith(_) => None,
         }
     }
+}
+
+/// What has changed since the views were last published.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum News {
+    Readings,
+    Event,
 }
 
 struct Shared {
@@ -125,7 +141,22 @@ impl Bench {
         options: &Options,
         wake: impl Fn() + Send + 'static,
     ) -> Self {
-        Self::spawn(port, profile, options, None, wake)
+        Self::spawn(port, profile, options, None, move |_| wake())
+    }
+
+    /// The same for a window that looks at the readings at its own pace. `wake` is called only when
+    /// something else has changed, such as the link, the step or a fault.
+    pub fn watch(
+        port: &str,
+        profile: &Profile,
+        options: &Options,
+        wake: impl Fn() + Send + 'static,
+    ) -> Self {
+        Self::spawn(port, profile, options, None, move |news| {
+            if news == News::Event {
+                wake();
+            }
+        })
     }
 
     /// Connects, makes one run, and then lets go of the board, keeping what there is to show.
@@ -135,7 +166,7 @@ impl Bench {
         request: RunRequest,
         wake: impl Fn() + Send + 'static,
     ) -> Self {
-        Self::spawn(port, &request.profile.clone(), options, Some(request), wake)
+        Self::spawn(port, &request.profile.clone(), options, Some(request), move |_| wake())
     }
 
     fn spawn(
@@ -143,7 +174,7 @@ impl Bench {
         profile: &Profile,
         options: &Options,
         only: Option<RunRequest>,
-        wake: impl Fn() + Send + 'static,
+        wake: impl Fn(News) + Send + 'static,
     ) -> Self {
         let shared = Arc::new(Shared {
             state: Mutex::new(vec![(View::default(), History::new(GAP_S))]),
@@ -162,16 +193,19 @@ impl Bench {
         let thread = thread::Builder::new().name("control".into()).spawn(move || {
             let connect = AssertUnwindSafe(|| Session::connect(&port, &profile, &options));
             match catch_unwind(connect) {
-                Ok(Ok(session)) => {
-                    ControlThread::new(session).run(&theirs, &inbox, only.is_some(), &wake)
-                }
+                Ok(Ok(session)) => ControlThread::new(session, options.stepped).run(
+                    &theirs,
+                    &inbox,
+                    only.is_some(),
+                    &wake,
+                ),
                 Ok(Err(problem)) => theirs.fail(problem),
                 Err(_) => theirs.fail(Problem::new(
                     "Cellbench crashed while connecting.",
                     "Please report this.",
                 )),
             }
-            wake();
+            wake(News::Event);
         });
         if let Err(error) = &thread {
             shared.fail(Problem::new(

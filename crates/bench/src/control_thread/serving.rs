@@ -8,13 +8,15 @@ use cellbench_engine::{Ending, Problem};
 use cellbench_record::History;
 use crossbeam_channel::Receiver;
 
-use super::view::Watcher;
-use super::{GAP_S, Intent, Sent, Shared};
+use super::watcher::Watcher;
+use super::{GAP_S, Intent, News, Sent, Shared};
 use crate::{Session, Summary, View};
 
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(33);
 /// A slow instrument has nothing new for most of the time.
 const IDLE_INTERVAL: Duration = Duration::from_millis(500);
+/// How often a simulator that stands still looks for intents.
+const HELD_INTERVAL: Duration = Duration::from_millis(2);
 /// Its plot's line breaks where readings are this many periods apart. One is dropped at each switch.
 const GAP_PERIODS: f64 = 3.5;
 
@@ -23,12 +25,15 @@ pub(super) struct ControlThread {
     watchers: Vec<Watcher>,
     /// The board's time at which the plots' axis is zero.
     zero_s: f64,
+    /// The time at which a stepped simulator is to stand still.
+    held_at: Option<Duration>,
 }
 
 impl ControlThread {
-    pub(super) fn new(session: Session) -> Self {
+    pub(super) fn new(session: Session, is_stepped: bool) -> Self {
+        let held_at = session.virtual_time().filter(|_| is_stepped);
         let watchers = session.stations().iter().map(Watcher::new).collect();
-        Self { watchers, zero_s: session.first().latest().at.seconds(), session }
+        Self { watchers, zero_s: session.first().latest().at.seconds(), held_at, session }
     }
 
     /// Serves the window until it lets go, or for `once` until a run has ended. A panic on the way
@@ -38,7 +43,7 @@ impl ControlThread {
         shared: &Shared,
         inbox: &Receiver<Sent>,
         once: bool,
-        wake: &dyn Fn(),
+        wake: &dyn Fn(News),
     ) {
         let serve = AssertUnwindSafe(|| self.serve(shared, inbox, once, wake));
         let Err(panic) = catch_unwind(serve) else { return };
@@ -52,7 +57,7 @@ impl ControlThread {
         }
     }
 
-    fn serve(&mut self, shared: &Shared, inbox: &Receiver<Sent>, once: bool, wake: &dyn Fn()) {
+    fn serve(&mut self, shared: &Shared, inbox: &Receiver<Sent>, once: bool, wake: &dyn Fn(News)) {
         let mut publish_at = Instant::now();
         let slots = self.watchers.len();
         let gap_s = GAP_S.max(GAP_PERIODS * self.session.first().slot().period_s());
@@ -67,27 +72,35 @@ impl ControlThread {
                     has_news = true;
                 }
             }
-            self.poll();
-            has_news |= self.session.stations().iter().any(|station| !station.batches().is_empty());
-            let due_at =
-                if has_news || gap_s == GAP_S { publish_at } else { publish_at + IDLE_INTERVAL };
+            let is_held = self.held_at.is_some() && self.session.virtual_time() >= self.held_at;
+            if is_held {
+                std::thread::sleep(HELD_INTERVAL);
+            } else {
+                self.poll();
+                has_news |= self.session.stations().iter().any(|own| !own.batches().is_empty());
+            }
+            let is_due = match self.held_at {
+                Some(_) => is_held && has_news,
+                None if has_news || gap_s == GAP_S => Instant::now() >= publish_at,
+                None => Instant::now() >= publish_at + IDLE_INTERVAL,
+            };
             let over = once && self.watchers.iter().any(|watcher| watcher.view.last.is_some());
-            if (over
-                || Instant::now() >= due_at
-                || self.watchers.iter().any(Watcher::is_filling_up))
+            if (over || is_due || self.watchers.iter().any(Watcher::is_filling_up))
                 && let Ok(mut state) = shared.state.try_lock()
             {
                 if !std::mem::replace(&mut is_laid_out, true) && (slots > 1 || gap_s > GAP_S) {
                     let history = if slots > 1 { History::small } else { History::new };
                     *state = (0..slots).map(|_| (View::default(), history(gap_s))).collect();
                 }
+                let mut news = News::Readings;
                 for ((watcher, station), to) in
                     self.watchers.iter_mut().zip(self.session.stations()).zip(&mut *state)
                 {
-                    watcher.publish(&self.session, station, to);
+                    watcher.view.is_held = is_held;
+                    news = news.max(watcher.publish(&self.session, station, to));
                 }
                 drop(state);
-                wake();
+                wake(news);
                 has_news = false;
                 publish_at = Instant::now() + PUBLISH_INTERVAL;
                 if over {
@@ -128,6 +141,10 @@ impl ControlThread {
                 self.watcher(slot).view.rejected =
                     self.session.store_calibration(slot, calibration).err()
             }
+            Intent::Cause(slot, trouble) => {
+                self.watcher(slot).view.rejected = self.session.cause(slot, trouble).err()
+            }
+            Intent::Advance(by) => self.held_at = self.held_at.map(|at| at.saturating_add(by)),
             Intent::Select(position) => self.session.select(position),
             Intent::Reset(slot) => self.session.reset_slot(slot),
             Intent::BatteryGone(slot) => self.session.confirm_battery_gone(slot),

@@ -1,20 +1,13 @@
-//! What a window sees of a slot, and how the control thread keeps that up to date.
+//! What a window sees of a slot.
 
 use std::sync::Arc;
 
 use cellbench_engine::{
-    Calibration, Check, Event, Levels, Problem, Readings, Results, Sample, Slot,
+    Calibration, Check, Event, Levels, Limits, Problem, Readings, Results, Sample, Slot,
 };
-use cellbench_protocol::{Description, Heat};
-use cellbench_record::{History, Point};
+use cellbench_protocol::Description;
 
-use crate::{Losses, Progress, Session, SourceView, Station, Summary};
-
-/// Samples that may wait for the window to let go of the lock; beyond that the plot gets a gap.
-const MOST_PENDING: usize = 1 << 18;
-const MOST_STEPS: usize = 4096;
-/// The readouts are means over this long, and change no faster than they can be read.
-const READOUT_S: f64 = 0.25;
+use crate::{Losses, Progress, RunFacts, SourceView, Summary};
 
 /// The state of the link.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -103,12 +96,42 @@ pub struct View {
     pub events: Arc<Vec<Event>>,
     /// When each of its steps began, and the step's name.
     pub steps: Arc<Vec<(f64, &'static str)>>,
+    /// When each change of its limits came, and the limits from then on. There are none while
+    /// everything is off.
+    pub limits: Arc<Vec<(f64, Option<Limits>)>>,
+    /// What does not change during that run.
+    pub facts: Option<Arc<RunFacts>>,
+    /// What to do about a cell that is in the wrong way round.
+    pub reversal: Option<Problem>,
+    /// The time of the newest batch.
+    pub now_s: f64,
+    /// Whether it is of a stepped simulator that has come to its halt.
+    pub is_held: bool,
 }
 
 impl View {
     /// The board, once it has answered.
     pub fn board(&self) -> Option<&Description> {
         self.slot.as_deref().map(Slot::board)
+    }
+
+    /// Whether anything but the readings has changed since an `earlier` view.
+    pub(crate) fn has_news_since(&self, earlier: &Self) -> bool {
+        let flags = |view: &Self| {
+            [view.empty, view.runaway, view.holds_latch, view.busy, view.may_be_on, view.waiting]
+        };
+        let has_problems = |view: &Self| {
+            let Self { fault, miswiring, rejected, found_running, hazard, reversal, .. } = view;
+            [fault, miswiring, rejected, found_running, hazard, reversal].map(Option::is_some)
+        };
+        let stage = |view: &Self| view.progress.map(|progress| (progress.step, progress.pause));
+        let last = |view: &Self| view.last.as_ref().map(Arc::as_ptr);
+        self.connection != earlier.connection
+            || flags(self) != flags(earlier)
+            || has_problems(self) != has_problems(earlier)
+            || stage(self) != stage(earlier)
+            || last(self) != last(earlier)
+            || self.events.len() != earlier.events.len()
     }
 
     /// What is left when the control thread has crashed: no readings, and the `summary` of the run
@@ -121,176 +144,8 @@ impl View {
             runaway: self.runaway,
             holds_latch: self.holds_latch,
             fault: self.fault.take(),
+            facts: self.facts.take(),
             ..Self::default()
         };
-    }
-}
-
-/// Gathers a slot's view and samples between two publications.
-pub(crate) struct Watcher {
-    pub(crate) view: View,
-    pending: Vec<Point>,
-    /// The time, and the lowest and highest cell of a pack.
-    pending_cells: Vec<[f64; 3]>,
-    /// The samples of the readout being gathered.
-    recent: Vec<Sample>,
-    /// Those of the last readout, which the self-test measures the noise on.
-    read_out: Vec<Sample>,
-    readout_s: f64,
-    /// Whether a pack's readouts are due to be renewed.
-    pack_due: bool,
-    step: u32,
-}
-
-impl Watcher {
-    pub(crate) fn new(station: &Station) -> Self {
-        let view = View { reading: station.latest().mean(), ..View::default() };
-        Self {
-            view,
-            pending: Vec::new(),
-            pending_cells: Vec::new(),
-            recent: Vec::new(),
-            read_out: station.latest().samples.clone(),
-            readout_s: READOUT_S,
-            pack_due: true,
-            step: 0,
-        }
-    }
-
-    /// A run has been asked for, and has begun or been `refused`.
-    pub(crate) fn begin(&mut self, refused: Option<Summary>) {
-        self.view.last = refused.map(Arc::new);
-        self.view.swapped = false;
-        self.view.events = Arc::default();
-        self.view.steps = Arc::default();
-        self.view.rejected = None;
-        self.step = 0;
-    }
-
-    pub(crate) fn finish(&mut self, summary: Summary) {
-        self.view.rejected = None;
-        self.view.events = Arc::new(summary.events.clone());
-        self.view.last = Some(Arc::new(summary));
-    }
-
-    pub(crate) fn is_filling_up(&self) -> bool {
-        self.pending.len() > MOST_PENDING / 2
-    }
-
-    /// Takes the last poll's samples. `shift_s` leads from the board's clock to the plots' axis.
-    pub(crate) fn gather(&mut self, station: &Station, shift_s: f64) {
-        for readings in station.batches() {
-            let shifted = readings
-                .samples
-                .iter()
-                .map(|sample| Sample { time_s: sample.time_s + shift_s, ..*sample });
-            self.recent.extend(shifted.clone());
-            if self.pending.len() < MOST_PENDING {
-                if let Some((volts, _)) =
-                    readings.cell_volts().filter(|_| !readings.cells.is_empty())
-                {
-                    // A tap that has no cell would flatten the plot.
-                    let cells = || volts.iter().copied().filter(|&volts| volts > 0.3);
-                    let [lowest, highest] =
-                        [f64::min, f64::max].map(|pick| cells().reduce(pick).unwrap_or(0.0));
-                    self.pending_cells.push([readings.at.seconds() + shift_s, lowest, highest]);
-                }
-                self.pending.extend(
-                    shifted.map(|sample| Point::new(sample, readings.cell_c, readings.board_c)),
-                );
-            }
-        }
-        let now_s = station.latest().at.seconds() + shift_s;
-        if now_s >= self.readout_s && !station.batches().is_empty() {
-            self.readout_s = now_s + READOUT_S;
-            self.view.reading = Sample::mean(&self.recent);
-            std::mem::swap(&mut self.recent, &mut self.read_out);
-            self.recent.clear();
-            self.pack_due = true;
-        }
-        if let Some(run) = station.run().filter(|run| run.current_step().0 != self.step) {
-            let (number, name) = run.current_step();
-            self.view.origin_s = run.origin_s() + shift_s;
-            let steps = Arc::make_mut(&mut self.view.steps);
-            steps.drain(..steps.len().saturating_sub(MOST_STEPS));
-            steps.push((now_s, name));
-            self.step = number;
-        }
-    }
-
-    pub(crate) fn publish(
-        &mut self,
-        session: &Session,
-        station: &Station,
-        to: &mut (View, History),
-    ) {
-        self.refresh(session, station);
-        to.0.clone_from(&self.view);
-        self.pending.drain(..).for_each(|point| to.1.push(&point));
-        self.pending_cells
-            .drain(..)
-            .for_each(|[time_s, lowest, highest]| to.1.push_cells(time_s, lowest, highest));
-    }
-
-    fn refresh(&mut self, session: &Session, station: &Station) {
-        let view = &mut self.view;
-        let latest = station.latest();
-        view.connection = session.lost().cloned().map_or(Connection::Connected, Connection::Lost);
-        if view.board() != Some(station.slot().board()) {
-            view.slot = Some(Arc::new(station.slot().clone()));
-        }
-        view.losses = session.losses();
-        view.fault = station.fault();
-        view.progress = station.progress();
-        view.cell_c = latest.cell_c;
-        view.board_c = latest.board_c;
-        view.levels = latest.levels;
-        view.charger_c = latest.charger_c;
-        view.input = latest.input;
-        view.runaway = latest.heat == Heat::Runaway;
-        view.humidity_percent = latest.humidity_percent;
-        view.empty = latest.finds_nothing();
-        view.pair_v = station.slot().pair_volts(latest);
-        // With the upper place empty, the pair less the tap is no cell's voltage.
-        view.pair_v[1].take_if(|volts| *volts < -0.05 && !latest.finds_battery());
-        view.calibration = station.calibration();
-        view.holds_latch = latest.holds_latch();
-        if self.pack_due && !station.is_busy() && !station.slot().capabilities().regulates_itself {
-            let mut longer = latest.clone();
-            if !longer.samples.is_empty() {
-                longer.samples.clone_from(&self.read_out);
-            }
-            view.checks = Arc::new(station.slot().self_test(&longer));
-        }
-        if std::mem::take(&mut self.pack_due) && station.slot().capabilities().pack.is_some() {
-            view.pack = Some(Arc::new(latest.clone()));
-            view.source = session.source().map(Arc::new);
-            view.miswiring = station.slot().miswiring(latest).filter(|_| !station.is_busy());
-        }
-        if session.lost().is_some() {
-            view.pack = None;
-            view.miswiring = None;
-            view.charger_c = None;
-            view.pair_v = [None; 2];
-            view.humidity_percent = None;
-            view.reading = None;
-            view.cell_c = None;
-            view.board_c = None;
-            view.levels = Levels::default();
-        }
-        view.found_running = session.found_running();
-        view.may_be_on = session.may_be_on();
-        view.hazard = session.hazard();
-        view.busy = station.is_busy();
-        view.waiting = station.is_waiting();
-        view.swapped |= view.empty && !view.busy;
-        let Some(run) = station.run() else { return };
-        if view.events.len() != run.events().len() {
-            view.events = Arc::new(run.events().to_vec());
-        }
-        view.warnings = Arc::new(run.warnings());
-        if *view.results != *run.results() {
-            view.results = Arc::new(run.results().clone());
-        }
     }
 }

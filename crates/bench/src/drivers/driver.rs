@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use cellbench_engine::{Demand, Problem, Slot};
 use cellbench_protocol::{Micros, Trims, Tune};
+use cellbench_sim::Trouble;
 use serde::{Deserialize, Serialize};
 
 use super::feed::Feed;
@@ -27,6 +28,10 @@ impl Losses {
             corrupt_frames: self.corrupt_frames - earlier.corrupt_frames,
         }
     }
+}
+
+pub(crate) fn not_simulated() -> Problem {
+    Problem::new("Only a built-in simulator can be given trouble.", "Connect to a sim: port.")
 }
 
 /// A bench that has answered.
@@ -140,6 +145,11 @@ pub(crate) trait Driver: Send {
     /// Changes a simulator's speed.
     fn set_speed(&mut self, speed: Speed) {
         self.simulator_mut().into_iter().for_each(|simulator| simulator.set_speed(speed));
+    }
+
+    /// Brings trouble on a simulator's slot, from 0.
+    fn cause(&mut self, trouble: Trouble, index: usize) -> Result<(), Problem> {
+        self.simulator_mut().ok_or_else(not_simulated)?.board.plant_mut().cause(trouble, index)
     }
 
     /// Puts charge into each cell of a simulator's slot, from 0, as an earlier simulator had done.

@@ -1,6 +1,5 @@
 //! A run together with its log.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,7 +11,7 @@ use super::awake::Awake;
 use super::opening::{Break, Opened, RunSite, check_same_instruments, unfinished};
 use super::recorder::{Entry, Recorder};
 use super::summary::merged;
-use crate::{Losses, Progress, SlotResult, Summary};
+use crate::{Losses, Progress, RunFacts, SlotResult, Summary};
 
 /// How often the checkpoint is rewritten when nothing else has changed. After a crash the log's
 /// rows make up the rest.
@@ -32,14 +31,13 @@ const LAST_TRIES: Duration = Duration::from_secs(2);
 
 pub(crate) struct RecordedRun {
     pub(crate) run: Run,
-    test: &'static str,
+    pub(crate) facts: Arc<RunFacts>,
     slot: u8,
     ocv_v: f64,
     simulated: bool,
     losses_before: Losses,
     /// The metadata that does not change.
     about: Value,
-    log: PathBuf,
     recorder: Recorder,
     decimator: Decimator,
     /// The last batch in test time, and the rows that are yet to be sent to the recorder.
@@ -98,14 +96,20 @@ impl RecordedRun {
     ) -> Result<Self, Problem> {
         tracing::info!(slot = site.slot.number(), ?test, profile = run.profile().name, resumed = first.is_some(), log = %log.path().display(), "run begins");
         let bench = site.slot.capabilities();
+        let facts = RunFacts {
+            test: test.clone(),
+            profile: run.profile().clone(),
+            name: about["name"].as_str().unwrap_or_default().to_owned(),
+            log: log.path().to_owned(),
+            outline: run.outline(),
+        };
         Ok(Self {
-            test: test.name(),
+            facts: Arc::new(facts),
             slot: site.slot.number(),
             ocv_v,
             simulated: site.slot.board().is_simulated(),
             losses_before: site.losses,
             about,
-            log: log.path().to_owned(),
             recorder: Recorder::spawn(log, first, site.virtual_time)?,
             decimator: Decimator::coarse(site.slot.capabilities().coarseness),
             samples: Vec::new(),
@@ -230,7 +234,7 @@ impl RecordedRun {
     pub(crate) fn progress(&self) -> Progress {
         let run = &self.run;
         Progress {
-            test: self.test,
+            test: self.facts.test.name(),
             step: run.current_step(),
             pause: run.pause(),
             rate: run.charge_a().map(|amps| {
@@ -245,6 +249,7 @@ impl RecordedRun {
             running_s: run.running_s(),
             paused: run.is_paused(),
             interim: run.interim(),
+            position: run.position(),
         }
     }
 
@@ -254,7 +259,7 @@ impl RecordedRun {
             ending,
             simulated: self.simulated,
             resumable: self.run.checkpoint().is_some(),
-            logs: vec![self.log.clone()],
+            logs: vec![self.facts.log.clone()],
             results: vec![self.result()],
             warnings: self.run.warnings(),
             events: self.run.events().to_vec(),
@@ -274,9 +279,9 @@ impl RecordedRun {
         }
         let warning = failures.extras.get().map(unsaved_for_a_time);
         // Rows are written without complaint to a file that has been deleted.
-        if log.is_ok() && self.log.try_exists().is_ok_and(|exists| !exists) {
+        if log.is_ok() && self.facts.log.try_exists().is_ok_and(|exists| !exists) {
             let gone = Problem::new(
-                format!("{} was moved or deleted during the run.", self.log.display()),
+                format!("{} was moved or deleted during the run.", self.facts.log.display()),
                 "Leave a run's folder where it is until the run has ended.",
             );
             summary.warnings.retain(|text| Some(text) != warning.as_ref());

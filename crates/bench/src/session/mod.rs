@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use cellbench_engine::quantity::Current;
 use cellbench_engine::{Ending, Levels, Outcome, Problem, Profile, Slot};
-use cellbench_sim::Board;
+use cellbench_sim::{Board, Trouble};
 use station::RunStage;
 
 use crate::drivers::driver::{Connected, Driver};
@@ -118,6 +118,17 @@ impl Session {
     /// Changes a simulator's speed.
     pub fn set_speed(&mut self, speed: Speed) {
         self.driver.set_speed(speed);
+    }
+
+    /// Brings trouble on a simulator's slot.
+    pub(crate) fn cause(&mut self, slot: u8, trouble: Trouble) -> Result<(), Problem> {
+        let index = self.index(slot)?;
+        self.driver.cause(trouble, index)
+    }
+
+    /// The time of a simulator in this process. Nothing else has a clock that may be held.
+    pub(crate) fn virtual_time(&self) -> Option<Duration> {
+        self.driver.has_virtual_clock().then(|| self.driver.now())
     }
 
     /// Waits a few milliseconds for the board and runs a control step on each batch that came.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use cellbench_engine::resistance::Interim;
-use cellbench_engine::{Limits, Profile, Test, Totals};
+use cellbench_engine::{Limits, PlanPosition, PlannedStep, Profile, Test, Totals};
 use cellbench_protocol::Holder;
 
 use crate::runs_folder;
@@ -74,4 +74,36 @@ pub struct Progress {
     pub paused: bool,
     /// The result so far of a resistance test that is still repeating its pulse.
     pub interim: Option<Interim>,
+    /// How far it has got through the steps of [`RunFacts::outline`].
+    pub position: Option<PlanPosition>,
+}
+
+impl Progress {
+    /// An estimate of how much of the run is done, from 0 to 1.
+    pub fn share(&self) -> f64 {
+        self.running_s / (self.running_s + self.left_s).max(0.001)
+    }
+}
+
+/// What does not change during a run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RunFacts {
+    /// The test and its settings.
+    pub test: Test,
+    /// What the cell is.
+    pub profile: Profile,
+    /// The user's name for this very cell, or nothing.
+    pub name: String,
+    /// Its log.
+    pub log: PathBuf,
+    /// Its steps, if they are known beforehand.
+    pub outline: Vec<PlannedStep>,
+}
+
+impl RunFacts {
+    /// The cell's name, or else its kind.
+    pub fn cell(&self) -> &str {
+        if self.name.is_empty() { &self.profile.name } else { &self.name }
+    }
 }

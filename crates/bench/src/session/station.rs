@@ -1,5 +1,6 @@
 //! One slot of a connected board: its readings, and where its run is in its life.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use cellbench_engine::{Calibration, Ending, Outcome, Problem, Readings, Run, Slot};
@@ -10,7 +11,7 @@ use crate::drivers::feed::Feed;
 use crate::recording::opening::Opened;
 use crate::recording::recorded_run::{RecordedRun, with_lost_rows};
 use crate::storage::disk_task::DiskTask;
-use crate::{Progress, Summary, Unfinished};
+use crate::{Progress, RunFacts, Summary, Unfinished};
 
 /// A run that has resumed by itself this often is left to the user, so that it cannot go on for ever.
 const MOST_RESUMES: u32 = 20;
@@ -45,6 +46,7 @@ pub(crate) enum RunStage {
 pub struct Station {
     pub(crate) feed: Feed,
     pub(crate) stage: RunStage,
+    facts: Option<Arc<RunFacts>>,
     /// The cell that a monitor's relays are to have on the shared bleed.
     relay: Option<usize>,
     /// A refusal that is waiting for the next batch, whose trip may be the real reason for it.
@@ -66,8 +68,8 @@ impl Station {
         Self {
             feed: Feed::new(slot),
             stage: RunStage::Idle,
+            facts: None,
             relay: None,
-
             refusal: None,
             restart,
             finished: None,
@@ -100,6 +102,7 @@ impl Station {
             recorded.run.note(format!("Before this run: {}", restart.cause));
         }
         driver.begin_run(self.slot().number());
+        self.facts = Some(Arc::clone(&recorded.facts));
         self.stage = RunStage::Running(Box::new(recorded));
         self.relay = None;
         self.has_stand_in = false;
@@ -256,6 +259,11 @@ impl Station {
     /// The run in progress at a glance, with an estimate that is too slow to make on every poll.
     pub fn progress(&self) -> Option<Progress> {
         self.recorded().map(RecordedRun::progress)
+    }
+
+    /// What does not change during the run in progress, or did not during the last one.
+    pub fn facts(&self) -> Option<&Arc<RunFacts>> {
+        self.facts.as_ref()
     }
 
     /// The batches of the last poll.

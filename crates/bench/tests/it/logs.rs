@@ -81,7 +81,7 @@ fn charge_that_flows_while_frames_are_lost_is_counted_with_a_warning() {
         ] {
             assert_near(told, truth, 0.003 * truth + 1e-6);
         }
-        assert!(summary.warnings[0].contains("Samples were lost"), "{:?}", summary.warnings);
+        assert!(summary.warnings.concat().contains("Samples were lost"), "{:?}", summary.warnings);
     }
 }
 

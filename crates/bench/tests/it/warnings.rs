@@ -8,11 +8,20 @@ use crate::rig::*;
 
 #[test]
 fn a_sound_run_has_no_warning() {
-    for (test, more) in
-        [(dual_pulse(), ""), (capacity("1 A", |_| {}), "soc = 0.05"), (charge("2 A"), "soc = 0.97")]
-    {
+    for (test, more) in [
+        (dual_pulse(), ""),
+        (capacity("1 A", |test| test.cutoff_v = Some(4.0)), "soc = 1.0"),
+        (charge("2 A"), "soc = 0.97"),
+    ] {
         assert_eq!(Rig::new("nmc-18650", more).run(test, Outcome::Completed).warnings, [""; 0]);
     }
+}
+
+#[test]
+fn a_capacity_that_was_not_from_full_says_so() {
+    let summary =
+        Rig::new("nmc-18650", "soc = 0.05").run(capacity("1 A", |_| {}), Outcome::Completed);
+    assert!(matches!(&summary.warnings[..], [only] if only.contains("not charged first")));
 }
 
 #[test]
@@ -55,7 +64,7 @@ fn a_discharge_with_a_long_break_says_so() {
     rig.session.set_paused(1, true).unwrap();
     rig.wait(120.0);
     rig.session.set_paused(1, false).unwrap();
-    assert!(rig.finish(Outcome::Completed).warnings[0].contains("broken off for 2 min"));
+    assert!(rig.finish(Outcome::Completed).warnings.concat().contains("broken off for 2 min"));
 }
 
 /// A folder in the metadata's place makes every rename fail, as an antivirus does for a moment.

@@ -63,6 +63,9 @@ pub(crate) enum Command {
         /// What is along the bottom
         #[arg(long, default_value = "time")]
         axis: AxisName,
+        /// Draw the power as well, against time
+        #[arg(long)]
+        power: bool,
         #[command(flatten)]
         range: Range,
         #[command(flatten)]

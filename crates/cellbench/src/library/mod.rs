@@ -10,8 +10,8 @@ use args::{Reading, Search};
 use cellbench_bench::runs_folder;
 use cellbench_engine::Problem;
 use cellbench_record::{
-    Analysis, Assignment, Chart, Entry, Listing, Selection, Series, Table, TestedCell, Watch,
-    figures, find_log, read_extras,
+    Analysis, Assignment, Chart, Entry, Listing, Selection, Series, Signal, Subject, Table,
+    TestedCell, Watch, figures, find_log, read_extras,
 };
 use serde::Serialize;
 use serde_json::json;
@@ -64,14 +64,15 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
             )
             .map(|()| written(to))
         }
-        Command::Plot { run_or_file, to, axis, range, reading } => {
+        Command::Plot { run_or_file, to, axis, power, range, reading } => {
             let logs = load(run_or_file, reading)?;
             let titles: Vec<String> = logs.iter().map(|(log, _)| Entry::of(log).title()).collect();
             let named: Vec<_> = titles
                 .iter()
                 .zip(&logs)
-                .map(|(title, (_, series))| (title.as_str(), series))
+                .map(|(title, (_, series))| Subject::log(title, series))
                 .collect();
+            let hidden = if *power { &[][..] } else { &[Signal::Power] };
             let longest_s =
                 logs.iter().map(|(_, series)| series.analysis.duration_s).fold(1e-3, f64::max);
             let from_s = range.from.unwrap_or(0.0);
@@ -82,7 +83,7 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
                     "Its times count from the log's first row.",
                 ));
             }
-            Chart::of(&named, (*axis).into(), &(from_s..=to_s), PICTURE_COLUMNS)
+            Chart::showing(&named, (*axis).into(), &(from_s..=to_s), PICTURE_COLUMNS, hidden)
                 .save(to)
                 .map(|()| written(to))
         }

@@ -3,6 +3,7 @@
 mod progress;
 mod queue;
 mod request;
+mod telling;
 mod typed;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -17,6 +18,7 @@ use crossbeam_channel::{Receiver, Sender};
 use progress::{Narrator, place};
 use queue::Queue;
 use request::jobs;
+use telling::Teller;
 
 use crate::args::{BoardArgs, ResumeArgs, RunArgs};
 use crate::library::log_of;
@@ -189,6 +191,8 @@ impl Terminal<'_> {
         options.truth = self.args.truth.clone();
         options.stop = self.stop.clone();
         options.traffic = self.args.traffic.as_deref().map(Traffic::create).transpose()?;
+        // It is made first, so that it is dropped only when the session has been.
+        let mut teller = Teller::new(self.args, self.lines.clone());
         let mut session = Session::connect(&self.args.port, profile, &options)?;
         session.set_auto_resume(self.args.auto_resume);
         if let Some(why) = cellbench_bench::outdated(session.first().slot().board()) {
@@ -209,13 +213,14 @@ impl Terminal<'_> {
             }
             monitor::attach(&mut session, &self.args.measured)?;
             let work = plan(&session)?;
-            Ok(self.follow(&mut session, work, &mut parts))
+            Ok(self.follow(&mut session, work, &mut parts, &mut teller))
         });
         let cut_short = match catch_unwind(work) {
             Ok(followed) => followed.unwrap_or_else(|problem| Some(Ending::refused(problem))),
             Err(panic) => Some(Ending::fault(session.wreck(&*panic))),
         };
         parts.extend(std::iter::from_fn(|| session.take_finished()));
+        teller.watch(&session, &parts);
         let mut summary = match parts.len() {
             1 => parts.remove(0).1,
             _ => Summary::of_slots(parts, session.simulated()),
@@ -284,6 +289,7 @@ impl Terminal<'_> {
         session: &mut Session,
         (cut, mut queue): Work,
         parts: &mut Vec<(u8, Summary)>,
+        teller: &mut Teller,
     ) -> Option<Ending> {
         let simulated = session.simulated();
         let mut narrator = Narrator::new(session);
@@ -314,6 +320,7 @@ impl Terminal<'_> {
             }
             session.poll();
             parts.extend(std::iter::from_fn(|| session.take_finished()));
+            teller.watch(session, parts);
             if session.is_busy() || !queue.is_done() {
                 for (slot, part) in parts[std::mem::replace(&mut told, parts.len())..].iter() {
                     self.tell(format!("{}Ended: {}", place(session, *slot), part.ending.reason()));

@@ -22,3 +22,6 @@ mod released;
 mod serial;
 #[cfg(test)]
 mod shell;
+#[cfg(test)]
+#[cfg(unix)]
+mod telling;

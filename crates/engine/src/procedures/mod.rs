@@ -6,6 +6,7 @@ pub(crate) mod cursor;
 pub(crate) mod drain;
 pub(crate) mod manual;
 pub(crate) mod method;
+pub(crate) mod outline;
 mod places;
 pub(crate) mod plan;
 pub(crate) mod procedure;

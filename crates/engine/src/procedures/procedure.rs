@@ -4,7 +4,7 @@ use super::cursor::Cursor;
 use super::resistance::Interim;
 use crate::quantity::Current;
 use crate::results::ledger::Ledger;
-use crate::{Demand, Levels, Problem, Readings};
+use crate::{Demand, Levels, PlanPosition, PlannedStep, Problem, Readings};
 
 #[expect(clippy::large_enum_variant, reason = "a box would be allocated at every control step")]
 pub(crate) enum Flow {
@@ -34,6 +34,16 @@ pub(crate) trait Procedure: Send {
     fn status(&self) -> Status;
 
     fn left_s(&self, ledger: &Ledger) -> f64;
+
+    /// Its steps, if they are known beforehand.
+    fn outline(&self) -> Vec<PlannedStep> {
+        Vec::new()
+    }
+
+    /// How far it has got through those.
+    fn position(&self, _ledger: &Ledger) -> Option<PlanPosition> {
+        None
+    }
 
     /// What it is waiting out, if it is paused within a step.
     fn pause(&self) -> Option<&'static str> {

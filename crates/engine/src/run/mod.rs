@@ -24,8 +24,8 @@ use crate::safety::guards::{limits, overcharge};
 use crate::safety::start_checks::Expect;
 use crate::safety::{faults, sensors, start_checks};
 use crate::{
-    Demand, Ending, Event, Levels, Limits, Outcome, Problem, Profile, Readings, Results, Slot,
-    Test, Totals,
+    Demand, Ending, Event, Levels, Limits, Outcome, PlanPosition, PlannedStep, Problem, Profile,
+    Readings, Results, Slot, Test, Totals,
 };
 
 /// A current that is counted even with every switch off. Anything less is the sensor's offset,
@@ -374,6 +374,16 @@ impl Run {
     /// An estimate of the time left. It walks the rest of the program, so do not ask on every step.
     pub fn left_s(&self) -> f64 {
         if self.is_going() { self.procedure.left_s(&self.ledger) } else { 0.0 }
+    }
+
+    /// Its steps, if they are known beforehand. A test that finds its own way has none.
+    pub fn outline(&self) -> Vec<PlannedStep> {
+        self.procedure.outline()
+    }
+
+    /// How far it has got through those.
+    pub fn position(&self) -> Option<PlanPosition> {
+        self.procedure.position(&self.ledger)
     }
 
     /// An estimate of the state of charge, from 0 to 1. A power bank's voltage tells nothing of it.

@@ -23,6 +23,11 @@ impl Readings {
         self.heat.holds_latch() && self.cell_c.is_none_or(|celsius| celsius >= Heat::COOLED.units())
     }
 
+    /// What to do about a cell that is in the wrong way round, if the board senses one.
+    pub fn reversal(&self) -> Option<Problem> {
+        check_polarity(self.mean()?.voltage_v, self.reverse_v).err()
+    }
+
     /// Whether the holder is surely empty, and has not a reversed or dead cell or a faulty sensor.
     pub fn finds_nothing(&self) -> bool {
         self.mean().is_some_and(|mean| match self.cells.is_empty() {
@@ -31,6 +36,13 @@ impl Readings {
                 .cell_volts()
                 .is_some_and(|(taps_v, _)| pack_wiring::is_absent(&taps_v, mean.voltage_v)),
         })
+    }
+}
+
+fn check_polarity(volts: f64, reverse_v: Option<f64>) -> Result<(), Problem> {
+    match reverse_v {
+        Some(reverse_v) if reverse_v > REVERSED_V && volts < ABSENT_V => Err(reversed(reverse_v)),
+        _ => Ok(()),
     }
 }
 
@@ -192,9 +204,7 @@ fn check_cell(
     lowest_v: f64,
     reverse_v: Option<f64>,
 ) -> Result<(), Problem> {
-    if let Some(reverse_v) = reverse_v.filter(|&v| v > REVERSED_V && volts < ABSENT_V) {
-        return Err(reversed(reverse_v));
-    }
+    check_polarity(volts, reverse_v)?;
     let name = &profile.name;
     let (cause, cure) = if volts < SHORTED_V {
         (

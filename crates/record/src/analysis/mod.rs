@@ -11,7 +11,7 @@ use steps::Steps;
 pub use steps::{Cycle, LoggedStep, StepKind};
 
 use crate::log::lookup::warnings_of;
-use crate::table::{REST_SHARE, Reading};
+use crate::table::{Fields, REST_SHARE, Reading};
 use crate::{Table, Watch, read_extras};
 
 /// No more steps or pulses than this are listed, so that memory stays bounded.
@@ -72,15 +72,16 @@ impl Moved {
 impl Analysis {
     /// Reads a table from end to end.
     pub fn of(table: &Table, watch: &Watch) -> Result<Self, Problem> {
-        Self::with(table, false, watch, |_, _| {})
+        Self::with(table, false, watch, |_, _, _, _| {})
     }
 
-    /// The same, showing `see` each row and what has moved since the one before.
+    /// The same, showing `see` each row, its fields, what has moved since the row before, and whether
+    /// it begins a step.
     pub(crate) fn with(
         table: &Table,
         details: bool,
         watch: &Watch,
-        mut see: impl FnMut(&Reading, Moved),
+        mut see: impl FnMut(&Reading, Fields<'_>, Moved, bool),
     ) -> Result<Self, Problem> {
         let mut found = Self::default();
         let mut steps = Steps::default();
@@ -88,7 +89,7 @@ impl Analysis {
         let mut last = None::<Reading>;
         let mut rest_a = table.rest_a;
         let mut gaps = 0;
-        (found.notes, _) = table.read(details, watch, |now, _| {
+        (found.notes, _) = table.read(details, watch, |now, fields| {
             rest_a = rest_a.max(REST_SHARE * now.amps.abs());
             let before = last.replace(*now).unwrap_or(*now);
             let span_s = Some(now.time_s - before.time_s).filter(|&span_s| span_s <= table.gap_s);
@@ -120,7 +121,7 @@ impl Analysis {
             new.add_to(&mut found.totals);
             steps.extend(new, now);
             pulses.add(now, rest_a);
-            see(now, Moved { ah: old.ah + new.ah, wh: old.wh + new.wh });
+            see(now, fields, Moved { ah: old.ah + new.ah, wh: old.wh + new.wh }, begins);
             found.rows += 1;
             Ok(())
         })?;

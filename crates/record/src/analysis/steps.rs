@@ -1,10 +1,16 @@
 //! Divides a log into steps, and those into cycles.
 
 use cellbench_engine::Totals;
+use cellbench_engine::statistics::{highest, lowest};
 use serde::Serialize;
 
 use super::{MOST_LISTED, Moved};
 use crate::table::Reading;
+
+/// A cell may give back a little more than it was just given, if it has warmed or is drained deeper.
+const MOST_EFFICIENCY: f64 = 1.1;
+/// A log begins with an empty cell if its first voltage is this near the bottom of its whole range.
+const EMPTY_SHARE: f64 = 0.25;
 
 /// What a step did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -55,7 +61,8 @@ pub struct Cycle {
     /// Charge and energy.
     #[serde(flatten)]
     pub totals: Totals,
-    /// The charge out as a share of the charge in, if there were both.
+    /// The charge out as a share of the charge in. A cycle that cannot have ended as full as it
+    /// began has none: one with far more out than in, or a first one that did not begin empty.
     pub coulombic_efficiency: Option<f64>,
 }
 
@@ -143,6 +150,9 @@ impl Steps {
         // A pulse is no half of a cycle.
         let least_ah = 0.05
             * self.list.iter().map(|(step, ..)| step.totals.net_ah().abs()).fold(0.0, f64::max);
+        let volts = || self.list.iter().flat_map(|(step, ..)| [step.start_v, step.end_v]);
+        let empty_v = lowest(volts()) + EMPTY_SHARE * (highest(volts()) - lowest(volts()));
+        let begins_empty = volts().next().is_some_and(|start_v| start_v <= empty_v);
         let mut steps = Vec::<LoggedStep>::new();
         let mut cycles = Vec::<Cycle>::new();
         let mut counted = 1;
@@ -173,12 +183,15 @@ impl Steps {
                     coulombic_efficiency: None,
                 });
             }
+            let is_first_cycle = cycles.len() == 1;
             if let Some(cycle) = cycles.last_mut() {
                 add(&mut cycle.totals, &step.totals);
                 let Totals { charge_ah, discharge_ah, .. } = cycle.totals;
                 cycle.duration_s = step.start_s + step.duration_s - cycle.start_s;
-                cycle.coulombic_efficiency =
-                    (charge_ah.min(discharge_ah) > least_ah).then(|| discharge_ah / charge_ah);
+                let is_closed =
+                    discharge_ah < MOST_EFFICIENCY * charge_ah && (!is_first_cycle || begins_empty);
+                cycle.coulombic_efficiency = (is_closed && charge_ah.min(discharge_ah) > least_ah)
+                    .then(|| discharge_ah / charge_ah);
             }
             steps.push(step);
         }

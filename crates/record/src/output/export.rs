@@ -160,7 +160,7 @@ impl Table {
                     return Ok(());
                 }
                 let fields = mark.map(|_| fields.all()).unwrap_or_default();
-                let values = [time_s, row.volts, row.amps, row.cycle, row.step, row.details[0]];
+                let values = [time_s, row.volts, row.amps, row.cycle, row.step, row.probes_c[0]];
                 for &column in &columns {
                     let field = fields.get(column).copied().unwrap_or_default();
                     match mark.map(|mark| number(field, mark)) {

@@ -1,16 +1,15 @@
-//! What a plot of one or more logs shows, apart from how it is drawn.
+//! What a plot of one or more runs shows, apart from the colours that it is drawn in.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
-use cellbench_engine::statistics::{highest, lowest};
+use super::band::{Band, Grid};
+use super::{stretch, sweeps};
+use crate::{LimitMark, Marks, Series, Signal, Subject};
 
-use super::history::strokes;
-use crate::{Series, StepKind, Trace};
-
-/// Of more charges and discharges than this in view, an even choice is drawn.
-const MOST_SWEEPS: usize = 40;
-const SWEEP_POINTS: usize = 400;
-const BINS: usize = 160;
+/// A sample gets a dot of its own if both its neighbours are this many columns away.
+const SPARSE_COLUMNS: f64 = 7.0;
+/// A plot is at least this much taller than its values.
+const HEADROOM: f64 = 1.1;
 
 /// What is along the bottom.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +25,18 @@ pub enum Axis {
     Differential,
 }
 
+impl Axis {
+    /// Its quantity and unit.
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Time => "Time (h:mm:ss)",
+            Self::Charge => "Charge (Ah)",
+            Self::Energy => "Energy (Wh)",
+            Self::Differential => "Voltage (V)",
+        }
+    }
+}
+
 /// One quantity of one log.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -36,6 +47,13 @@ pub struct Curve {
     pub faint: bool,
     /// Its unbroken lines.
     pub lines: Vec<Vec<[f64; 2]>>,
+    /// Its quantity.
+    pub signal: Signal,
+    /// What a legend calls that.
+    pub name: String,
+    /// The time and value of each sample that is far enough from the others to be marked.
+    pub dots: Vec<[f64; 2]>,
+    bands: Vec<Band>,
 }
 
 /// One plot of a stack.
@@ -50,6 +68,8 @@ pub struct Pane {
     pub range: [f64; 2],
     /// Whether its values are degrees Celsius, which a window may show in another unit.
     pub is_temperature: bool,
+    /// The limits of its curves.
+    pub limits: Vec<LimitMark>,
 }
 
 /// Plots on one axis.
@@ -66,37 +86,53 @@ pub struct Chart {
     pub panes: Vec<Pane>,
     /// Whether some charges and discharges are left out.
     pub thinned: bool,
+    /// The steps and events in view, unless several logs are laid over each other.
+    pub marks: Marks,
+    /// Whether some of what is in view is so old that only its extremes are still known.
+    pub summarised: bool,
+    pub(super) grid: Grid,
 }
 
-fn extent(values: impl Iterator<Item = f64>, least: f64) -> [f64; 2] {
-    let [low, high] =
-        values.fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)]);
-    let (middle, half) = if low <= high {
-        ((low + high) / 2.0, 0.54 * (high - low).max(least).max(1e-6 * high.abs()))
-    } else {
-        (0.0, least)
-    };
-    [middle - half, middle + half]
-}
-
-fn pane(title: &'static str, least: f64, curves: Vec<Curve>) -> Pane {
-    let range = extent(
-        curves.iter().flat_map(|curve| curve.lines.iter().flatten()).map(|point| point[1]),
-        least,
-    );
-    Pane { title, curves, range, is_temperature: false }
-}
-
-impl Axis {
-    /// Its quantity and unit.
-    pub fn title(self) -> &'static str {
-        match self {
-            Self::Time => "Time (h:mm:ss)",
-            Self::Charge => "Charge (Ah)",
-            Self::Energy => "Energy (Wh)",
-            Self::Differential => "Voltage (V)",
-        }
+impl Pane {
+    /// What to fill to draw one of its curves, if it is `height` pixels tall and a line is `width`
+    /// thick: each pixel column, with the top and bottom of the line there.
+    pub fn pixels(
+        &self,
+        curve: &Curve,
+        height: f32,
+        width: f32,
+    ) -> impl Iterator<Item = (usize, [f32; 2])> {
+        let (range, log) = (self.range, curve.log);
+        curve.bands.iter().flat_map(move |band| band.pixels(range, height, width, log))
     }
+
+    /// `least` is the least that it spans, so that noise is not blown up into a signal.
+    fn new(title: &'static str, least: f64, curves: Vec<Curve>, limits: Vec<LimitMark>) -> Self {
+        let bands = curves.iter().flat_map(|curve| &curve.bands);
+        let values = bands.flat_map(Band::ranges).flat_map(|(_, range)| range).map(f64::from);
+        let [low, high] = extremes(values);
+        // A limit that is far away would flatten the curves.
+        let reach = (high - low).max(least);
+        let all_limits = limits.iter().flat_map(|limit| limit.range);
+        let near =
+            all_limits.filter(|limit| (low - 0.5 * reach..high + 0.5 * reach).contains(limit));
+        let [low, high] = extremes(near.chain([low, high]));
+        let half = 0.5 * HEADROOM * (high - low).max(least).max(1e-5 * high.abs());
+        // Snapped, so that the scale of a live plot does not tremble with the noise.
+        let grain = 2f64.powf((half / 8.0).log2().floor());
+        let middle = 0.5 * (low + high);
+        let bottom = ((middle - half) / grain).floor() * grain;
+        let top = ((middle + half) / grain).ceil() * grain;
+        let is_temperature = curves.iter().any(|curve| curve.signal.is_temperature());
+        Self { title, curves, range: [bottom, top], is_temperature, limits }
+    }
+}
+
+/// The lowest and the highest, or zero for both if there are none.
+fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    let widen = |[low, high]: [f64; 2], [value, _]: [f64; 2]| [low.min(value), high.max(value)];
+    let finite = values.filter(|value| value.is_finite());
+    finite.map(|value| [value; 2]).reduce(widen).unwrap_or_default()
 }
 
 impl Chart {
@@ -107,39 +143,9 @@ impl Chart {
         span: &RangeInclusive<f64>,
         columns: usize,
     ) -> Self {
-        let names = logs
-            .iter()
-            .map(|(name, series)| {
-                format!("{name}{}", if series.analysis.simulated { " (simulated)" } else { "" })
-            })
-            .collect();
-        if axis == Axis::Time {
-            return Self {
-                axis,
-                range: [*span.start(), *span.end()],
-                names,
-                panes: against_time(logs, span, columns),
-                thinned: false,
-            };
-        }
-        let mut thinned = false;
-        let curve = |(log, (_, series)): (usize, &(&str, &Series))| {
-            let sweeps = sweeps(series, span);
-            thinned |= sweeps.len() > MOST_SWEEPS;
-            let chosen = sweeps.iter().step_by(sweeps.len().div_ceil(MOST_SWEEPS).max(1) | 1);
-            let line = |rows: &Range<usize>| match axis {
-                Axis::Differential => differential(series, rows),
-                _ => along(series, rows, axis, SWEEP_POINTS),
-            };
-            Curve { log, faint: false, lines: chosen.map(line).collect() }
-        };
-        let curves: Vec<Curve> = logs.iter().enumerate().map(curve).collect();
-        let range = extent(
-            curves.iter().flat_map(|curve| curve.lines.iter().flatten()).map(|point| point[0]),
-            1e-6,
-        );
-        let title = if axis == Axis::Differential { "dQ/dV (Ah/V)" } else { "Voltage (V)" };
-        Self { axis, range, names, panes: vec![pane(title, 1e-3, curves)], thinned }
+        let subjects: Vec<_> =
+            logs.iter().map(|(name, series)| Subject::log(name, series)).collect();
+        Self::showing(&subjects, axis, span, columns, &[Signal::Power])
     }
 
     /// The same for the whole of each log.
@@ -148,107 +154,150 @@ impl Chart {
             logs.iter().map(|(_, series)| series.analysis.duration_s).fold(1e-3, f64::max);
         Self::of(logs, axis, &(0.0..=longest_s), columns)
     }
-}
 
-fn against_time(logs: &[(&str, &Series)], span: &RangeInclusive<f64>, columns: usize) -> Vec<Pane> {
-    use Trace::{BoardTemperature, CellTemperature, Current, HighestCell, LowestCell, Voltage};
-    let nodes: Vec<_> = logs.iter().map(|(_, series)| series.columns(span, columns)).collect();
-    let curves = |traces: &[Trace]| {
-        let each = logs.iter().enumerate().flat_map(|(log, (_, series))| {
-            traces
-                .iter()
-                .filter(|trace| series.has(**trace))
-                .map(move |trace| (log, *series, *trace))
-        });
-        let curve = |(log, series, trace): (usize, &Series, Trace)| {
-            let columns = nodes[log]
-                .iter()
-                .map(|node| ([node.from_s, node.to_s], node.ranges[trace as usize]));
-            Curve { log, faint: trace == BoardTemperature, lines: strokes(columns, series.gap_s) }
+    /// The same for any subjects, with all their signals but the `hidden` ones.
+    pub fn showing(
+        subjects: &[Subject<'_>],
+        axis: Axis,
+        span: &RangeInclusive<f64>,
+        columns: usize,
+        hidden: &[Signal],
+    ) -> Self {
+        let name = |subject: &Subject<'_>| {
+            let is_simulated = subject.series.is_some_and(|series| series.analysis.simulated);
+            format!("{}{}", subject.name, if is_simulated { " (simulated)" } else { "" })
         };
-        each.map(curve).collect::<Vec<_>>()
-    };
-    let panes = [
-        pane("Voltage (V)", 0.01, curves(&[Voltage])),
-        pane("Lowest and highest cell (V)", 0.01, curves(&[LowestCell, HighestCell])),
-        pane("Current (A)", 1e-5, curves(&[Current])),
-        Pane {
-            is_temperature: true,
-            ..pane("Temperature (°C)", 2.0, curves(&[BoardTemperature, CellTemperature]))
-        },
-    ];
-    panes.into_iter().filter(|pane| !pane.curves.is_empty()).collect()
-}
+        let range = [*span.start(), *span.end()];
+        let mut chart = Self {
+            axis,
+            range,
+            names: subjects.iter().map(name).collect(),
+            panes: Vec::new(),
+            thinned: false,
+            marks: Marks::default(),
+            summarised: false,
+            grid: Grid::new(range, columns),
+        };
+        match axis {
+            Axis::Time => chart.add_signals(subjects, span, hidden),
+            _ => chart.add_sweeps(subjects, span),
+        }
+        chart
+    }
 
-/// The rows of each charge and each discharge in `span`, however many steps and rests it has.
-fn sweeps(series: &Series, span: &RangeInclusive<f64>) -> Vec<Range<usize>> {
-    let analysis = &series.analysis;
-    let mut sweeps = Vec::<(StepKind, f64, f64)>::new();
-    let least_ah =
-        0.002 * analysis.steps.iter().map(|step| step.totals.net_ah().abs()).fold(0.0, f64::max);
-    for step in analysis
-        .steps
-        .iter()
-        .filter(|step| step.kind != StepKind::Rest && step.totals.net_ah().abs() > least_ah)
-    {
-        let from_s = step.start_s - analysis.start_s;
-        match sweeps.last_mut() {
-            Some((kind, _, to_s)) if *kind == step.kind => *to_s = from_s + step.duration_s,
-            _ => sweeps.push((step.kind, from_s, from_s + step.duration_s)),
+    /// The pixel column that has this value of the bottom axis, with the fraction of the way through it.
+    pub fn column_of(&self, value: f64) -> f64 {
+        self.grid.place(value)
+    }
+
+    /// The opposite.
+    pub fn value_of(&self, column: f64) -> f64 {
+        self.grid.value(column)
+    }
+
+    fn add_signals(
+        &mut self,
+        subjects: &[Subject<'_>],
+        span: &RangeInclusive<f64>,
+        hidden: &[Signal],
+    ) {
+        if let [only] = subjects {
+            self.marks = only.marks.within(span);
+        }
+        let mut curves = Vec::new();
+        for (log, subject) in subjects.iter().enumerate() {
+            for signal in subject.signals().into_iter().filter(|own| !hidden.contains(own)) {
+                curves.extend(self.curve(log, subject, signal, span));
+            }
+        }
+        curves.sort_by_key(|curve| curve.signal);
+        let mut curves = curves.into_iter().peekable();
+        while let Some(first) = curves.next() {
+            let title = first.signal.pane();
+            let least = least_range(first.signal, &subjects[first.log]);
+            let mut own = vec![first];
+            own.extend(std::iter::from_fn(|| curves.next_if(|next| next.signal.pane() == title)));
+            let is_shown = |limit: &&LimitMark| match limit.signal {
+                Signal::Cell(_) => limit.signal.pane() == title,
+                signal => own.iter().any(|curve| curve.signal == signal),
+            };
+            let limits = self.marks.limits.iter().filter(is_shown).copied().collect();
+            // The first signal is drawn last, on top of the others.
+            own.sort_by_key(|curve| (curve.log, !curve.faint));
+            self.panes.push(Pane::new(title, least, own, limits));
         }
     }
-    let rows = |(_, from_s, to_s): (_, f64, f64)| {
-        series.rows_in(&(from_s.max(*span.start())..=to_s.min(*span.end())))
-    };
-    sweeps.into_iter().map(rows).filter(|rows| rows.len() > 1).collect()
-}
 
-/// Voltage against the Ah (0) or Wh (1) moved since the first of `rows`.
-fn along(series: &Series, rows: &Range<usize>, axis: Axis, points: usize) -> Vec<[f64; 2]> {
-    let moved = |row: usize| {
-        let [ah, wh] = series.net(row);
-        if axis == Axis::Energy { wh } else { ah }
-    };
-    let start = moved(rows.start);
-    let chosen = rows.clone().step_by(rows.len().div_ceil(points));
-    chosen
-        .chain([rows.end - 1])
-        .map(|row| [(moved(row) - start).abs(), series.volts(row)])
-        .collect()
-}
-
-/// The charge that went through each band of voltage, over the band's width. Noise cannot divide by zero.
-fn differential(series: &Series, rows: &Range<usize>) -> Vec<[f64; 2]> {
-    let points = along(series, rows, Axis::Charge, 10 * SWEEP_POINTS);
-    let values = points.iter().map(|point| point[1]);
-    let low_v = lowest(values.clone());
-    let high_v = highest(values);
-    let width_v = ((high_v - low_v) / BINS as f64).max(0.002);
-    let mut bins = [0.0; BINS + 1];
-    for pair in points.windows(2) {
-        let [from, to] =
-            [f64::min, f64::max].map(|pick| (pick(pair[0][1], pair[1][1]) - low_v) / width_v);
-        let ah = pair[1][0] - pair[0][0];
-        for (bin, sum) in bins.iter_mut().enumerate().take(to as usize + 1).skip(from as usize) {
-            *sum += ah
-                * if from as usize == to as usize {
-                    1.0
-                } else {
-                    (to.min(bin as f64 + 1.0) - from.max(bin as f64)) / (to - from)
-                };
-        }
-    }
-    let sign = (series.net(rows.end - 1)[0] - series.net(rows.start)[0]).signum();
-    // The outer bands hold a constant voltage's whole charge, which is no slope.
-    let inner = bins[..((high_v - low_v) / width_v) as usize].windows(3).zip(1..).skip(1);
-    let count = inner.clone().count().saturating_sub(1);
-    inner
-        .take(count)
-        .map(|(three, bin)| {
-            [
-                low_v + (f64::from(bin) + 0.5) * width_v,
-                sign * (three[0] + 2.0 * three[1] + three[2]) / 4.0 / width_v,
-            ]
+    fn curve(
+        &mut self,
+        log: usize,
+        subject: &Subject<'_>,
+        signal: Signal,
+        span: &RangeInclusive<f64>,
+    ) -> Option<Curve> {
+        let channel = subject.history.channel(signal, span)?;
+        let found = subject.history.columns(channel, span, self.grid.columns);
+        self.summarised |= found.is_summarised;
+        let room_s = SPARSE_COLUMNS * (span.end() - span.start()) / self.grid.columns as f64;
+        let has_room = |&[time_s, _]: &[f64; 2]| {
+            let neighbours = [channel.0.around(time_s.next_down())[0], channel.0.around(time_s)[1]];
+            neighbours.into_iter().flatten().all(|known| (known.time_s - time_s).abs() >= room_s)
+        };
+        // Most samples fail this first test, which needs no search.
+        let apart = found.samples.chunk_by(|a, b| b[0] - a[0] < room_s);
+        let lone = apart.filter(|group| group.len() == 1).map(|group| group[0]);
+        Some(Curve {
+            log,
+            faint: signal == Signal::BoardTemperature,
+            lines: stretch::lines(&found.runs),
+            signal,
+            name: subject.name_of(signal),
+            dots: lone.filter(|dot| span.contains(&dot[0])).filter(has_room).collect(),
+            bands: found.runs.iter().map(|run| Band::of_stretches(run, &self.grid)).collect(),
         })
-        .collect()
+    }
+
+    fn add_sweeps(&mut self, subjects: &[Subject<'_>], span: &RangeInclusive<f64>) {
+        let mut curves = Vec::new();
+        for (log, subject) in subjects.iter().enumerate() {
+            let Some(series) = subject.series else { continue };
+            let (lines, thinned) = sweeps::lines(series, self.axis, span);
+            self.thinned |= thinned;
+            curves.push(Curve {
+                log,
+                faint: false,
+                lines,
+                signal: Signal::Voltage,
+                name: String::new(),
+                dots: Vec::new(),
+                bands: Vec::new(),
+            });
+        }
+        let points = curves.iter().flat_map(|curve| curve.lines.iter().flatten());
+        let [low, high] = extremes(points.map(|point| point[0]));
+        let margin = 0.04 * (high - low).max(1e-5 * high.abs()).max(1e-5);
+        self.range = [low - margin, high + margin];
+        self.grid = Grid::new(self.range, self.grid.columns);
+        for Curve { lines, bands, .. } in &mut curves {
+            *bands = lines.iter().map(|line| Band::of_points(line, &self.grid)).collect();
+        }
+        let title = if self.axis == Axis::Differential { "dQ/dV (Ah/V)" } else { "Voltage (V)" };
+        self.panes.push(Pane::new(title, 1e-3, curves, Vec::new()));
+    }
+}
+
+/// A connection has a board's raw noise, but a log may be of microamperes.
+fn least_range(signal: Signal, subject: &Subject<'_>) -> f64 {
+    let is_log = subject.series.is_some();
+    let is_pack = subject.signals().contains(&Signal::Cell(0));
+    match signal {
+        Signal::Voltage | Signal::Cell(_) if is_log => 0.01,
+        Signal::Voltage | Signal::Cell(_) => 0.03,
+        Signal::Current | Signal::Power if is_log => 1e-5,
+        Signal::Current if is_pack => 0.5,
+        Signal::Current => 0.03,
+        Signal::Power if is_pack => 5.0,
+        Signal::Power => 0.1,
+        Signal::CellTemperature | Signal::BoardTemperature => 4.0,
+    }
 }

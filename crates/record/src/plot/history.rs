@@ -1,44 +1,39 @@
-//! Minimum and maximum summaries, built as samples arrive, in bounded memory.
-//!
-//! Each level holds buckets of eight of the level below and forgets its oldest, so the last
-//! minutes keep every sample and a month keeps every spike.
+//! The samples of one connection or one log, and what they were in each pixel column of a plot.
 
-use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
 use cellbench_engine::Sample;
 
-const FAN_IN: usize = 8;
-/// Four minutes of samples, then 32,768 buckets a level: 25 MB in all, reaching back 99 days.
-const CAPACITY: [usize; 7] = [1 << 18, 1 << 15, 1 << 15, 1 << 15, 1 << 15, 1 << 15, 1 << 15];
+use super::stretch::{self, Stretch};
+use super::track::{Capacity, Track};
+use crate::{Signal, Trace};
 
-/// For one slot of many, at 500 samples a second: half a minute of them, 3 MB and 49 days.
-const SMALL: [usize; 7] = [1 << 14, 1 << 13, 1 << 13, 1 << 13, 1 << 13, 1 << 13, 1 << 13];
+/// The channels of the main track, in order.
+const MAIN: [Signal; 5] = [
+    Signal::Voltage,
+    Signal::Current,
+    Signal::Power,
+    Signal::CellTemperature,
+    Signal::BoardTemperature,
+];
 
-/// One plotted quantity.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Trace {
-    /// Volts.
-    Voltage,
-    /// Amperes.
-    Current,
-    /// Degrees Celsius on the cell.
-    CellTemperature,
-    /// Degrees Celsius on the heatsink.
-    BoardTemperature,
-    /// Volts on the lowest cell of a pack.
-    LowestCell,
-    /// Volts on its highest.
-    HighestCell,
-}
+/// At 1,000 samples a second: four minutes of them in 7 MB, and 5 MB for each sixteen times longer.
+const FULL: Capacity = Capacity { rows: 1 << 18, nodes: 1 << 15 };
+/// For one slot of many, at 500 samples a second: half a minute of them.
+const SMALL: Capacity = Capacity { rows: 1 << 14, nodes: 1 << 13 };
+/// For the cells of a pack, of which there may be 96.
+const CELLS: Capacity = Capacity { rows: 1 << 14, nodes: 1 << 12 };
+/// A pack's cells are read less often than its voltage and current.
+const LEAST_CELL_GAP_S: f64 = 0.2;
+/// A tap that has never read this much has no cell on it.
+const LEAST_CELL_V: f64 = 0.3;
 
 /// Every trace at one time.
 #[derive(Clone, Copy, Debug)]
 pub struct Point {
     time_s: f64,
     /// NaN where there is no reading.
-    values: [f32; 4],
+    values: [f32; MAIN.len()],
 }
 
 impl Point {
@@ -47,6 +42,7 @@ impl Point {
         let values = [
             sample.voltage_v,
             sample.current_a,
+            sample.voltage_v * sample.current_a,
             cell_c.unwrap_or(f64::NAN),
             board_c.unwrap_or(f64::NAN),
         ];
@@ -54,121 +50,119 @@ impl Point {
     }
 }
 
-#[derive(Clone, Copy)]
-struct Bucket {
-    from_s: f64,
-    to_s: f64,
-    min: [f32; 4],
-    max: [f32; 4],
-}
-
-impl Bucket {
-    fn absorb(&mut self, later: &Self) {
-        self.to_s = later.to_s;
-        for trace in 0..4 {
-            self.min[trace] = self.min[trace].min(later.min[trace]);
-            self.max[trace] = self.max[trace].max(later.max[trace]);
-        }
-    }
-}
-
-#[derive(Default)]
-struct Level {
-    buckets: VecDeque<Bucket>,
-    /// How many it has ever been given.
-    count: usize,
-}
-
 /// The summaries of one connection or one log.
 pub struct History {
-    levels: [Level; CAPACITY.len()],
-    capacity: [usize; CAPACITY.len()],
-    gap_s: f64,
-    /// A pack's lowest and highest cell, as its voltage and its current.
-    cells: Option<Box<Self>>,
+    pub(super) main: Track,
+    cells: Option<Track>,
+    cell_capacity: Capacity,
+    /// A pack's lowest and highest cell, for [`Self::lines`].
+    extremes: Option<Track>,
+    /// Rows of the main track that it would otherwise forget.
+    kept: Option<Track>,
+    /// The row that each step of a log begins with, and how long before that row it began: NaN if
+    /// the log does not say.
+    pub(super) step_starts: Vec<(usize, f32)>,
 }
 
 impl History {
     /// An empty history in which lines break across gaps longer than `gap_s`.
     pub fn new(gap_s: f64) -> Self {
-        Self { levels: Default::default(), capacity: CAPACITY, gap_s, cells: None }
+        Self::with(FULL, CELLS, gap_s)
     }
 
-    /// The same in an eighth of the memory, which forgets detail sooner.
+    /// The same in a fraction of the memory, which forgets detail sooner.
     pub fn small(gap_s: f64) -> Self {
-        Self { capacity: SMALL, ..Self::new(gap_s) }
+        Self::with(SMALL, CELLS, gap_s)
+    }
+
+    /// One that forgets nothing.
+    pub(super) fn unbounded(gap_s: f64) -> Self {
+        Self::with(Capacity::UNBOUNDED, Capacity::UNBOUNDED, gap_s)
+    }
+
+    fn with(capacity: Capacity, cell_capacity: Capacity, gap_s: f64) -> Self {
+        Self {
+            main: Track::new(MAIN.len(), capacity, gap_s),
+            cells: None,
+            cell_capacity,
+            extremes: None,
+            kept: None,
+            step_starts: Vec::new(),
+        }
+    }
+
+    fn cell_gap_s(&self) -> f64 {
+        self.main.gap_s.max(LEAST_CELL_GAP_S)
     }
 
     /// Adds a point, unless it is older than the last.
     pub fn push(&mut self, point: &Point) {
-        if self.levels[0].buckets.back().is_some_and(|last| point.time_s < last.to_s) {
-            return;
-        }
-        let mut bucket = Bucket {
-            from_s: point.time_s,
-            to_s: point.time_s,
-            min: point.values,
-            max: point.values,
-        };
-        for (level, capacity) in self.levels.iter_mut().zip(self.capacity) {
-            if level.buckets.len() == capacity {
-                level.buckets.pop_front();
-            }
-            level.buckets.push_back(bucket);
-            level.count += 1;
-            if level.count % FAN_IN != 0 {
-                return;
-            }
-            let first = level.buckets.len() - FAN_IN;
-            bucket = level.buckets[first];
-            level.buckets.range(first + 1..).for_each(|later| bucket.absorb(later));
-        }
+        self.main.push(point.time_s, &point.values);
     }
 
     /// Adds the extremes of a pack's cells.
     pub fn push_cells(&mut self, time_s: f64, lowest_v: f64, highest_v: f64) {
-        let cells = self.cells.get_or_insert_with(|| Box::new(Self::small(self.gap_s.max(0.2))));
-        cells.push(&Point::new(
-            Sample { time_s, voltage_v: lowest_v, current_a: highest_v },
-            None,
-            None,
-        ));
+        let gap_s = self.cell_gap_s();
+        let extremes = self.extremes.get_or_insert_with(|| Track::new(2, SMALL, gap_s));
+        extremes.push(time_s, &[lowest_v as f32, highest_v as f32]);
+    }
+
+    /// Adds the voltage on each tap of a pack, from the bottom. A tap is left out until it has shown
+    /// a cell. From then on it is drawn whatever it reads.
+    pub fn push_taps(&mut self, time_s: f64, taps_v: &[f64]) {
+        let gap_s = self.cell_gap_s();
+        // Another instrument may take over, with another number of cells.
+        self.cells.take_if(|cells| cells.channels() < taps_v.len());
+        let cells =
+            self.cells.get_or_insert_with(|| Track::new(taps_v.len(), self.cell_capacity, gap_s));
+        let value = |cell: usize| match taps_v.get(cell) {
+            Some(&volts) if volts > LEAST_CELL_V || cells.has(cell) => volts as f32,
+            _ => f32::NAN,
+        };
+        let values: Vec<f32> = (0..cells.channels()).map(value).collect();
+        cells.push(time_s, &values);
+    }
+
+    /// Keeps every sample within `span`, such as a resistance test's, until the next call.
+    pub fn keep(&mut self, span: &RangeInclusive<f64>) {
+        self.kept = self.main.excerpt(span);
     }
 
     /// The times of the first and the last point.
     pub fn span(&self) -> Option<RangeInclusive<f64>> {
-        let first = self
-            .levels
-            .iter()
-            .filter_map(|level| level.buckets.front())
-            .map(|bucket| bucket.from_s);
-        Some(first.reduce(f64::min)?..=self.levels[0].buckets.back()?.to_s)
+        self.main.span()
     }
 
-    /// The buckets that cover `span` and one more each side, from the finest level that has them
-    /// in a number fit for `columns`.
-    fn cover(&self, span: &RangeInclusive<f64>, columns: usize) -> impl Iterator<Item = &Bucket> {
-        let range = |level: &Level| {
-            let from = level
-                .buckets
-                .partition_point(|bucket| bucket.to_s < *span.start())
-                .saturating_sub(1);
-            let to = level.buckets.partition_point(|bucket| bucket.from_s <= *span.end());
-            from..(to + 1).clamp(from, level.buckets.len())
+    /// The signals that have had a reading, in the order of their plots.
+    pub(super) fn signals(&self) -> Vec<Signal> {
+        let cells = (0..self.cells.as_ref().map_or(0, Track::channels)).map(Signal::Cell);
+        let mut signals: Vec<Signal> = MAIN.into_iter().chain(cells).collect();
+        let all = f64::MIN..=f64::MAX;
+        signals.retain(|&signal| self.channel(signal, &all).is_some());
+        signals.sort();
+        signals
+    }
+
+    /// The main track that has the most detail of `span`.
+    pub(super) fn finest(&self, span: &RangeInclusive<f64>) -> &Track {
+        let first_s = || self.span().map_or(f64::MIN, |all| *all.start()).max(*span.start());
+        let covers = |kept: &&Track| {
+            kept.span().is_some_and(|own| own.contains(&first_s()) && own.contains(span.end()))
         };
-        let fits = |level: &Level| {
-            let reaches =
-                level.count == level.buckets.len() || level.buckets[0].from_s <= *span.start();
-            reaches && range(level).len() <= FAN_IN * columns
+        self.kept.as_ref().filter(covers).unwrap_or(&self.main)
+    }
+
+    /// Where a signal's samples within `span` are, if it has any at all.
+    pub(super) fn channel(
+        &self,
+        signal: Signal,
+        span: &RangeInclusive<f64>,
+    ) -> Option<(&Track, usize)> {
+        let (track, channel) = match signal {
+            Signal::Cell(cell) => (self.cells.as_ref()?, cell),
+            _ => (self.finest(span), MAIN.iter().position(|own| *own == signal)?),
         };
-        let chosen = self.levels.iter().position(fits).unwrap_or(CAPACITY.len() - 1);
-        let level = &self.levels[chosen];
-        // The newest points are not yet in a full bucket of that level.
-        let at_end = range(level).end == level.buckets.len();
-        let finer = self.levels[..if at_end { chosen } else { 0 }].iter().rev();
-        let newest = finer
-            .flat_map(|level| level.buckets.range(level.buckets.len() - level.count % FAN_IN..));
-        level.buckets.range(range(level)).chain(newest)
+        track.has(channel).then_some((track, channel))
     }
 
     /// Unbroken lines for a plot `columns` pixels wide: the lowest and highest value in each
@@ -179,54 +173,95 @@ impl History {
         span: RangeInclusive<f64>,
         columns: usize,
     ) -> Vec<Vec<[f64; 2]>> {
-        if let Trace::LowestCell | Trace::HighestCell = trace {
-            let inner = if trace == Trace::LowestCell { Trace::Voltage } else { Trace::Current };
-            return self
-                .cells
-                .as_ref()
-                .map_or_else(Vec::new, |cells| cells.lines(inner, span, columns));
-        }
-        let trace = trace as usize;
-        let columns = columns.max(1);
-        let column_s = (span.end() - span.start()) / columns as f64;
-        // Columns are fixed in time, not in the view, so that a scrolling line does not shimmer.
-        let column = |bucket: &Bucket| (bucket.from_s / column_s).floor();
-        let mut merged: Vec<Bucket> = Vec::with_capacity(columns + 4);
-        for bucket in self.cover(&span, columns) {
-            match merged.last_mut() {
-                Some(last) if column(last) == column(bucket) => last.absorb(bucket),
-                _ => merged.push(*bucket),
-            }
-        }
-        let column = |bucket: &Bucket| {
-            ([bucket.from_s, bucket.to_s], [bucket.min[trace], bucket.max[trace]])
+        let extreme = usize::from(trace == Trace::HighestCell);
+        let channel = match trace.signal() {
+            Some(signal) => self.channel(signal, &span),
+            None => self.extremes.as_ref().map(|track| (track, extreme)),
         };
-        strokes(merged.iter().map(column), self.gap_s)
+        let columns = channel.map(|channel| self.columns(channel, &span, columns));
+        stretch::lines(&columns.unwrap_or_default().runs)
+    }
+
+    /// What a channel did within `span`, and at one more sample each side.
+    pub(super) fn columns(
+        &self,
+        (track, channel): (&Track, usize),
+        span: &RangeInclusive<f64>,
+        columns: usize,
+    ) -> Columns {
+        let column_s = (span.end() - span.start()) / columns.max(1) as f64;
+        let from_s = track.around(span.start().next_down())[0].map(|known| known.time_s);
+        let to_s = track.around(*span.end())[1].map(|known| known.time_s);
+        let wider = from_s.unwrap_or(*span.start())..=to_s.unwrap_or(*span.end());
+        let mut found = Columns::default();
+        let mut last = None::<Stretch>;
+        track.visit(channel, &wider, 0.5 * column_s, |next, row| {
+            if next.is_empty() {
+                return;
+            }
+            match last.replace(next).filter(|last| next.from_s - last.to_s <= track.gap_s) {
+                None => found.runs.push(Vec::new()),
+                Some(last) if next.from_s - last.to_s > column_s => {
+                    if let Some([leave_s, reach_s]) = self.edge(row, [last.to_s, next.from_s]) {
+                        found.add(Stretch::at(leave_s, last.values.last), column_s);
+                        found.add(Stretch::at(reach_s, next.values.first), column_s);
+                    }
+                }
+                Some(_) => {}
+            }
+            found.is_summarised |= next.to_s - next.from_s > 2.0 * column_s;
+            if next.is_one_sample() {
+                found.samples.push([next.from_s, next.values.first.into()]);
+            }
+            found.add(next, column_s);
+        });
+        found
+    }
+
+    /// When the line leaves the old step's last value and when it reaches the new step's first, if a
+    /// step begins with `row`. Instruments log a rest once a minute and a pulse many times a second,
+    /// so a straight line between the two would show a current that never flowed.
+    fn edge(&self, row: usize, [last_s, next_s]: [f64; 2]) -> Option<[f64; 2]> {
+        let place = self.step_starts.binary_search_by_key(&row, |(own, _)| *own).ok()?;
+        let since_s = f64::from(self.step_starts[place].1);
+        if (0.0..=next_s - last_s + 1e-3).contains(&since_s) {
+            return Some([(next_s - since_s).max(last_s); 2]);
+        }
+        // The log does not say when. The step that is logged more densely has a row close to it.
+        let times = self.main.row_times();
+        let old_pace_s = row.checked_sub(2).map_or(f64::MAX, |before| last_s - times[before]);
+        let new_pace_s = times.get(row + 1).map_or(f64::MAX, |after_s| after_s - next_s);
+        if old_pace_s.min(new_pace_s) > 0.5 * (next_s - last_s) {
+            None
+        } else if new_pace_s <= old_pace_s {
+            Some([next_s - new_pace_s, next_s])
+        } else {
+            Some([last_s, last_s + old_pace_s])
+        }
     }
 }
 
-/// Lines through columns, each a span of time with its lowest and highest value, broken at gaps.
-pub(crate) fn strokes(
-    columns: impl Iterator<Item = ([f64; 2], [f32; 2])>,
-    gap_s: f64,
-) -> Vec<Vec<[f64; 2]>> {
-    let mut lines: Vec<Vec<[f64; 2]>> = Vec::new();
-    let mut ended_s = f64::NEG_INFINITY;
-    for ([from_s, to_s], range) in columns.filter(|(_, [min, _])| !min.is_nan()) {
-        if from_s - ended_s > gap_s {
-            lines.push(Vec::new());
-        }
-        ended_s = to_s;
-        let Some(line) = lines.last_mut() else { continue };
-        let [min, max] = range.map(f64::from);
-        // The nearer extreme first, so that an edge is drawn once and not as a zigzag.
-        let falling = line.last().is_some_and(|&[_, last]| last > (min + max) / 2.0);
-        line.push([from_s, if falling { max } else { min }]);
-        if to_s > from_s || max > min {
-            line.push([to_s, if falling { min } else { max }]);
+/// One signal, gathered for a plot of some width.
+#[derive(Default)]
+pub(super) struct Columns {
+    /// Its unbroken runs, with one stretch for each pixel column that has samples.
+    pub(super) runs: Vec<Vec<Stretch>>,
+    /// The time and value of those samples that were met one by one.
+    pub(super) samples: Vec<[f64; 2]>,
+    /// Whether some of it is known only by extremes that are several columns wide.
+    pub(super) is_summarised: bool,
+}
+
+impl Columns {
+    fn add(&mut self, next: Stretch, column_s: f64) {
+        let Some(run) = self.runs.last_mut() else { return };
+        // Columns are fixed in time, not in the view, so that a scrolling line does not shimmer.
+        let column = |stretch: &Stretch| (stretch.from_s / column_s).floor();
+        match run.last_mut() {
+            Some(last) if column(last) == column(&next) => *last = last.joined(next, f64::MAX),
+            _ => run.push(next),
         }
     }
-    lines
 }
 
 #[cfg(test)]
@@ -254,9 +289,7 @@ mod tests {
         assert!(points.len() <= 2 * 502);
         assert!(points.iter().any(|&[time, volts]| volts == 9.0 && time < 4.0));
         assert_eq!(points.last(), Some(&[1000.002, 1.0]));
-        assert!(
-            history.levels.iter().zip(CAPACITY).all(|(level, most)| level.buckets.len() <= most)
-        );
+        assert!(history.main.row_times().len() <= FULL.rows);
     }
 
     #[test]
@@ -264,6 +297,27 @@ mod tests {
         let points = history(0..5000, f64::from).lines(Trace::Voltage, 1.0..=1.1, 800).concat();
         let volts: Vec<f64> = points.iter().map(|point| point[1]).collect();
         assert_eq!(volts, (999..=1101).map(f64::from).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn a_gap_stays_open_after_the_samples_around_it_are_forgotten() {
+        let history = history((0..1000).chain(3_600_003..4_600_000), |_| 4.0);
+        let lines = history.lines(Trace::Voltage, 0.0..=4600.0, 500);
+        assert_eq!(lines.len(), 2);
+        assert_eq!([lines[0].last().unwrap()[0], lines[1][0][0]], [0.999, 3600.003]);
+    }
+
+    #[test]
+    fn what_is_kept_has_every_sample_long_after_the_rest_is_forgotten() {
+        let mut history = history(0..5000, f64::from);
+        history.keep(&(0.5..=2.0));
+        for ms in 5000..400_000 {
+            let sample = Sample { time_s: f64::from(ms) / 1e3, ..Sample::default() };
+            history.push(&Point::new(sample, None, None));
+        }
+        let count = |span| history.lines(Trace::Voltage, span, 800).concat().len();
+        assert_eq!(count(1.0..=1.1), 103);
+        assert!(count(3.0..=3.1) < 20);
     }
 
     #[test]

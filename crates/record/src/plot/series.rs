@@ -1,36 +1,17 @@
-//! A whole log in memory, under a pyramid of minima and maxima, so that any view of it takes the
-//! same short time.
+//! A whole log in memory.
 
 use std::ops::{Range, RangeInclusive};
 
-use cellbench_engine::Problem;
+use cellbench_engine::{Event, Problem, Sample};
+use serde::Deserialize;
+use serde_json::Value;
 
-use crate::analysis::Moved;
-use crate::table::Reading;
-use crate::{Analysis, Table, Trace, Watch};
+use crate::{
+    Analysis, History, Marks, Point, Signal, StepKind, StepMark, Table, Trace, Watch, read_extras,
+};
 
-/// A node of the first level has this many rows, and one of any other this many nodes.
-const LEAF: usize = 16;
-const FAN: usize = 4;
-const TRACES: usize = 6;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Node {
-    pub(crate) from_s: f64,
-    pub(crate) to_s: f64,
-    /// The lowest and the highest of each trace.
-    pub(crate) ranges: [[f32; 2]; TRACES],
-}
-
-impl Node {
-    fn joined(mut self, later: Self) -> Self {
-        self.to_s = later.to_s;
-        for (own, [low, high]) in self.ranges.iter_mut().zip(later.ranges) {
-            *own = [own[0].min(low), own[1].max(high)];
-        }
-        self
-    }
-}
+/// The charge and energy so far are stored once in this many rows.
+const ROWS_IN_A_SUM: usize = 16;
 
 /// The difference between two moments of a log.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
@@ -50,149 +31,118 @@ pub struct Difference {
 pub struct Series {
     /// What it shows, in the file's own times.
     pub analysis: Analysis,
-    times_s: Vec<f64>,
-    /// In the order of [`Trace`]; empty for what the log lacks.
-    traces: [Vec<f32>; TRACES],
-    /// Ah and Wh since the row before, and their sums before each leaf.
+    pub(super) history: History,
+    pub(super) marks: Marks,
+    /// What its second temperature probe was on.
+    pub(super) board_probe: &'static str,
+    /// Ah and Wh since the row before, and their sums so far.
     moved: Vec<[f32; 2]>,
     sums: Vec<[f64; 2]>,
-    levels: Vec<Vec<Node>>,
-    pub(crate) gap_s: f64,
 }
 
 impl Series {
-    /// Reads a table into memory: about 36 bytes a row.
+    /// Reads a table into memory: about 47 bytes a row, and 6 more for each cell of a pack.
     pub fn load(table: &Table, watch: &Watch) -> Result<Self, Problem> {
-        let mut series = Self {
-            analysis: Analysis::default(),
-            times_s: Vec::new(),
-            traces: Default::default(),
-            moved: Vec::new(),
-            sums: Vec::new(),
-            levels: Vec::new(),
-            gap_s: table.gap_s,
-        };
+        let mut history = History::unbounded(table.gap_s);
+        let mut all_moved = Vec::new();
+        let mut sums = Vec::new();
         let mut sum = [0.0; 2];
         let mut start_s = None;
-        series.analysis = Analysis::with(table, true, watch, |row, moved| {
-            if series.times_s.len().is_multiple_of(LEAF) {
-                series.sums.push(sum);
+        let mut taps_v = Vec::new();
+        let analysis = Analysis::with(table, true, watch, |row, fields, moved, begins_step| {
+            if all_moved.len().is_multiple_of(ROWS_IN_A_SUM) {
+                sums.push(sum);
+            }
+            if begins_step {
+                history.step_starts.push((all_moved.len(), row.step_s as f32));
             }
             sum = [sum[0] + moved.ah, sum[1] + moved.wh];
-            series.push(row.time_s - *start_s.get_or_insert(row.time_s), row, moved);
-        })?;
-        let rows = series.times_s.len();
-        let mut level = Vec::new();
-        level.extend((0..rows).step_by(LEAF).filter_map(|from| {
-            (from..rows.min(from + LEAF)).map(|row| series.row(row)).reduce(Node::joined)
-        }));
-        while level.len() > 1 {
-            let above = level
-                .chunks(FAN)
-                .filter_map(|nodes| nodes.iter().copied().reduce(Node::joined))
-                .collect();
-            series.levels.push(std::mem::replace(&mut level, above));
-        }
-        series.levels.push(level);
-        Ok(series)
-    }
+            all_moved.push([moved.ah as f32, moved.wh as f32]);
 
-    fn push(&mut self, time_s: f64, row: &Reading, moved: Moved) {
-        let [cell_c, board_c, low_v, high_v] = row.details;
-        for (trace, value) in
-            self.traces.iter_mut().zip([row.volts, row.amps, cell_c, board_c, low_v, high_v])
-        {
-            if !value.is_nan() {
-                trace.resize(self.times_s.len(), f32::NAN);
-                trace.push(value as f32);
+            let time_s = row.time_s - *start_s.get_or_insert(row.time_s);
+            let sample = Sample { time_s, voltage_v: row.volts, current_a: row.amps };
+            history.push(&Point::new(sample, Some(row.probes_c[0]), Some(row.probes_c[1])));
+            taps_v.clear();
+            taps_v.extend(fields.taps_v());
+            if !taps_v.is_empty() {
+                history.push_taps(time_s, &taps_v);
             }
-        }
-        self.times_s.push(time_s);
-        self.moved.push([moved.ah as f32, moved.wh as f32]);
-    }
-
-    fn row(&self, row: usize) -> Node {
-        let ranges =
-            self.traces.each_ref().map(|trace| [trace.get(row).copied().unwrap_or(f32::NAN); 2]);
-        Node { from_s: self.times_s[row], to_s: self.times_s[row], ranges }
+        })?;
+        let extras = table.path().and_then(read_extras).unwrap_or_default();
+        let board_probe = match extras["board"]["kind"].as_str() {
+            Some("disposal" | "pack") => "Resistor bank",
+            Some(_) => "Heatsink",
+            None => "Second probe",
+        };
+        let marks = marks(&analysis, &extras, table.gap_s);
+        Ok(Self { analysis, history, marks, board_probe, moved: all_moved, sums })
     }
 
     /// Whether any row has this trace.
     pub fn has(&self, trace: Trace) -> bool {
-        !self.traces[trace as usize].is_empty()
+        let signals = self.history.signals();
+        match trace.signal() {
+            Some(signal) => signals.contains(&signal),
+            None => signals.iter().any(|signal| matches!(signal, Signal::Cell(_))),
+        }
     }
 
     pub(crate) fn rows_in(&self, span: &RangeInclusive<f64>) -> Range<usize> {
-        let from = self.times_s.partition_point(|time_s| time_s < span.start());
-        from..self.times_s.partition_point(|time_s| time_s <= span.end()).max(from)
+        let times_s = self.history.main.row_times();
+        let from = times_s.partition_point(|time_s| time_s < span.start());
+        from..times_s.partition_point(|time_s| time_s <= span.end()).max(from)
     }
 
     pub(crate) fn volts(&self, row: usize) -> f64 {
-        self.traces[Trace::Voltage as usize][row].into()
+        self.history.main.row_value(row, 0).into()
     }
 
     /// Net Ah and Wh from the start to this row.
     pub(crate) fn net(&self, row: usize) -> [f64; 2] {
-        let since = &self.moved[row - row % LEAF..=row];
-        since.iter().fold(self.sums[row / LEAF], |[ah, wh], moved| {
+        let since = &self.moved[row - row % ROWS_IN_A_SUM..=row];
+        since.iter().fold(self.sums[row / ROWS_IN_A_SUM], |[ah, wh], moved| {
             [ah + f64::from(moved[0]), wh + f64::from(moved[1])]
         })
     }
 
-    fn nearest(&self, time_s: f64) -> usize {
-        let after =
-            self.times_s.partition_point(|&own_s| own_s < time_s).min(self.times_s.len() - 1);
-        let before = after.saturating_sub(1);
-        if time_s - self.times_s[before] < self.times_s[after] - time_s { before } else { after }
-    }
-
     /// From the row nearest to one time to that nearest to another.
     pub fn between(&self, from_s: f64, to_s: f64) -> Difference {
-        let [from, to] = [from_s, to_s].map(|time_s| self.nearest(time_s));
+        let times_s = self.history.main.row_times();
+        let nearest = |time_s: f64| {
+            let after = times_s.partition_point(|&own_s| own_s < time_s).min(times_s.len() - 1);
+            let before = after.saturating_sub(1);
+            if time_s - times_s[before] < times_s[after] - time_s { before } else { after }
+        };
+        let [from, to] = [from_s, to_s].map(nearest);
         let [from_ah, from_wh] = self.net(from);
         let [to_ah, to_wh] = self.net(to);
         Difference {
-            seconds: self.times_s[to] - self.times_s[from],
+            seconds: times_s[to] - times_s[from],
             volts: self.volts(to) - self.volts(from),
             ah: to_ah - from_ah,
             wh: to_wh - from_wh,
         }
     }
+}
 
-    /// The rows in `span` and one more each side, as about one node for each of `columns`.
-    pub(crate) fn columns(&self, span: &RangeInclusive<f64>, columns: usize) -> Vec<Node> {
-        let rows = self.rows_in(span);
-        let column_s = (span.end() - span.start()) / columns.max(1) as f64;
-        let rows = rows.start.saturating_sub(1)..self.times_s.len().min(rows.end + 1);
-        let mut merged = Vec::<Node>::with_capacity(columns + 4);
-        let mut ends_s = f64::MIN;
-        let mut take = |node: Node| match merged.last_mut() {
-            Some(last) if node.from_s < ends_s => *last = last.joined(node),
-            _ => {
-                ends_s = ((node.from_s / column_s).floor() + 1.0) * column_s;
-                merged.push(node);
-            }
+/// The steps that the analysis has found, and the events in a run's metadata.
+fn marks(analysis: &Analysis, extras: &Value, gap_s: f64) -> Marks {
+    let mut marks = Marks::default();
+    for (number, step) in analysis.steps.iter().enumerate() {
+        let name = match step.kind {
+            StepKind::Rest => "Rest",
+            StepKind::Charge => "Charge",
+            StepKind::Discharge => "Discharge",
         };
-        let mut open = vec![(self.levels.len() - 1, 0)];
-        while let Some((level, index)) = open.pop() {
-            let size = LEAF * FAN.pow(level as u32);
-            let own = index * size..self.times_s.len().min((index + 1) * size);
-            let Some(node) = self.levels[level]
-                .get(index)
-                .filter(|_| own.start < rows.end && rows.start < own.end)
-            else {
-                continue;
-            };
-            if node.to_s - node.from_s <= column_s && rows.start <= own.start && own.end <= rows.end
-            {
-                take(*node);
-            } else if level == 0 {
-                (own.start.max(rows.start)..own.end.min(rows.end))
-                    .for_each(|row| take(self.row(row)));
-            } else {
-                open.extend((0..FAN).rev().map(|child| (level - 1, index * FAN + child)));
-            }
-        }
-        merged
+        // A step's first row may come long after it began, and its last is where it ended.
+        let first_s = step.start_s - analysis.start_s;
+        let ended_s = marks.steps.last().map(|last| last.span_s[1]);
+        let from_s = ended_s.filter(|ended_s| first_s - ended_s <= gap_s).unwrap_or(first_s);
+        marks.steps.push(StepMark { name, number, span_s: [from_s, first_s + step.duration_s] });
     }
+    marks.events = Vec::<Event>::deserialize(&extras["events"]).unwrap_or_default();
+    for event in &mut marks.events {
+        event.time_s = (event.time_s - analysis.start_s).min(analysis.duration_s).max(0.0);
+    }
+    marks
 }

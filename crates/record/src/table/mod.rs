@@ -313,6 +313,10 @@ impl Table {
 pub(crate) struct Fields<'a>(&'a Rows);
 
 impl Fields<'_> {
+    pub(crate) fn taps_v(&self) -> impl Iterator<Item = f64> {
+        self.0.taps_v()
+    }
+
     pub(crate) fn all(&self) -> Vec<&[u8]> {
         fields::split(self.0.lines.text(self.0.line.clone()), self.0.layout.delimiter).collect()
     }

@@ -22,8 +22,8 @@ pub(crate) struct Reading {
     pub(crate) step_s: f64,
     /// The direction that a word beside it gives: 1, −1, or 0 for none.
     pub(super) way: f64,
-    /// Only if details are asked for: the cell's probe, the board's, and a pack's lowest and highest cell.
-    pub(crate) details: [f64; 4],
+    /// Only if details are asked for: the cell's probe and the board's.
+    pub(crate) probes_c: [f64; 2],
     /// The net Ah and Wh so far, in a log whose own totals are to be used.
     pub(crate) own_totals: Option<[f64; 2]>,
 }
@@ -321,22 +321,15 @@ impl Rows {
             .value(Role::StepTime)
             .map(|count| count * self.sizes[0].unwrap_or(1.0))
             .or_else(|| self.seconds(Role::StepTime));
-        let details = self.details.as_ref().map_or([f64::NAN; 4], |cells| {
-            let [cell_c, board_c] = [Role::Temperature, Role::BoardTemperature].map(|role| {
-                let [offset, factor] = self.layout.columns[role as usize]
-                    .map_or([0.0; 2], |column| self.layout.header[column].degrees());
-                (or_none(self.value(role).filter(|value| value.abs() < 1e4)) + offset) * factor
-            });
-            // A tap with no cell on it reads nothing.
-            let volts = cells
-                .iter()
-                .filter_map(|&column| number(self.field(column), self.mark))
-                .filter(|volts| (0.05..1e4).contains(volts));
-            let [low_v, high_v] = volts.fold([f64::NAN; 2], |[low_v, high_v], volts| {
-                [low_v.min(volts), high_v.max(volts)]
-            });
-            [cell_c, board_c, low_v, high_v]
-        });
+        let probe_c = |role: Role| {
+            let [offset, factor] = self.layout.columns[role as usize]
+                .map_or([0.0; 2], |column| self.layout.header[column].degrees());
+            (or_none(self.value(role).filter(|value| value.abs() < 1e4)) + offset) * factor
+        };
+        let probes_c = match self.details {
+            Some(_) => [Role::Temperature, Role::BoardTemperature].map(probe_c),
+            None => [f64::NAN; 2],
+        };
         Ok(Reading {
             time_s,
             volts,
@@ -345,9 +338,16 @@ impl Rows {
             cycle: or_none(self.value(Role::Cycle)),
             step_s: or_none(step_s),
             way: self.state.1.unwrap_or(0.0),
-            details,
+            probes_c,
             own_totals: self.own_totals(),
         })
+    }
+
+    /// The voltage of each cell of a pack in this row, if details are asked for.
+    pub(super) fn taps_v(&self) -> impl Iterator<Item = f64> {
+        let volts = |&column: &usize| number(self.field(column), self.mark);
+        let all = self.details.iter().flatten().map(volts);
+        all.map(|volts| volts.filter(|volts| volts.abs() < 1e4).unwrap_or(f64::NAN))
     }
 
     #[inline]

@@ -233,3 +233,31 @@ fn noise_makes_no_steps_pulses_or_turns() {
         "{found:?}"
     );
 }
+
+#[test]
+fn only_a_cycle_that_can_have_ended_as_full_as_it_began_has_an_efficiency() {
+    // Each cycle charges at 1 A to 4.2 V, and then gives 0.99 Ah down to 3 V.
+    let efficiencies = |first_v: f64, first_s: f64| {
+        let mut log = String::from("t/s,Step,U/V,I/A\n");
+        let mut time_s = 0.0;
+        let steps = [
+            (first_v, 4.2, 1, first_s),
+            (4.2, 3.0, -1, 3564.0),
+            (3.2, 4.2, 1, 3600.0),
+            (4.2, 3.0, -1, 3564.0),
+        ];
+        for (step, (from_v, to_v, amps, seconds)) in steps.into_iter().enumerate() {
+            log += &format!(
+                "{time_s},{step},{from_v},{amps}\n{},{step},{to_v},{amps}\n",
+                time_s + seconds
+            );
+            time_s += seconds;
+        }
+        let percent =
+            |cycle: &Cycle| cycle.coulombic_efficiency.map(|share| (share * 100.0).round());
+        series(&log).analysis.cycles.iter().map(percent).collect::<Vec<_>>()
+    };
+    assert_eq!(efficiencies(4.1, 244.0), [None, Some(99.0)]);
+    assert_eq!(efficiencies(3.6, 3400.0), [None, Some(99.0)]);
+    assert_eq!(efficiencies(3.2, 3600.0), [Some(99.0); 2]);
+}

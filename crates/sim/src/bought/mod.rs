@@ -15,7 +15,7 @@ use std::io::Write;
 use std::time::Duration;
 
 use battery::Battery;
-use cellbench_engine::Totals;
+use cellbench_engine::{Problem, Totals};
 use kind::InstrumentKind;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -23,7 +23,7 @@ use stage::{Drive, Firmware, Stage};
 
 use crate::scenario::fault::{Fault, Kind};
 use crate::truth::TruthLog;
-use crate::{Cable, Extremes, Mishap, Scenario, TrueState};
+use crate::{Cable, Extremes, Mishap, Scenario, Trouble, TrueState};
 
 const STEP_US: u64 = 10_000;
 const STEP_S: f64 = STEP_US as f64 / 1e6;
@@ -202,6 +202,13 @@ impl InstrumentBench {
                 instrument.inject(fault, time, ends_v);
             }
         }
+    }
+
+    /// Brings trouble on the battery, or on every instrument, at the next step.
+    pub fn cause(&mut self, trouble: Trouble) -> Result<(), Problem> {
+        let has_cell = self.battery.truths().next().is_some();
+        self.faults.push_front(trouble.fault(1, has_cell)?);
+        Ok(())
     }
 
     /// Does something to every cable now.

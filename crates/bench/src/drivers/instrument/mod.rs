@@ -17,11 +17,13 @@ use cellbench_engine::{
     Capabilities, Demand, Direction, InstrumentState, Problem, Readings, Sample, Slot,
 };
 use cellbench_protocol::Micros;
+use cellbench_sim::Trouble;
 use loss::Port;
 use order::Wish;
 use unit::{Return, Unit};
 
 use super::driver::Driver;
+use super::driver::not_simulated;
 use super::feed::Feed;
 use crate::Speed;
 use crate::transport::lines::{Line, Lines};
@@ -276,6 +278,10 @@ impl Driver for InstrumentDriver {
 
     fn set_speed(&mut self, speed: Speed) {
         self.lines.set_speed(speed);
+    }
+
+    fn cause(&mut self, trouble: Trouble, _: usize) -> Result<(), Problem> {
+        self.lines.simulator().ok_or_else(not_simulated)?.cause(trouble)
     }
 
     fn carry_over(&mut self, _: usize, ah: &dyn Fn(usize) -> f64) {

@@ -47,7 +47,7 @@ fn a_protection_that_opens_near_the_cut_off_ends_a_capacity_test_with_its_result
     let mut rig = Rig::new("nmc-18650", "soc = 0.1\nprotection_v = 2.75");
     let summary = rig.run(to_2_7(), Outcome::Completed);
     assert_near(summary.results[0].results.capacity.unwrap().ah, rig.truth().discharge_ah, 0.002);
-    assert!(summary.warnings[0].contains("protection circuit"));
+    assert!(summary.warnings.concat().contains("protection circuit"));
 
     let mut rig = Rig::new("nmc-18650", "soc = 0.25\nprotection_v = 3.4");
     assert_eq!(rig.run(to_2_7(), Outcome::Fault).results[0].results.capacity, None);
@@ -97,7 +97,7 @@ fn a_protection_circuit_that_closes_again_still_ends_a_capacity_test_with_its_re
             rig.truth().discharge_ah,
             0.002,
         );
-        assert!(summary.warnings[0].contains("protection circuit"));
+        assert!(summary.warnings.concat().contains("protection circuit"));
     }
 }
 

@@ -36,6 +36,18 @@ pub(crate) fn seconds_left(
     seconds + model.walk(&program.ops, from..program.ops.len(), &cursor.passes)
 }
 
+/// The same to the end of the step at the cursor.
+pub(super) fn step_seconds_left(
+    program: &Program,
+    cursor: &Cursor,
+    profile: &Profile,
+    soc: f64,
+    amps: Option<f64>,
+) -> f64 {
+    let Some(Op::Do(step)) = program.ops.get(cursor.op) else { return 0.0 };
+    Model { profile, curve: profile.typical_ocv(), soc }.step(step, cursor.active_s, amps)
+}
+
 impl Model<'_> {
     fn walk(&mut self, ops: &[Op], range: std::ops::Range<usize>, passes: &[(usize, u32)]) -> f64 {
         let mut seconds = 0.0;

@@ -5,6 +5,7 @@
 
 pub(crate) mod checks;
 mod estimate;
+mod outline;
 mod recipes;
 mod runner;
 mod sequencer;
@@ -73,6 +74,8 @@ pub(crate) struct Step {
     pub(crate) news: Option<&'static str>,
     /// Whether it is no fault if an instrument's cut-off ends it before its first reading.
     pub(crate) may_end_at_once: bool,
+    /// Whether it measures a capacity with no charge before it, and so takes the cell to be full.
+    pub(crate) presumes_full: bool,
 }
 
 impl Step {
@@ -89,6 +92,7 @@ impl Step {
             timed: false,
             news: None,
             may_end_at_once: false,
+            presumes_full: false,
         }
     }
 

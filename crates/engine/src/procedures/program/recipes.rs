@@ -347,6 +347,7 @@ impl<'a> ProgramWriter<'a> {
             self.rest(REST_S);
         }
         let mut step = self.discharge(settings.load, 0.2, settings.cutoff_v)?;
+        step.presumes_full = settings.charge_first.is_none();
         if let Some(share) = settings.pulse_every {
             check_share("between pulses", share)?;
             step.pulse_every_ah = Some(share * self.profile.capacity_ah);

@@ -1,12 +1,10 @@
 //! Walks a program: from step to step, round its loops, and to its verdict.
 
-use super::waking;
-use crate::safety::guards::leak::Leak;
-use crate::safety::guards::wrong_cell::WrongCell;
 use cellbench_protocol::OutputRole;
 
+use super::estimate::step_seconds_left;
 use super::runner::{End, Progress, StepContext, StepRunner, Tick};
-use super::{Drive, Op, Program, Role, Step, seconds_left, storage, verdicts};
+use super::{Drive, Op, Program, Role, Step, seconds_left, storage, verdicts, waking};
 use crate::control::actuator::{Actuator, PwmActuator};
 use crate::control::direct::{DirectActuator, near_bound_v};
 use crate::control::set_point::OperatingPoint;
@@ -16,9 +14,14 @@ use crate::procedures::procedure::{Flow, Procedure, Status};
 use crate::procedures::resistance;
 use crate::procedures::resistance::{Interim, ResistanceStep};
 use crate::results::ledger::Ledger;
+use crate::safety::guards::leak::Leak;
 use crate::safety::guards::nickel_full::NickelPeak;
+use crate::safety::guards::wrong_cell::WrongCell;
 use crate::safety::{charge_checks, sensors};
-use crate::{ChargeEnd, Demand, Direction, Levels, Limits, Problem, Profile, Readings, Slot};
+use crate::{
+    ChargeEnd, Demand, Direction, Levels, Limits, PlanPosition, PlannedStep, Problem, Profile,
+    Readings, Slot,
+};
 
 /// Between two steps the master stays on alone for this long: the stages break before they make,
 /// and the supervisor sees one that leaks.
@@ -106,6 +109,11 @@ impl Sequencer {
             self.program.charges() && has_room && self.context.slot.capabilities().timed_pulses;
         self.is_resumed = true;
         self
+    }
+
+    /// The step's current, once that has settled.
+    fn flowing_a(&self) -> Option<f64> {
+        (self.cursor.active_s > 5.0).then_some(self.last.amps)
     }
 
     fn go_to(&mut self, op: usize, ledger: &Ledger) {
@@ -452,15 +460,21 @@ impl Procedure for Sequencer {
     }
 
     fn left_s(&self, ledger: &Ledger) -> f64 {
-        let flowing_a = (self.cursor.active_s > 5.0).then_some(self.last.amps);
-        let left_s = seconds_left(
-            &self.program,
-            &self.cursor,
-            &self.context.profile,
-            ledger.soc(),
-            flowing_a,
-        );
-        self.program.time_limit.cap_rest(left_s, ledger)
+        let Self { program, cursor, context, .. } = self;
+        let left_s =
+            seconds_left(program, cursor, &context.profile, ledger.soc(), self.flowing_a());
+        program.time_limit.cap_rest(left_s, ledger)
+    }
+
+    fn outline(&self) -> Vec<PlannedStep> {
+        self.program.outline()
+    }
+
+    fn position(&self, ledger: &Ledger) -> Option<PlanPosition> {
+        let Self { program, cursor, context, .. } = self;
+        let left_s =
+            step_seconds_left(program, cursor, &context.profile, ledger.soc(), self.flowing_a());
+        Some(program.position(cursor.op, cursor.active_s, left_s))
     }
 
     fn pause(&self) -> Option<&'static str> {

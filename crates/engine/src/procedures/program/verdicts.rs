@@ -19,6 +19,9 @@ const PROTECTION_WITHIN_V: f64 = 0.15;
 /// An instrument may end a charge by itself that was never seen nearer than this to its voltage.
 const SHORT_OF_HOLD_V: f64 = 0.15;
 
+/// A cell whose rested voltage shows this much charge needs no charge before its capacity is measured.
+const SURELY_FULL: f64 = 0.93;
+
 /// True if the capacity has faded below the share.
 pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut Ledger) -> bool {
     let totals = ledger.totals.since(&cursor.cycle_from);
@@ -45,7 +48,14 @@ pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut L
 }
 
 /// Warns of whatever keeps a discharge from being a fair measure of its cell.
-fn doubt_capacity(runner: &StepRunner, cursor: &Cursor, ledger: &mut Ledger) {
+fn doubt_capacity(runner: &StepRunner, profile: &Profile, cursor: &Cursor, ledger: &mut Ledger) {
+    if runner.written_step().presumes_full && cursor.from_soc < SURELY_FULL {
+        let cure = match profile.chemistry.is_rechargeable() {
+            true => " Charge it first to measure its capacity.",
+            false => "",
+        };
+        ledger.warn(format!("The cell was not charged first, and its voltage did not show it full. This is the charge that was left in it.{cure}"));
+    }
     if cursor.active_s < SHORTEST_DISCHARGE_S {
         ledger.warn("A discharge reached its cut-off at once, so it measured no capacity. Lower the cut-off or the current, or charge the cell first.");
     }
@@ -126,7 +136,7 @@ pub(super) fn close_step(
                 step.until.below_v.and_then(|volts| profile.soc_at(volts)).unwrap_or(0.0),
                 &ledger.totals,
             );
-            doubt_capacity(runner, cursor, ledger);
+            doubt_capacity(runner, profile, cursor, ledger);
             cursor.verdicts.clear();
             let start = if was_full { "from full" } else { "without a full charge first" };
             let lowered = runner

@@ -9,7 +9,7 @@ use eframe::egui::{RichText, Slider, Ui};
 
 use crate::state::action::Action;
 use crate::ui::theme::palette;
-use crate::ui::widgets;
+use crate::ui::{theme, widgets};
 
 #[derive(Default)]
 pub(crate) struct ManualPanel {
@@ -20,10 +20,8 @@ pub(crate) struct ManualPanel {
 }
 
 impl ManualPanel {
-    pub(crate) fn show(&mut self, ui: &mut Ui, view: Option<&View>, actions: &mut Vec<Action>) {
-        let Some((view, board)) = view.and_then(|view| Some((view, view.board()?))) else {
-            return;
-        };
+    pub(crate) fn show(&mut self, ui: &mut Ui, view: &View, actions: &mut Vec<Action>) {
+        let Some(board) = view.board() else { return };
         let active = view.progress.is_some_and(|progress| progress.test == "manual");
         let here = (board.serial, view.slot.as_ref().map(|slot| slot.number()));
         if !active {
@@ -84,7 +82,7 @@ fn nominal_a(stage: &PwmStage, duty: Duty) -> f64 {
 
 fn slider(ui: &mut Ui, duty: Duty, label: egui::Id) -> Duty {
     let mut percent = duty.share() * 100.0;
-    ui.spacing_mut().slider_width = ui.available_width() - 76.0;
+    ui.spacing_mut().slider_width = ui.available_width() - theme::field::NUMBER;
     let either_mark =
         |text: &str| text.replace(',', ".").trim_end_matches(['%', ' ']).trim().parse().ok();
     // A half-typed "5" of "50" must not reach the board, nor the "55" of "5,5".
