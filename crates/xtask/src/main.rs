@@ -2,6 +2,7 @@
 
 mod build;
 mod campaign;
+mod desktop;
 mod docs;
 mod emulator;
 mod figures;

@@ -74,7 +74,10 @@ fn verdict(summary: &Summary) -> (String, Tone) {
     let health = result.and_then(|result| result.resistance.as_ref()?.health);
     let capacity = result.and_then(|result| result.results.capacity);
     let disposal = result.and_then(|result| result.results.disposal.as_ref());
-    let share = capacity.map(|found| format!("{:.0} % of rating", found.percent_of_rating));
+    let is_partial = capacity.is_some_and(|found| !found.from_full);
+    let share = capacity
+        .filter(|_| !is_partial)
+        .map(|found| format!("{:.0} % of rating", found.percent_of_rating));
     let (words, tone) = match (summary.ending.outcome, health.map(|health| health.verdict)) {
         (Outcome::Stopped, _) => return ("Stopped".into(), Tone::Plain),
         (Outcome::Refused, _) => return ("Not started".into(), Tone::Doubtful),
@@ -82,7 +85,8 @@ fn verdict(summary: &Summary) -> (String, Tone) {
         (_, Some(Verdict::Good)) => ("Good", Tone::Good),
         (_, Some(Verdict::Worn)) => ("Worn", Tone::Doubtful),
         (_, Some(Verdict::Poor)) => ("Poor", Tone::Bad),
-        _ if capacity.is_some_and(|found| !found.from_full) => ("Not from full", Tone::Doubtful),
+        // Without a warning, its voltage showed it full.
+        _ if is_partial && !summary.warnings.is_empty() => ("Not from full", Tone::Doubtful),
         _ => match disposal.map(|found| found.verdict) {
             Some(DisposalVerdict::Drained) => ("Drained", Tone::Good),
             Some(DisposalVerdict::OneDrained) => ("One cell drained", Tone::Doubtful),

@@ -26,7 +26,7 @@ pub(crate) fn headline(ui: &mut Ui, results: &Results) -> bool {
         (Some(found), _) if found.from_full => {
             (format!("{:.3} Ah", found.ah), format!("{:.0} % of rating", found.percent_of_rating))
         }
-        (Some(found), _) => (format!("{:.3} Ah", found.ah), "not from full".into()),
+        (Some(found), _) => (format!("{:.3} Ah", found.ah), "not known to be from full".into()),
         (None, Some(volts)) => (format!("{volts:.3} V"), "at rest".into()),
         (None, None) => return false,
     };

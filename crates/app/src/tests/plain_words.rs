@@ -33,7 +33,10 @@ fn a_cell_that_was_not_full_has_no_share_of_its_rating_in_the_headline() {
         (settings.cell, settings.test) = ("nmc-18650".into(), TestKind::Capacity)
     });
     window.run_for("Measure capacity", 2000.0);
-    assert!(window.has("not from full") && window.has("Warning: The cell was not charged first"));
+    assert!(
+        window.has("not known to be from full")
+            && window.has("Warning: The cell was not charged first")
+    );
     assert!(!window.has("% of rating") && window.ui.state().title.starts_with("Not from full"));
 }
 

@@ -36,7 +36,7 @@ fn each_procedure_is_set_up_run_and_reported() {
     window.simulate("1000×");
     for (test, button, result) in [
         ("Charge", "Start charging", "The charge ended on the end current"),
-        ("Capacity", "Measure capacity", "not from full"),
+        ("Capacity", "Measure capacity", "not known to be from full"),
         ("Storage", "Bring to storage voltage", "ready for storage"),
         ("Cycling", "Start cycling", "Charge out (Ah) in each cycle"),
     ] {
@@ -113,7 +113,7 @@ fn a_run_cut_off_by_a_reset_is_offered_and_resumed_or_resumes_unasked() {
             window.see("on \"Li-ion 18650 (NMC)\" was cut off");
             window.click("Resume");
         }
-        window.see("not from full");
+        window.see("not known to be from full");
         window.see("Resumed after");
         let found =
             window.ui.state().view().last.as_ref().unwrap().results[0].results.capacity.unwrap();

@@ -12,6 +12,7 @@ mod procedures;
 mod resistance;
 pub(crate) mod simulate;
 mod speed;
+mod window;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -33,6 +34,7 @@ pub(crate) enum Part {
     ManyInstruments,
     SoundCells,
     WrongCells,
+    Window,
 }
 
 pub(crate) fn run(parts: &[Part]) -> Result<()> {
@@ -51,6 +53,7 @@ pub(crate) fn run(parts: &[Part]) -> Result<()> {
             Part::ManyInstruments => instruments::many()?,
             Part::SoundCells => cells::sound()?,
             Part::WrongCells => cells::wrong()?,
+            Part::Window => window::measure()?,
             Part::Race => balancing::race()?,
             Part::ManyBoards => many_boards::measure()?,
         }
