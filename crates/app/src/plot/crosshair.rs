@@ -101,13 +101,17 @@ impl Crosshair {
             }
         }
         let words = |&(signal, value): &(Signal, f64)| {
-            format!("{} {}", scene.figure(signal, value), scene.unit(signal))
+            let near = if subject.is_near(signal, time_s) { "~" } else { "" };
+            format!("{near}{} {}", scene.figure(signal, value), scene.unit(signal))
         };
         if scene.subjects.len() > 1 {
             let main = [Signal::Voltage, Signal::Current, Signal::CellTemperature];
             let all: Vec<String> =
                 values.iter().filter(|own| main.contains(&own.0)).map(words).collect();
-            return note.line(&all.join("  "), scene.palette.series(log));
+            return note.line(
+                &format!("{}  {}", scene.clock(time_s), all.join("  ")),
+                scene.palette.series(log),
+            );
         }
         for entry @ (signal, _) in &values {
             let line = format!("{:<17}{:>11}", subject.name_of(*signal), words(entry));

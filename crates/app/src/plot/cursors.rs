@@ -122,7 +122,8 @@ fn statistics(
     let found: Vec<_> = found.collect();
     let words = |signal: Signal, values: [f64; 3]| {
         let [min, mean, max] = values.map(|value| scene.figure(signal, value));
-        format!("min {min}  mean {mean}  max {max}")
+        let rough = if found.iter().any(|(_, own)| own.is_rough) { "roughly " } else { "" };
+        format!("{rough}min {min}  mean {mean}  max {max}")
     };
     if let [(first, _), _, ..] = found[..]
         && matches!(first.signal, Signal::Cell(_))

@@ -32,7 +32,7 @@ fn run_span(view: &View) -> Option<RunSpan> {
 }
 
 /// Each entry of a list with the time from it to the next, or to the present.
-fn spans<T: Copy>(list: &[(f64, T)], now_s: f64) -> impl Iterator<Item = ([f64; 2], T)> {
+pub(crate) fn spans<T: Copy>(list: &[(f64, T)], now_s: f64) -> impl Iterator<Item = ([f64; 2], T)> {
     let ends = list.iter().skip(1).map(|(time_s, _)| *time_s).chain([now_s]);
     list.iter().zip(ends).map(|(&(from_s, entry), to_s)| ([from_s, to_s], entry))
 }

@@ -1,5 +1,7 @@
 //! Paints a run's steps and events, each with its words.
 
+use cellbench_engine::Event;
+use cellbench_engine::quantity::clock;
 use eframe::egui::{Align2, Rect, Shape, pos2};
 
 use super::scene::Scene;
@@ -36,16 +38,16 @@ pub(super) fn paint_steps(scene: &Scene<'_>) {
 /// Each is a dotted line with as many of its words as fit. The crosshair gives them all.
 pub(super) fn paint_events(scene: &Scene<'_>) {
     let Some(&(_, rect)) = scene.panes.first() else { return };
-    let mut places: Vec<(f32, &str)> = Vec::new();
+    let mut places: Vec<(f32, &Event)> = Vec::new();
     for event in &scene.chart.marks.events {
         let x = scene.x(event.time_s);
         // Of several at one place, the last says how things turned out.
         places.pop_if(|(last_x, _)| x - *last_x < theme::TIGHT);
-        places.push((x, &event.text));
+        places.push((x, event));
     }
     let [least, most] = EVENT_WORDS;
     let mut free_x = rect.left();
-    for (index, &(x, text)) in places.iter().enumerate() {
+    for (index, &(x, event)) in places.iter().enumerate() {
         let [dash, gap] = EVENT_DASH;
         let stroke = (theme::HAIRLINE, scene.palette.faint);
         for (_, plot) in &scene.panes {
@@ -63,7 +65,19 @@ pub(super) fn paint_events(scene: &Scene<'_>) {
         free_x = free_x.max(x);
         if room >= least {
             let at = (pos2(x + offset, rect.bottom() - theme::HAIRLINE), anchor);
-            let words = scene.write(at, scene.degrees.rewrite(text), scene.palette.faint, room);
+            let words = format!(
+                "{} {}",
+                clock(event.time_s - scene.chart.marks.zero_s),
+                scene.degrees.rewrite(&event.text)
+            );
+            let words = scene.write(at, words, scene.palette.faint, room);
+            // A leader, since words that are cut short may end far from their line.
+            let ends = words.left().min(x)..=words.right().max(x);
+            scene.painter.hline(
+                ends,
+                words.bottom() - theme::HAIRLINE,
+                (theme::HAIRLINE, scene.palette.line),
+            );
             free_x = free_x.max(words.right());
         }
     }

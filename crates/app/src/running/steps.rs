@@ -6,6 +6,7 @@ use cellbench_engine::quantity::span;
 use eframe::egui;
 use eframe::egui::{RichText, Sense, Ui, Vec2};
 
+use crate::plot::live::spans;
 use crate::state::settings::Degrees;
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
@@ -45,9 +46,8 @@ pub(super) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
 
 /// A test that finds its own way has only the steps that it has taken, and repeats many of them.
 fn taken(ui: &mut Ui, view: &View) {
-    let ends = view.steps.iter().skip(1).map(|(time_s, _)| *time_s).chain([view.now_s]);
     let mut kinds: Vec<(&str, u32, f64)> = Vec::new();
-    for (&(from_s, name), to_s) in view.steps.iter().zip(ends) {
+    for ([from_s, to_s], name) in spans(&view.steps, view.now_s) {
         match kinds.iter_mut().find(|(own, ..)| *own == name) {
             Some((_, count, seconds)) => {
                 *count += 1;

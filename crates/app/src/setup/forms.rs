@@ -274,6 +274,34 @@ fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str, slot: Option<&
     test
 }
 
+/// Fills in the main settings of a test that was set up elsewhere.
+pub(super) fn follow(test: &Test, fields: &mut BTreeMap<String, String>) {
+    fn text(value: Option<impl ToString>) -> String {
+        value.map(|value| value.to_string()).unwrap_or_default()
+    }
+    let switch = |is_on: bool| if is_on { "on" } else { "off" }.to_owned();
+    let own = match test {
+        Test::Capacity(test) => vec![
+            ("capacity.load", text(test.load)),
+            ("capacity.cutoff", text(test.cutoff_v)),
+            (CHARGE_FIRST, switch(test.charge_first.is_some())),
+            ("capacity.storage", switch(test.then_storage)),
+        ],
+        Test::Charge(test) => vec![("charge.current", text(test.current))],
+        Test::Storage(test) => {
+            vec![("storage.voltage", text(test.target_v)), ("storage.current", text(test.current))]
+        }
+        Test::Cycle(test) => vec![
+            ("cycle.count", test.cycles.to_string()),
+            ("charge.current", text(test.charge.current)),
+            ("cycle.load", text(test.load)),
+            ("cycle.storage", switch(test.then_storage)),
+        ],
+        _ => Vec::new(),
+    };
+    fields.extend(own.into_iter().map(|(key, text)| (key.to_owned(), text)));
+}
+
 /// 1C and 3C, with the one that is `rate` shown as chosen. Returns the one that is clicked.
 pub(crate) fn rate_buttons(ui: &mut Ui, rate: Option<f64>, most: f64) -> Option<f64> {
     let button = |ui: &mut Ui, own: f64| {

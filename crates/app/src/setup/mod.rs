@@ -288,8 +288,11 @@ impl Setup {
     /// Takes the cell and the test of a run that was not started from here.
     pub(crate) fn follow(&mut self, facts: &RunFacts, settings: &mut Settings) {
         settings.test = facts.test.kind();
-        self.name.clone_from(&facts.name);
+        forms::follow(&facts.test, &mut settings.fields);
+        // The name must not be left beside another kind of cell.
+        self.name.clear();
         if let Some(cell) = self.cell.entry_of(&facts.profile) {
+            self.name.clone_from(&facts.name);
             self.cell.choose(&cell);
             settings.cell = cell;
         }

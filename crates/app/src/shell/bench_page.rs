@@ -23,8 +23,8 @@ impl App {
         self.settings.left_folded = is_folded;
 
         let view = self.boards.slot().map(|state| &state.view);
-        if let Some(view) =
-            view.filter(|view| view.slot.is_some() && !running::takes_room(&self.boards))
+        if let Some(view) = view
+            .filter(|view| view.slot.is_some() && (is_folded || !running::takes_room(&self.boards)))
         {
             let log = view.facts.as_ref().map(|facts| facts.log.as_path());
             side_panel::show(ui, ("bench", Side::Right), &mut self.settings.right_folded, |ui| {

@@ -1,6 +1,6 @@
 //! The window's shortcuts. STOP has its own, which works even while a dialog is open.
 
-use eframe::egui::{Context, Key, KeyboardShortcut, Modifiers};
+use eframe::egui::{Context, Event, Key, KeyboardShortcut, Modifiers, Popup};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Shortcut {
@@ -33,18 +33,19 @@ pub(super) const ALL: [(Shortcut, KeyboardShortcut, &str); 8] = [
 /// Those that were pressed, which no widget then sees. A dialog or a menu has the keys to itself,
 /// and a key that is held down counts once.
 pub(super) fn take(ctx: &Context) -> Vec<Shortcut> {
-    if ctx.memory(|memory| memory.top_modal_layer().is_some())
-        || eframe::egui::Popup::is_any_open(ctx)
-    {
+    if ctx.memory(|memory| memory.top_modal_layer().is_some()) || Popup::is_any_open(ctx) {
         return Vec::new();
     }
     ctx.input_mut(|input| {
-        let is_repeat = |event: &eframe::egui::Event| {
-            matches!(event, eframe::egui::Event::Key { repeat: true, .. })
+        let events = input.events.clone();
+        let is_held = |own: Key| {
+            events
+                .iter()
+                .any(|event| matches!(event, Event::Key { key, repeat: true, .. } if *key == own))
         };
-        let is_held = input.events.iter().any(is_repeat);
-        let pressed =
-            ALL.into_iter().filter(|(_, keys, _)| input.consume_shortcut(keys) && !is_held);
+        let pressed = ALL
+            .into_iter()
+            .filter(|(_, keys, _)| input.consume_shortcut(keys) && !is_held(keys.logical_key));
         pressed.map(|(shortcut, ..)| shortcut).collect()
     })
 }

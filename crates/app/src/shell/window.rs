@@ -82,7 +82,7 @@ impl App {
     fn reach_out(&mut self, ctx: &Context) {
         for board in &mut self.boards.list {
             for state in &mut board.slots {
-                for notice in state.told.news(&state.view, &board.port) {
+                for notice in state.lookout.look_at(&state.view, &board.port) {
                     self.notifier.tell(ctx, &notice, &self.settings);
                 }
             }

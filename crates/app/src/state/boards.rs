@@ -4,13 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cellbench_bench::{
-    Bench, Connection, Intent, Options, RunRequest, Speed, Summary, Traffic, Unfinished, View,
-    new_traffic_file,
+    Bench, Connection, Intent, Lookout, Options, RunRequest, Speed, Summary, Traffic, Unfinished,
+    View, new_traffic_file,
 };
 use cellbench_engine::{Profile, Test};
 use eframe::egui::Context;
 
-use super::notifier::Told;
 use super::resume::ResumeOffer;
 use super::settings::{Recipe, Settings};
 use crate::plot::Plots;
@@ -42,7 +41,7 @@ pub(crate) struct SlotState {
     pub(crate) recipe: Option<Recipe>,
     /// The run whose fault has been reset.
     pub(crate) dismissed: Option<Arc<Summary>>,
-    pub(crate) told: Told,
+    pub(crate) lookout: Lookout,
 }
 
 pub(crate) struct Board {

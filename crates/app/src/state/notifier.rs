@@ -2,57 +2,19 @@
 
 use std::sync::Arc;
 
-use cellbench_bench::{Connection, EndCommand, Notice, Summary, View};
+use cellbench_bench::{EndCommand, Notice};
 use cellbench_engine::{Outcome, Problem};
 use eframe::egui::Context;
 
 use crate::state::settings::Settings;
 use crate::ui::background::BackgroundTask;
 
-/// What the user has been told of one slot.
-#[derive(Default)]
-pub(crate) struct Told {
-    ending: Option<Arc<Summary>>,
-    alarm: Option<&'static str>,
-}
-
-impl Told {
-    /// What there is to tell since the last look.
-    pub(crate) fn news(&mut self, view: &View, port: &str) -> Vec<Notice> {
-        let slot = view.slot.as_ref().map_or(1, |slot| slot.number());
-        let facts = view.facts.as_deref();
-        let mut notices = Vec::new();
-        let is_new =
-            |last: &&Arc<Summary>| !self.ending.as_ref().is_some_and(|own| Arc::ptr_eq(own, last));
-        if let Some(last) = view.last.as_ref().filter(is_new) {
-            self.ending = Some(Arc::clone(last));
-            notices.push(Notice::ended(last, facts, port, slot));
-        }
-        let alarm = alarm(view);
-        let before = std::mem::replace(&mut self.alarm, alarm.map(|(what, _)| what));
-        if let Some(alarm) = alarm.filter(|(what, _)| before != Some(what)) {
-            let simulated = view.board().is_some_and(|board| board.is_simulated());
-            notices.push(Notice::alarm(alarm, simulated, facts, port, slot));
-        }
-        notices
-    }
-}
-
-/// What needs the user, and is not told by the ending of a run.
-fn alarm(view: &View) -> Option<(&'static str, &Problem)> {
-    let has_failed = view.last.as_ref().is_some_and(|last| last.ending.outcome == Outcome::Fault);
-    match &view.connection {
-        _ if view.runaway => Some(("DANGER", view.fault.as_ref()?)),
-        _ if view.hazard.is_some() => Some(("DANGER", view.hazard.as_ref()?)),
-        Connection::Lost(problem) if view.waiting => Some(("Link lost", problem)),
-        _ if view.busy || has_failed => None,
-        _ => Some(("Fault", view.fault.as_ref()?)),
-    }
-}
+/// Raises a desktop notification.
+type Raise = dyn Fn(&Notice) -> Result<(), Problem> + Send + Sync;
 
 pub(crate) struct Notifier {
-    /// Raises a desktop notification. Tests put their own here.
-    pub(crate) desktop: Arc<dyn Fn(&Notice) -> Result<(), Problem> + Send + Sync>,
+    /// Tests put their own here.
+    pub(crate) desktop: Arc<Raise>,
     /// What has been sent on its way, and whether its failure is to be shown.
     running: Vec<(BackgroundTask<Result<(), Problem>>, bool)>,
     /// Why the user was not told, until they dismiss it.

@@ -24,7 +24,11 @@ fn the_title_has_the_progress_and_a_fault_and_then_a_runaway_are_each_told_once(
     window.fill("Name, for the library", "A17");
     window.run_for("Measure capacity", 1500.0);
     let title = &window.ui.state().title;
-    assert!(title.starts_with("1") && title.ends_with("min left · A17 – Cellbench"), "{title}");
+    // 25 minutes of a discharge that takes a little under four hours.
+    assert!(
+        title.starts_with("10 %, 3 h ") && title.ends_with("min left · A17 – Cellbench"),
+        "{title}"
+    );
     window.simulate("Overheat the cell");
     (0..30).for_each(|_| window.advance(10.0));
     assert_eq!(window.titles(2), ["DANGER: A17 (simulated)", "Fault: A17 (simulated)"]);

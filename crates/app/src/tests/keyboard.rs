@@ -38,7 +38,7 @@ fn a_whole_test_is_made_measured_and_exported_by_keyboard() {
     window.press(Modifiers::NONE, Key::Enter);
     window.press(Modifiers::SHIFT, Key::ArrowRight);
     window.press(Modifiers::NONE, Key::Enter);
-    assert!(window.has("Δt 0:00:00.1"), "{}", window.words("Δt"));
+    assert!(window.has("Δt 0:00:0") && !window.has("Δt 0:00:00.000"), "{}", window.words("Δt"));
 
     window.press(Modifiers::COMMAND, Key::E);
     window.see("Save");

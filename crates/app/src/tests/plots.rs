@@ -98,6 +98,12 @@ fn the_legend_hides_and_shows_and_each_cell_of_a_pack_has_its_trace() {
     assert!(window.has("Power (W) plot") && !window.has("Current (A) plot"));
     window.point_at("Cells (V) plot", 0.1);
     assert_eq!(window.words("Power  ").matches("Cell ").count(), 5);
+    window.advance(1500.0);
+    window.click("All");
+    for share in [0.101, 0.103, 0.105] {
+        window.point_at("Cells (V) plot", share);
+        assert_eq!(window.words("Power  ").matches("Cell ").count(), 5);
+    }
 }
 
 #[test]

@@ -22,8 +22,8 @@ fn one_button_measures_every_slot_that_has_a_cell() {
     );
     let mut window = Window::on(&port, |settings| settings.cell = "nmc-18650".into());
     window.click("Measure all resistances");
-    for (slot, verdict, milliohms) in [(1, "Worn", 150.5), (2, "Poor", 250.5), (3, "Poor", 350.5)] {
-        window.see_near(&format!("slot {slot}: {verdict}, "), milliohms, 0.01 * milliohms);
+    for (slot, milliohms) in [(1, 150.5), (2, 250.5), (3, 350.5)] {
+        window.see_near(&format!("slot {slot}: Poor, "), milliohms, 0.01 * milliohms);
     }
     window.see("slot 4: Empty");
     assert_eq!(window.folder.path().join("runs").read_dir().unwrap().count(), 3);

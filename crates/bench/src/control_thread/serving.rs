@@ -74,6 +74,7 @@ impl ControlThread {
             }
             let is_held = self.held_at.is_some() && self.session.virtual_time() >= self.held_at;
             if is_held {
+                self.session.heed_button();
                 std::thread::sleep(HELD_INTERVAL);
             } else {
                 self.poll();

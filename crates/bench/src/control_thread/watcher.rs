@@ -24,7 +24,7 @@ pub(crate) struct Watcher {
     pending: Vec<Point>,
     /// The time, and the voltage on each tap of a pack.
     pending_taps: Vec<(f64, Vec<f64>)>,
-    /// The time of a resistance test, whose samples are to be kept once they have all come.
+    /// The time of a resistance test, whose samples are kept as they come.
     to_keep: Option<RangeInclusive<f64>>,
     /// The limits that the run last asked for.
     asked: Option<Limits>,
@@ -76,9 +76,10 @@ impl Watcher {
         if view.steps.last().is_some_and(|(_, name)| *name != Run::OFF_STEP) {
             append(&mut view.steps, (view.now_s, Run::OFF_STEP));
         }
-        if view.facts.as_ref().is_some_and(|facts| matches!(facts.test, Test::Resistance(_))) {
-            self.to_keep = Some(view.origin_s - KEPT_MARGIN_S..=view.now_s + KEPT_MARGIN_S);
-        }
+        self.to_keep = self
+            .to_keep
+            .take()
+            .map(|span| *span.start()..=span.end().min(view.now_s + KEPT_MARGIN_S));
     }
 
     pub(crate) fn is_filling_up(&self) -> bool {
@@ -117,6 +118,9 @@ impl Watcher {
             let (number, name) = run.current_step();
             self.view.origin_s = run.origin_s() + shift_s;
             self.view.facts = station.facts().cloned();
+            if station.facts().is_some_and(|facts| matches!(facts.test, Test::Resistance(_))) {
+                self.to_keep = Some(self.view.origin_s - KEPT_MARGIN_S..=f64::MAX);
+            }
             append(&mut self.view.steps, (now_s, name));
             self.step = number;
         }
@@ -146,9 +150,8 @@ impl Watcher {
                 [f64::min, f64::max].map(|pick| cells().reduce(pick).unwrap_or(0.0));
             history.push_cells(time_s, lowest, highest);
         }
-        if let Some(span) = self.to_keep.take_if(|span| self.view.now_s > *span.end()) {
-            history.keep(&span);
-        }
+        self.to_keep.iter().for_each(|span| history.keep(span));
+        self.to_keep.take_if(|span| self.view.now_s > *span.end());
         news
     }
 

@@ -126,7 +126,15 @@ fn attend(
         listen_to(keyboard);
     }
     let summary = std::thread::scope(|scope| {
-        let control = scope.spawn(move || control(&Terminal { args, stop, lines, typed }));
+        let control = scope.spawn(move || {
+            let terminal = Terminal { args, stop, lines, typed };
+            control(&terminal).unwrap_or_else(|problem| {
+                let summary =
+                    Summary::unstarted(Ending::refused(problem), args.port.starts_with("sim:"));
+                Teller::new(args, terminal.lines).conclude(&summary);
+                summary
+            })
+        });
         progress.iter().for_each(tell);
         control.join()
     });
@@ -134,9 +142,6 @@ fn attend(
         tell("Cellbench crashed before the run began. Please report this.");
         return Status::Failed;
     };
-    let summary = summary.unwrap_or_else(|problem| {
-        Summary::unstarted(Ending::refused(problem), args.port.starts_with("sim:"))
-    });
     if summary.logs.is_empty() {
         tracing::info!(reason = summary.ending.reason(), "no run began");
     }
@@ -225,6 +230,7 @@ impl Terminal<'_> {
             1 => parts.remove(0).1,
             _ => Summary::of_slots(parts, session.simulated()),
         };
+        let told = summary.ending.clone();
         let all_well = summary.logs.is_empty() || summary.ending.outcome == Outcome::Completed;
         summary.ending = cut_short.filter(|_| all_well).unwrap_or(summary.ending);
         self.see_off(&mut session, &mut summary.ending);
@@ -232,6 +238,9 @@ impl Terminal<'_> {
             && !summary.ending.cause.contains(&problem.cause)
         {
             summary.ending = summary.ending.and_fault(problem);
+        }
+        if summary.ending != told {
+            teller.conclude(&summary);
         }
         Ok(summary)
     }

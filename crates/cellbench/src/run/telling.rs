@@ -1,8 +1,9 @@
 //! Runs the command that `--on-end` names, off the control thread.
 
+use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use cellbench_bench::{EndCommand, Notice, Session, Summary};
+use cellbench_bench::{EndCommand, Lookout, Notice, Session, Station, Summary};
 use crossbeam_channel::Sender;
 
 use crate::args::BoardArgs;
@@ -16,8 +17,7 @@ pub(super) struct Teller {
     running: Vec<JoinHandle<()>>,
     /// How many endings have been told.
     told: usize,
-    /// The slots of which the user knows that they are waiting for their board.
-    waiting: Vec<u8>,
+    lookouts: Vec<Lookout>,
 }
 
 impl Teller {
@@ -29,37 +29,32 @@ impl Teller {
             lines,
             running: Vec::new(),
             told: 0,
-            waiting: Vec::new(),
+            lookouts: Vec::new(),
         }
     }
 
     /// Tells what has not been told yet. `parts` is every run that has ended so far, with its slot.
     pub(super) fn watch(&mut self, session: &Session, parts: &[(u8, Summary)]) {
+        if self.command.is_none() {
+            return;
+        }
         for (slot, summary) in &parts[std::mem::replace(&mut self.told, parts.len())..] {
-            self.ended(session, *slot, summary);
+            let station = session.stations().iter().find(|own| own.slot().number() == *slot);
+            let facts = station.and_then(Station::facts).filter(|_| !summary.logs.is_empty());
+            self.tell(Notice::ended(summary, facts.map(Arc::as_ref), &self.port, *slot));
         }
-        self.look_for_waiting(session);
+        // A fault that was there before any run is told by the refusal that it causes.
+        let is_first_look = self.lookouts.is_empty();
+        self.lookouts.resize_with(session.stations().len(), Lookout::default);
+        for (index, station) in session.stations().iter().enumerate() {
+            let alarm = self.lookouts[index].look_into(session, station, &self.port);
+            alarm.filter(|_| !is_first_look).into_iter().for_each(|alarm| self.tell(alarm));
+        }
     }
 
-    fn ended(&mut self, session: &Session, slot: u8, summary: &Summary) {
-        let station = session.stations().iter().find(|station| station.slot().number() == slot);
-        let facts =
-            station.and_then(|station| station.facts()).filter(|_| !summary.logs.is_empty());
-        self.tell(Notice::ended(summary, facts.map(|facts| &**facts), &self.port, slot));
-    }
-
-    /// A run that waits for its board may wait all night, and does not end.
-    fn look_for_waiting(&mut self, session: &Session) {
-        let Some(problem) = session.lost() else { return self.waiting.clear() };
-        for station in session.stations().iter().filter(|station| station.is_waiting()) {
-            let slot = station.slot().number();
-            if !self.waiting.contains(&slot) {
-                self.waiting.push(slot);
-                let facts = station.facts().map(|facts| &**facts);
-                let what = ("Link lost", problem);
-                self.tell(Notice::alarm(what, session.simulated(), facts, &self.port, slot));
-            }
-        }
+    /// Tells how the whole command has ended, where that is not just how its runs did.
+    pub(super) fn conclude(&mut self, summary: &Summary) {
+        self.tell(Notice::ended(summary, None, &self.port, 1));
     }
 
     fn tell(&mut self, notice: Notice) {

@@ -9,8 +9,8 @@ use crate::table::Reading;
 
 /// A cell may give back a little more than it was just given, if it has warmed or is drained deeper.
 const MOST_EFFICIENCY: f64 = 1.1;
-/// A log begins with an empty cell if its first voltage is this near the bottom of its whole range.
-const EMPTY_SHARE: f64 = 0.25;
+/// A log begins with an empty or a full cell if its first voltage is this near an end of its whole range.
+const END_SHARE: f64 = 0.25;
 
 /// What a step did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -62,7 +62,7 @@ pub struct Cycle {
     #[serde(flatten)]
     pub totals: Totals,
     /// The charge out as a share of the charge in. A cycle that cannot have ended as full as it
-    /// began has none: one with far more out than in, or a first one that did not begin empty.
+    /// began has none: one with far more out than in, or a first one that began half full.
     pub coulombic_efficiency: Option<f64>,
 }
 
@@ -151,8 +151,14 @@ impl Steps {
         let least_ah = 0.05
             * self.list.iter().map(|(step, ..)| step.totals.net_ah().abs()).fold(0.0, f64::max);
         let volts = || self.list.iter().flat_map(|(step, ..)| [step.start_v, step.end_v]);
-        let empty_v = lowest(volts()) + EMPTY_SHARE * (highest(volts()) - lowest(volts()));
-        let begins_empty = volts().next().is_some_and(|start_v| start_v <= empty_v);
+        let margin_v = END_SHARE * (highest(volts()) - lowest(volts()));
+        let moved_ah = self.list.iter().map(|(step, ..)| step.totals.net_ah());
+        let charges_first =
+            moved_ah.into_iter().find(|ah| ah.abs() > least_ah).is_some_and(|ah| ah > 0.0);
+        let begins_at_an_end = volts().next().is_some_and(|start_v| match charges_first {
+            true => start_v <= lowest(volts()) + margin_v,
+            false => start_v >= highest(volts()) - margin_v,
+        });
         let mut steps = Vec::<LoggedStep>::new();
         let mut cycles = Vec::<Cycle>::new();
         let mut counted = 1;
@@ -188,8 +194,8 @@ impl Steps {
                 add(&mut cycle.totals, &step.totals);
                 let Totals { charge_ah, discharge_ah, .. } = cycle.totals;
                 cycle.duration_s = step.start_s + step.duration_s - cycle.start_s;
-                let is_closed =
-                    discharge_ah < MOST_EFFICIENCY * charge_ah && (!is_first_cycle || begins_empty);
+                let is_closed = discharge_ah < MOST_EFFICIENCY * charge_ah
+                    && (!is_first_cycle || begins_at_an_end);
                 cycle.coulombic_efficiency = (is_closed && charge_ah.min(discharge_ah) > least_ah)
                     .then(|| discharge_ah / charge_ah);
             }

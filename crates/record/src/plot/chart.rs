@@ -236,7 +236,8 @@ impl Chart {
         span: &RangeInclusive<f64>,
     ) -> Option<Curve> {
         let channel = subject.history.channel(signal, span)?;
-        let found = subject.history.columns(channel, span, self.grid.columns);
+        let found =
+            subject.history.columns(channel, span, self.grid.columns, !signal.is_temperature());
         self.summarised |= found.is_summarised;
         let room_s = SPARSE_COLUMNS * (span.end() - span.start()) / self.grid.columns as f64;
         let has_room = |&[time_s, _]: &[f64; 2]| {

@@ -25,8 +25,8 @@ const SMALL: Capacity = Capacity { rows: 1 << 14, nodes: 1 << 13 };
 const CELLS: Capacity = Capacity { rows: 1 << 14, nodes: 1 << 12 };
 /// A pack's cells are read less often than its voltage and current.
 const LEAST_CELL_GAP_S: f64 = 0.2;
-/// A tap that has never read this much has no cell on it.
-const LEAST_CELL_V: f64 = 0.3;
+/// A tap under this has nothing on it, not even a dead cell.
+const LEAST_CELL_V: f64 = 0.05;
 
 /// Every trace at one time.
 #[derive(Clone, Copy, Debug)]
@@ -55,10 +55,11 @@ pub struct History {
     pub(super) main: Track,
     cells: Option<Track>,
     cell_capacity: Capacity,
+    taps_in_use: usize,
     /// A pack's lowest and highest cell, for [`Self::lines`].
     extremes: Option<Track>,
-    /// Rows of the main track that it would otherwise forget.
-    kept: Option<Track>,
+    /// Rows of the main track that it would otherwise forget, and the time that they were asked from.
+    kept: Option<(f64, Track)>,
     /// The row that each step of a log begins with, and how long before that row it began: NaN if
     /// the log does not say.
     pub(super) step_starts: Vec<(usize, f32)>,
@@ -85,6 +86,7 @@ impl History {
             main: Track::new(MAIN.len(), capacity, gap_s),
             cells: None,
             cell_capacity,
+            taps_in_use: 0,
             extremes: None,
             kept: None,
             step_starts: Vec::new(),
@@ -107,25 +109,38 @@ impl History {
         extremes.push(time_s, &[lowest_v as f32, highest_v as f32]);
     }
 
-    /// Adds the voltage on each tap of a pack, from the bottom. A tap is left out until it has shown
-    /// a cell. From then on it is drawn whatever it reads.
+    /// Adds the voltage on each tap of a pack, from the bottom. Taps above the highest that
+    /// this pack has had a cell on are left out. The others are drawn whatever they read.
     pub fn push_taps(&mut self, time_s: f64, taps_v: &[f64]) {
         let gap_s = self.cell_gap_s();
         // Another instrument may take over, with another number of cells.
         self.cells.take_if(|cells| cells.channels() < taps_v.len());
         let cells =
             self.cells.get_or_insert_with(|| Track::new(taps_v.len(), self.cell_capacity, gap_s));
-        let value = |cell: usize| match taps_v.get(cell) {
-            Some(&volts) if volts > LEAST_CELL_V || cells.has(cell) => volts as f32,
-            _ => f32::NAN,
-        };
+        let highest = taps_v.iter().rposition(|&volts| volts >= LEAST_CELL_V);
+        self.taps_in_use = highest.map_or(0, |tap| self.taps_in_use.max(tap + 1));
+        let in_use = &taps_v[..self.taps_in_use.min(taps_v.len())];
+        let value = |cell: usize| in_use.get(cell).map_or(f32::NAN, |&volts| volts as f32);
         let values: Vec<f32> = (0..cells.channels()).map(value).collect();
         cells.push(time_s, &values);
     }
 
-    /// Keeps every sample within `span`, such as a resistance test's, until the next call.
+    /// Keeps the samples that it has within `span`, such as a resistance test's. Call it again with the
+    /// same start as more arrive. Another start drops them.
     pub fn keep(&mut self, span: &RangeInclusive<f64>) {
-        self.kept = self.main.excerpt(span);
+        self.kept.take_if(|(from_s, _)| from_s != span.start());
+        let gap_s = self.main.gap_s;
+        let (_, kept) =
+            self.kept.get_or_insert_with(|| (*span.start(), Track::new(MAIN.len(), FULL, gap_s)));
+        let times_s = self.main.row_times();
+        let next_s = kept.span().map_or(*span.start(), |own| own.end().next_up());
+        let rows = times_s.partition_point(|&time_s| time_s < next_s)
+            ..times_s.partition_point(|time_s| time_s <= span.end());
+        for row in rows {
+            let values: [f32; MAIN.len()] =
+                std::array::from_fn(|channel| self.main.row_value(row, channel));
+            kept.push(times_s[row], &values);
+        }
     }
 
     /// The times of the first and the last point.
@@ -149,7 +164,7 @@ impl History {
         let covers = |kept: &&Track| {
             kept.span().is_some_and(|own| own.contains(&first_s()) && own.contains(span.end()))
         };
-        self.kept.as_ref().filter(covers).unwrap_or(&self.main)
+        self.kept.as_ref().map(|(_, kept)| kept).filter(covers).unwrap_or(&self.main)
     }
 
     /// Where a signal's samples within `span` are, if it has any at all.
@@ -178,16 +193,18 @@ impl History {
             Some(signal) => self.channel(signal, &span),
             None => self.extremes.as_ref().map(|track| (track, extreme)),
         };
-        let columns = channel.map(|channel| self.columns(channel, &span, columns));
+        let columns = channel.map(|channel| self.columns(channel, &span, columns, false));
         stretch::lines(&columns.unwrap_or_default().runs)
     }
 
-    /// What a channel did within `span`, and at one more sample each side.
+    /// What a channel did within `span`, and at one more sample each side. `jumps` is whether it
+    /// changes at once when a step begins, as a temperature does not.
     pub(super) fn columns(
         &self,
         (track, channel): (&Track, usize),
         span: &RangeInclusive<f64>,
         columns: usize,
+        jumps: bool,
     ) -> Columns {
         let column_s = (span.end() - span.start()) / columns.max(1) as f64;
         let from_s = track.around(span.start().next_down())[0].map(|known| known.time_s);
@@ -201,7 +218,7 @@ impl History {
             }
             match last.replace(next).filter(|last| next.from_s - last.to_s <= track.gap_s) {
                 None => found.runs.push(Vec::new()),
-                Some(last) if next.from_s - last.to_s > column_s => {
+                Some(last) if jumps && next.from_s - last.to_s > column_s => {
                     if let Some([leave_s, reach_s]) = self.edge(row, [last.to_s, next.from_s]) {
                         found.add(Stretch::at(leave_s, last.values.last), column_s);
                         found.add(Stretch::at(reach_s, next.values.first), column_s);
@@ -223,12 +240,14 @@ impl History {
     /// so a straight line between the two would show a current that never flowed.
     fn edge(&self, row: usize, [last_s, next_s]: [f64; 2]) -> Option<[f64; 2]> {
         let place = self.step_starts.binary_search_by_key(&row, |(own, _)| *own).ok()?;
+        let times = self.main.row_times();
+        // A channel may have left the old step's last rows blank.
+        times.get(row.checked_sub(1)?).filter(|&&own_s| own_s == last_s)?;
         let since_s = f64::from(self.step_starts[place].1);
         if (0.0..=next_s - last_s + 1e-3).contains(&since_s) {
             return Some([(next_s - since_s).max(last_s); 2]);
         }
         // The log does not say when. The step that is logged more densely has a row close to it.
-        let times = self.main.row_times();
         let old_pace_s = row.checked_sub(2).map_or(f64::MAX, |before| last_s - times[before]);
         let new_pace_s = times.get(row + 1).map_or(f64::MAX, |after_s| after_s - next_s);
         if old_pace_s.min(new_pace_s) > 0.5 * (next_s - last_s) {
@@ -297,6 +316,19 @@ mod tests {
         let points = history(0..5000, f64::from).lines(Trace::Voltage, 1.0..=1.1, 800).concat();
         let volts: Vec<f64> = points.iter().map(|point| point[1]).collect();
         assert_eq!(volts, (999..=1101).map(f64::from).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn a_dead_cell_is_drawn_and_a_tap_that_the_next_pack_does_not_use_is_not() {
+        let mut history = History::new(0.05);
+        let rows = [[3.7, 0.0, 3.7, 3.7], [3.7, 0.0, 3.7, 0.0], [0.0; 4], [3.7, 3.7, 3.7, 0.0]];
+        (0..).zip(rows).for_each(|(row, taps_v)| history.push_taps(row.into(), &taps_v));
+        let drawn = |cell: usize| {
+            let channel = history.channel(Signal::Cell(cell), &(0.0..=3.0)).unwrap();
+            let samples = history.columns(channel, &(0.0..=3.0), 100, true).samples;
+            samples.iter().map(|[_, volts]| volts.round() as u8).collect::<Vec<_>>()
+        };
+        assert_eq!([drawn(1), drawn(3)], [vec![0, 0, 4], vec![4, 0]]);
     }
 
     #[test]

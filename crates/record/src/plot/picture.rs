@@ -20,9 +20,9 @@ const LINE: f64 = 22.0;
 const STROKE: f64 = 1.4;
 /// The room that a letter takes, at the most.
 const LETTER: f64 = 7.2;
-/// More events than this are neither marked nor listed, and more curves are not named.
+/// Only the last so many events are marked and listed, and more curves than this are only counted.
 const MOST_EVENTS: usize = 12;
-const MOST_NAMES: usize = 8;
+const MOST_NAMES: usize = Chart::COLOURS.len();
 
 impl Chart {
     /// The colour of each log in turn. They stand out on white and on black.
@@ -105,7 +105,11 @@ impl Chart {
             text(svg, [LEFT + self.x(value), bottom + 10.0], "middle", &label)?;
         }
         let remark = if self.thinned { ", for an even choice of the cycles" } else { "" };
-        let title = format!("{}{remark}", self.axis.title());
+        let earlier = match self.marks.events.len() - self.listed_events().len() {
+            0 => String::new(),
+            count => format!(". {count} earlier events are not marked"),
+        };
+        let title = format!("{}{remark}{earlier}", self.axis.title());
         text(svg, [(LEFT + RIGHT) / 2.0, bottom + 2.0 * LINE - 10.0], "middle", &title)?;
         self.write_events(svg, [top + LINE, bottom - 6.0])?;
         svg.write_str("</svg>")
@@ -140,7 +144,7 @@ impl Chart {
     }
 
     fn listed_events(&self) -> &[Event] {
-        if self.marks.events.len() <= MOST_EVENTS { &self.marks.events } else { &[] }
+        &self.marks.events[self.marks.events.len().saturating_sub(MOST_EVENTS)..]
     }
 
     /// Each is a numbered line, and is listed under the plots.
@@ -182,6 +186,8 @@ impl Chart {
                 let fill = self.colour_of(curve);
                 write!(svg, r#"<tspan dx="14" fill="{fill}">{}</tspan>"#, curve.name)?;
             }
+        } else if self.names.len() == 1 && pane.curves.len() > MOST_NAMES {
+            write!(svg, ", a line for each of {}", pane.curves.len())?;
         }
         svg.write_str("</text>")?;
         for &value in &ticks.values {

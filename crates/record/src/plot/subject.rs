@@ -15,6 +15,8 @@ pub struct Statistics {
     pub mean: f64,
     /// Its highest value.
     pub max: f64,
+    /// Whether they take in some time beyond the cursors, whose own samples are forgotten.
+    pub is_rough: bool,
 }
 
 /// What went into the battery between two cursors.
@@ -91,12 +93,18 @@ impl<'a> Subject<'a> {
         both.map(|known| Some(known?.time_s))
     }
 
-    /// A signal's sample at a time that [`Self::snap`] has given.
+    /// A signal's sample at a time that [`Self::snap`] has given. The cells of a pack are read at
+    /// times of their own and are forgotten sooner, so theirs may only be [near](Self::is_near).
     pub fn value(&self, signal: Signal, time_s: f64) -> Option<f64> {
         let (track, channel) = self.history.channel(signal, &(time_s..=time_s))?;
-        // The cells of a pack are read at times of their own.
-        let known = track.nearest(time_s).filter(|own| (own.time_s - time_s).abs() <= track.gap_s);
-        track.value(known?, channel)
+        track.value(track.nearest(time_s).filter(|&known| track.reaches(known, time_s))?, channel)
+    }
+
+    /// Whether that sample is only the nearest one that is still known, and from another moment.
+    pub fn is_near(&self, signal: Signal, time_s: f64) -> bool {
+        self.history.channel(signal, &(time_s..=time_s)).is_some_and(|(track, _)| {
+            track.nearest(time_s).is_some_and(|known| (known.time_s - time_s).abs() > track.gap_s)
+        })
     }
 
     fn stretch(&self, signal: Signal, span: &RangeInclusive<f64>) -> Option<Stretch> {
@@ -108,7 +116,8 @@ impl<'a> Subject<'a> {
 
     /// What a signal did from one sample to another.
     pub fn statistics(&self, signal: Signal, span: &RangeInclusive<f64>) -> Option<Statistics> {
-        let values = self.stretch(signal, span)?.values;
+        let Stretch { from_s, to_s, values } = self.stretch(signal, span)?;
+        let is_rough = !(span.contains(&from_s) && span.contains(&to_s));
         let [min, max] = [values.min, values.max].map(f64::from);
         let seconds = f64::from(values.seconds);
         let area = match signal {
@@ -117,7 +126,7 @@ impl<'a> Subject<'a> {
             _ => values.area.into(),
         };
         let mean = if seconds > 0.0 { area / seconds } else { 0.5 * (min + max) };
-        Some(Statistics { min, mean: mean.max(min).min(max), max })
+        Some(Statistics { min, mean: mean.max(min).min(max), max, is_rough })
     }
 
     /// What went into the battery from one sample to another.

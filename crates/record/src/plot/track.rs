@@ -220,6 +220,12 @@ impl Track {
         both.min_by(|a, b| distance_s(a).total_cmp(&distance_s(b)))
     }
 
+    /// Whether there were samples at this time, going by those around `known`.
+    pub(crate) fn reaches(&self, known: Known, time_s: f64) -> bool {
+        let Times { from_s, to_s, .. } = self.times(known.place);
+        (from_s - self.gap_s..=to_s + self.gap_s).contains(&time_s)
+    }
+
     pub(crate) fn value(&self, known: Known, channel: usize) -> Option<f64> {
         let values = self.stretch(known.place, channel).values;
         let value = if known.is_last { values.last } else { values.first };
@@ -268,20 +274,5 @@ impl Track {
                 take(whole, row);
             }
         }
-    }
-
-    /// A copy of the rows within `span`, if none of those is forgotten.
-    pub(crate) fn excerpt(&self, span: &RangeInclusive<f64>) -> Option<Self> {
-        let is_whole = self.rows.forgotten == 0 || self.rows.times.front() <= Some(span.start());
-        let mut copy = Self::new(self.channels(), Capacity::UNBOUNDED, self.gap_s);
-        let mut values = Vec::new();
-        for (row, time_s) in self.rows.times.iter().enumerate() {
-            if is_whole && span.contains(time_s) {
-                values.clear();
-                values.extend((0..self.channels()).map(|channel| self.row_value(row, channel)));
-                copy.push(*time_s, &values);
-            }
-        }
-        is_whole.then_some(copy)
     }
 }

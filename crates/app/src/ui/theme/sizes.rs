@@ -65,7 +65,7 @@ pub(crate) mod plot {
     pub(crate) const REACH: f32 = 6.0;
     /// The least and the most that an event's words take, and the most for the crosshair's.
     pub(crate) const EVENT_WORDS: [f32; 2] = [60.0, 260.0];
-    pub(crate) const READING: f32 = 300.0;
+    pub(crate) const READING: f32 = 320.0;
     /// The sample of a trace's colour in the legend.
     pub(crate) const SWATCH: f32 = 12.0;
     /// How far the wheel turns to zoom by a factor of e.

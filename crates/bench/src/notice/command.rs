@@ -1,4 +1,4 @@
-//! Tells a user who is away from the desk that a run has ended, or that something is wrong.
+//! Runs the user's own command on a notice.
 
 use std::io::{Read, Seek, Write};
 use std::path::PathBuf;
@@ -6,88 +6,15 @@ use std::process::{Command, Stdio};
 use std::str::FromStr;
 use std::time::{Duration, Instant};
 
-use cellbench_engine::{Ending, Outcome, Problem};
-use serde_json::{Value, json};
+use cellbench_engine::Problem;
 
-use crate::recording::summary::merged;
-use crate::{RunFacts, Summary};
+use super::Notice;
 
 /// A command that takes longer is ended.
 const PATIENCE: Duration = Duration::from_secs(60);
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// How much of what a failed command has complained of is shown.
 const MOST_COMPLAINT_BYTES: u64 = 300;
-
-/// Something to tell the user.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Notice {
-    /// Which cell it is about, and what has happened, in a few words.
-    pub title: String,
-    /// The result, or the cause and the cure.
-    pub text: String,
-    /// How the run ended. An alarm counts as a fault.
-    pub outcome: Outcome,
-    json: Value,
-}
-
-impl Notice {
-    /// A run in this slot of this port has ended.
-    pub fn ended(summary: &Summary, facts: Option<&RunFacts>, port: &str, slot: u8) -> Self {
-        let what = match summary.ending.outcome {
-            Outcome::Completed if summary.warnings.is_empty() => "Finished",
-            Outcome::Completed => "Finished, with a warning",
-            Outcome::Stopped => "Stopped",
-            Outcome::Refused => "Not started",
-            Outcome::Fault => "Fault",
-        };
-        Self::new(("ended", what), summary, facts, port, slot)
-    }
-
-    /// Something there needs the user, although no run has just ended. `what` is its heading.
-    pub fn alarm(
-        (what, problem): (&str, &Problem),
-        simulated: bool,
-        facts: Option<&RunFacts>,
-        port: &str,
-        slot: u8,
-    ) -> Self {
-        let summary = Summary::unstarted(Ending::fault(problem.clone()), simulated);
-        Self::new(("alarm", what), &summary, facts, port, slot)
-    }
-
-    /// One for trying a command out.
-    pub fn trial() -> Self {
-        let ending =
-            Ending::new(Outcome::Completed, "This is how the end of a run will reach you.");
-        Self::new(("trial", "A trial"), &Summary::unstarted(ending, false), None, "Cellbench", 1)
-    }
-
-    fn new(
-        (event, what): (&str, &str),
-        summary: &Summary,
-        facts: Option<&RunFacts>,
-        port: &str,
-        slot: u8,
-    ) -> Self {
-        let simulated = if summary.simulated { " (simulated)" } else { "" };
-        let title = format!("{what}: {}{simulated}", facts.map_or(port, RunFacts::cell));
-        let warnings = summary.warnings.iter().map(|warning| format!(" Warning: {warning}"));
-        let text = summary.ending.reason() + &warnings.collect::<String>();
-        let about = json!({
-            "event": event,
-            "title": title,
-            "text": text,
-            "port": port,
-            "slot": slot,
-            "test": facts.map(|facts| facts.test.name()),
-            "name": facts.map(|facts| &facts.name),
-            "profile": facts.map(|facts| &facts.profile.name),
-        });
-        let json = Value::Object(merged([about, summary.to_json()]));
-        Self { title, text, outcome: summary.ending.outcome, json }
-    }
-}
 
 /// A program of the user's choice, with its arguments. No shell ever sees it, and a notice reaches
 /// it only on its standard input, so nothing in a cell's name or a message can be run.
@@ -110,12 +37,17 @@ impl FromStr for EndCommand {
         let Some((program, arguments)) = words.split_first() else {
             return Err(Problem::new("The command is empty.", "Name a program."));
         };
-        let is_for_shell =
-            |word: &&String| ["|", "||", "&&", ";", ">", ">>", "<"].contains(&word.as_str());
-        if let Some(word) = arguments.iter().find(is_for_shell) {
+        let is_bare = |sign: &&str| {
+            arguments.iter().any(|word| word == sign)
+                && line.split_whitespace().any(|word| word == *sign)
+        };
+        // What follows a bare # is dropped as a comment, and so is a word that is put after that.
+        let has_comment = shell_words::split(&format!("{line} end")).is_ok_and(|all| all == words);
+        let signs = ["|", "||", "&&", ";", ">", ">>", "<"];
+        if let Some(word) = signs.into_iter().find(is_bare).or(has_comment.then_some("#")) {
             return Err(Problem::new(
                 format!("The command has `{word}`, and no shell will read it."),
-                "Put it in a script, and name that.",
+                "Put it in quotes, or put the whole line in a script and name that.",
             ));
         }
         let at_home = |word: &String| match (word.strip_prefix("~/"), std::env::home_dir()) {
