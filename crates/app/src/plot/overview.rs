@@ -43,5 +43,5 @@ pub(super) fn show(ui: &Ui, scene: &Scene<'_>) -> Option<TimeAxis> {
     let [from_s, to_s] = scene.chart.range;
     let half_s = (to_s - from_s) / 2.0;
     (to_s - from_s < all.end() - all.start())
-        .then(|| TimeAxis::Held(middle_s - half_s..=middle_s + half_s))
+        .then_some(TimeAxis::Held(middle_s - half_s..=middle_s + half_s))
 }

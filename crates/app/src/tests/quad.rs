@@ -18,11 +18,11 @@ fn one_button_measures_every_slot_that_has_a_cell() {
     let port = scenario(
         folder.path(),
         "three.toml",
-        &format!("board = 'quad'\n{}", [0.1505, 0.2505, 0.3505].map(cell).concat()),
+        &format!("board = 'quad'\n{}", [0.1805, 0.2505, 0.3505].map(cell).concat()),
     );
     let mut window = Window::on(&port, |settings| settings.cell = "nmc-18650".into());
     window.click("Measure all resistances");
-    for (slot, milliohms) in [(1, 150.5), (2, 250.5), (3, 350.5)] {
+    for (slot, milliohms) in [(1, 180.5), (2, 250.5), (3, 350.5)] {
         window.see_near(&format!("slot {slot}: Poor, "), milliohms, 0.01 * milliohms);
     }
     window.see("slot 4: Empty");
