@@ -138,14 +138,16 @@ fn row(ui: &mut Ui, entry: &Entry, place: Option<usize>) -> Option<Pick> {
     } else {
         format!("{} {}, {}", entry.date(), entry.test, entry.result())
     };
-    let name = short(entry.cell(), most - 5 * usize::from(entry.simulated));
+    let marks = [(entry.simulated, "  SIM"), (!entry.warnings.is_empty(), "  (!)")];
+    let marks: String = marks.into_iter().filter_map(|(has, mark)| has.then_some(mark)).collect();
+    let name = short(entry.cell(), most - marks.len());
     text.append(
         &name,
         0.0,
         TextFormat::simple(FontId::proportional(theme::text::BODY), palette.text),
     );
     text.append(
-        if entry.simulated { "  SIM" } else { "" },
+        &marks,
         0.0,
         TextFormat::simple(FontId::proportional(theme::text::TINY), palette.warning),
     );

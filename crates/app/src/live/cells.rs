@@ -93,12 +93,14 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
             cell_bars::show(ui, area, &deviations, &active, noun)
         }
     };
+    let when =
+        if view.busy && !converts && !view.results.cells.is_empty() { " at rest" } else { "" };
     let bus_y = all.bottom() - theme::TIGHT;
     for (index, (cell, rect)) in cells.iter().zip(places).enumerate() {
         let name = format!("{noun} {}", index + 1);
-        let lines = words(cell, converts, degrees);
+        let lines = words(cell, view, degrees);
         if has_cards {
-            card(ui, rect, (index, &name), &lines, &deviations);
+            card(ui, rect, (index, &format!("{name}{when}")), &lines, &deviations);
         }
         if let Some(amps) = cell.flow_a.filter(|_| converts) {
             arrow(ui, rect, bus_y, amps as f32);
@@ -135,7 +137,9 @@ fn notice(view: &View) -> Option<String> {
 }
 
 /// Its voltage, temperature, resistance and balancer.
-fn words(cell: &Cell, converts: bool, degrees: Degrees) -> [String; 4] {
+fn words(cell: &Cell, view: &View, degrees: Degrees) -> [String; 4] {
+    let converts = view.slot.as_ref().is_some_and(|slot| has_converters(slot));
+    let unread = if view.runaway { "too hot" } else { "no probe" };
     let balancer = match cell.flow_a {
         Some(amps) if converts => {
             format!("{}{} A", if amps > 0.0 { "+" } else { "" }, fixed(amps, 1))
@@ -145,7 +149,7 @@ fn words(cell: &Cell, converts: bool, degrees: Degrees) -> [String; 4] {
     };
     [
         cell.volts.map_or("– V".into(), |volts| format!("{} V", fixed(volts, 3))),
-        cell.celsius.map_or("no probe".into(), |celsius| {
+        cell.celsius.map_or(unread.into(), |celsius| {
             format!("{}{}", fixed(degrees.of(celsius), 0), degrees.unit())
         }),
         cell.ohms

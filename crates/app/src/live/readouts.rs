@@ -31,9 +31,13 @@ pub(crate) fn show(ui: &mut Ui, view: &View, degrees: Degrees) {
         |digits: f32, [least, most]: [f32; 2]| (ui.available_width() / digits).clamp(least, most);
     let sizes =
         [size(DIGITS[0], theme::text::READOUT), size(DIGITS[1], theme::text::MINOR_READOUT)];
+    // Under a banner, a pack in a small window would leave no room for its plots.
+    let has_room = balancing.is_none() || ui.available_height() >= theme::plot::TALL;
     row(ui, sizes[0], &large);
     let small: Vec<Tile> = small.into_iter().chain(tiles.times()).collect();
-    row(ui, sizes[1], &small);
+    if has_room {
+        row(ui, sizes[1], &small);
+    }
     let sides = eframe::egui::Sides::new().height(theme::text::BODY).shrink_left().wrap();
     sides.show(ui, |ui| protections::show(ui, view), |ui| board_probes(ui, view, degrees));
 }
@@ -101,7 +105,7 @@ impl Tiles<'_> {
         let flowing = self.view.reading.zip(self.view.facts.as_ref()).filter(|_| self.view.busy);
         let rate = flowing.map(|(now, facts)| now.current_a / facts.profile.capacity_ah);
         let rate = (name, format!("{} C", figure(rate, 2)), self.palette.current);
-        let temperature = self.temperature("Pack temperature", self.view.cell_c);
+        let temperature = self.pack_probe("Pack temperature");
         let [voltage, current] = self.pack_reading();
         ([self.charged(), rate, temperature], [voltage, current, self.net_charge()])
     }
@@ -118,7 +122,7 @@ impl Tiles<'_> {
             ("Efficiency".into(), format!("{} %", figure(percent, 0)), self.palette.current);
         let bus = ("Bus".into(), format!("{} V", figure(bus_v, 2)), self.palette.text);
         let [voltage, current] = self.pack_reading();
-        ([spread, efficiency, bus], [voltage, current, self.temperature("Hottest", view.cell_c)])
+        ([spread, efficiency, bus], [voltage, current, self.pack_probe("Hottest")])
     }
 
     fn pack_reading(&self) -> [Tile; 2] {
@@ -149,6 +153,11 @@ impl Tiles<'_> {
     fn temperature(&self, name: &'static str, celsius: Option<f64>) -> Tile {
         let shown = figure(celsius.map(|celsius| self.degrees.of(celsius)), 1);
         (name.into(), format!("{shown:>4} {}", self.degrees.unit()), self.palette.temperature)
+    }
+
+    fn pack_probe(&self, name: &'static str) -> Tile {
+        let is_off_scale = self.view.runaway && self.view.cell_c.is_none();
+        self.temperature(if is_off_scale { "Too hot to read" } else { name }, self.view.cell_c)
     }
 
     fn cell_probe(&self) -> Tile {

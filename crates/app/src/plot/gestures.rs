@@ -23,8 +23,6 @@ impl Plots {
         let before = (self.axis.clone(), self.cursors);
         self.follow_pointer(ui, &response, scene);
         if response.has_focus() {
-            let edge = (theme::HAIRLINE, scene.palette.accent);
-            scene.painter.rect_stroke(scene.areas.stack, 0.0, edge, egui::StrokeKind::Outside);
             self.follow_keys(ui, &response, scene);
         }
         if !response.has_focus() || ui.input(|input| input.pointer.is_moving()) {

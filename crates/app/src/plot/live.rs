@@ -14,12 +14,20 @@ use crate::state::settings::Degrees;
 /// A vehicle's own current has no limit, which is written as one far above this.
 const MOST_LIMIT_A: f64 = 100.0;
 
+/// A resumed run notes that a moment before its first step.
+const RESUMING_S: f64 = 0.5;
+
 pub(crate) fn show(ui: &mut Ui, plots: &mut Plots, bench: &Bench, view: &View, degrees: Degrees) {
-    let marks = marks(view);
+    let mut marks = marks(view);
+    let run = run_span(view);
+    if let Some(run) = run.filter(|run| run.is_resumed) {
+        // What was sampled before then has nothing to do with them.
+        marks.events.retain(|event| event.time_s >= run.from_s - RESUMING_S);
+    }
     let probe = probe_name(view, ChannelRole::BoardTemperature);
     // The control thread never waits for this lock.
     bench.history(view.slot.as_ref().map_or(1, |slot| slot.number()), |history| {
-        plots.show(ui, &[Subject::live(history, &marks, &probe)], run_span(view), degrees);
+        plots.show(ui, &[Subject::live(history, &marks, &probe)], run, degrees);
     });
 }
 
@@ -28,7 +36,10 @@ fn run_span(view: &View) -> Option<RunSpan> {
     let &(last_s, last) = view.steps.last()?;
     let has_failed = view.last.as_ref().is_some_and(|last| last.ending.outcome == Outcome::Fault);
     let is_over = last == Run::OFF_STEP && !view.busy && !has_failed && view.fault.is_none();
-    Some(RunSpan { from_s: view.origin_s, to_s: is_over.then_some(last_s) })
+    // The plots count from the moment of connecting.
+    let is_resumed = view.origin_s < 0.0;
+    let from_s = if is_resumed { view.steps.first()?.0 } else { view.origin_s };
+    Some(RunSpan { from_s, to_s: is_over.then_some(last_s), is_resumed })
 }
 
 /// Each entry of a list with the time from it to the next, or to the present.

@@ -37,7 +37,7 @@ pub(super) fn paint_steps(scene: &Scene<'_>) {
 
 /// Each is a dotted line with as many of its words as fit. The crosshair gives them all.
 pub(super) fn paint_events(scene: &Scene<'_>) {
-    let Some(&(_, rect)) = scene.panes.first() else { return };
+    let rect = scene.areas.events;
     let mut places: Vec<(f32, &Event)> = Vec::new();
     for event in &scene.chart.marks.events {
         let x = scene.x(event.time_s);
@@ -55,6 +55,8 @@ pub(super) fn paint_events(scene: &Scene<'_>) {
                 .map(|y| pos2(scene.painter.round_to_pixel_center(x), y));
             scene.painter.extend(Shape::dashed_line(&ends, stroke, dash, gap));
         }
+
+        scene.painter.vline(scene.painter.round_to_pixel_center(x), rect.y_range(), stroke);
 
         let next_x = places.get(index + 1).map_or(rect.right(), |(next_x, _)| *next_x);
         let [before, after] = [x - free_x, next_x - x].map(|room| room.min(most) - REACH);

@@ -20,7 +20,7 @@ use std::ops::RangeInclusive;
 use cellbench_record::{Axis, Chart, Signal, Subject};
 use cursors::Cursors;
 use eframe::egui::{Align, Layout, RichText, Ui};
-use scene::{Areas, Scene};
+use scene::{Areas, Rows, Scene};
 use time_axis::{RunSpan, TimeAxis, USUAL_S};
 
 use crate::state::settings::Degrees;
@@ -130,15 +130,18 @@ impl Plots {
         degrees: Degrees,
     ) {
         ui.spacing_mut().item_spacing.y = theme::TIGHT;
-        self.toolbar(ui, run.is_some());
+        self.toolbar(ui, run);
         let is_time = self.against == Axis::Time;
         legend::show(ui, subjects, is_time.then_some(&mut self.hidden));
 
-        let areas = Areas::within(
-            ui,
-            subjects.len() == 1 && is_time,
-            is_time && self.cursors.are_both_placed(),
-        );
+        let only = subjects.first().filter(|_| subjects.len() == 1 && is_time);
+        let rows = Rows {
+            steps: only.is_some(),
+            events: only.is_some_and(Subject::has_events),
+            totals: is_time && self.cursors.are_both_placed(),
+            overview: !is_time || ui.available_height() >= theme::plot::ROOMY,
+        };
+        let areas = Areas::within(ui, rows);
         let chart = self.chart(subjects, run, areas.columns);
         let scene = Scene::new(ui, &chart, subjects, areas, degrees);
         panes::paint_grounds(&scene);
@@ -152,7 +155,9 @@ impl Plots {
         if !is_time {
             return crosshair::show_coordinates(ui, &scene);
         }
-        if let Some(axis) = overview::show(ui, &scene) {
+        if rows.overview
+            && let Some(axis) = overview::show(ui, &scene)
+        {
             self.axis = axis;
         }
         let crosshair = self.follow_gestures(ui, &scene);
@@ -165,13 +170,16 @@ impl Plots {
         }
     }
 
-    fn toolbar(&mut self, ui: &mut Ui, has_run: bool) {
+    fn toolbar(&mut self, ui: &mut Ui, run: Option<RunSpan>) {
         ui.horizontal(|ui| {
             ui.spacing_mut().item_spacing.x = theme::TIGHT;
             if self.is_live {
                 let widths = WIDTHS.map(|(width, name)| (TimeAxis::Live(width), name));
-                let run = has_run.then_some((TimeAxis::Run, "Run"));
-                for (axis, name) in widths.into_iter().chain(run).chain([(TimeAxis::All, "All")]) {
+                let whole = run.map(|run| {
+                    (TimeAxis::Run, if run.is_resumed { "Since the resume" } else { "Run" })
+                });
+                for (axis, name) in widths.into_iter().chain(whole).chain([(TimeAxis::All, "All")])
+                {
                     if ui.selectable_label(self.axis == axis, name).clicked() {
                         self.go_to(axis);
                     }

@@ -97,9 +97,9 @@ pub(super) fn paint_curves(scene: &Scene<'_>) {
     }
     if scene.chart.summarised {
         let words = "Only extremes are kept this far back. The library has the log's rows.";
-        let at = scene.areas.stack.right_bottom() - vec2(theme::SMALL_GAP, theme::TIGHT);
+        let at = scene.areas.stack.left_bottom() + vec2(theme::SMALL_GAP, -theme::TIGHT);
         let room = scene.areas.stack.width();
-        scene.write((at, Align2::RIGHT_BOTTOM), words.into(), scene.palette.warning, room);
+        scene.write((at, Align2::LEFT_BOTTOM), words.into(), scene.palette.warning, room);
     }
 }
 
@@ -171,8 +171,9 @@ pub(super) fn name_limits(ui: &Ui, scene: &Scene<'_>) {
     for &(pane, rect) in &scene.panes {
         if let Some(limit) = pane.limits.last() {
             let [low, high] = limit.range.map(|end| limit_words(scene, limit.signal, end));
+            let which = if pane.limits.len() > 1 { "Last limits" } else { "Limits" };
             let words =
-                (format!("- - -  Limits {low} to {high}"), limit_colour(scene, limit.signal));
+                (format!("- - -  {which} {low} to {high}"), limit_colour(scene, limit.signal));
             scene.write_figures(ui, beside_title(rect), &[words]);
         }
     }

@@ -15,11 +15,23 @@ use crate::ui::theme::{Palette, palette};
 /// A coin cell's log is of less than this.
 const FINE_A: f64 = 0.01;
 
+/// Which of the rows around the plots there are.
+#[derive(Clone, Copy)]
+pub(super) struct Rows {
+    pub(super) steps: bool,
+    pub(super) events: bool,
+    /// Those of a selection.
+    pub(super) totals: bool,
+    pub(super) overview: bool,
+}
+
 /// The parts that do not depend on what is drawn.
 #[derive(Clone, Copy)]
 pub(super) struct Areas {
-    /// From the top: the steps' names, all the plots, a selection's totals, and the overview.
+    /// From the top: the steps' names, the events' words, all the plots, a selection's totals,
+    /// and the overview.
     pub(super) lane: Rect,
+    pub(super) events: Rect,
     pub(super) stack: Rect,
     pub(super) totals: Rect,
     pub(super) overview: Rect,
@@ -29,8 +41,8 @@ pub(super) struct Areas {
 }
 
 impl Areas {
-    /// Takes the rest of `ui`. The totals are those of a selection.
-    pub(super) fn within(ui: &mut Ui, has_lane: bool, has_totals: bool) -> Self {
+    /// Takes the rest of `ui`.
+    pub(super) fn within(ui: &mut Ui, rows: Rows) -> Self {
         use theme::plot::{AXIS, GUTTER, LANE, LEAST_PANE, OVERVIEW};
         let (all, _) = ui.allocate_exact_size(ui.available_size(), Sense::hover());
         let scale = ui.pixels_per_point();
@@ -38,14 +50,18 @@ impl Areas {
         let left = (all.left() + GUTTER).round_to_pixels(scale);
         let columns = (((all.right() - left) / column) as usize).max(1);
         let across = left..=left + columns as f32 * column;
-        let top = all.top() + if has_lane { LANE } else { 0.0 };
-        let below = AXIS + if has_totals { AXIS } else { 0.0 };
-        let bottom = (all.bottom() - below - OVERVIEW).max(top + LEAST_PANE);
+        let height = |is_there: bool, height: f32| if is_there { height } else { 0.0 };
+        let lane_bottom = all.top() + height(rows.steps, LANE);
+        let top = lane_bottom + height(rows.events, LANE);
+        let below = AXIS + height(rows.totals, AXIS);
+        let overview = height(rows.overview, OVERVIEW);
+        let bottom = (all.bottom() - below - overview).max(top + LEAST_PANE);
         Self {
-            lane: Rect::from_x_y_ranges(across.clone(), all.top()..=top),
+            lane: Rect::from_x_y_ranges(across.clone(), all.top()..=lane_bottom),
+            events: Rect::from_x_y_ranges(across.clone(), lane_bottom..=top),
             stack: Rect::from_x_y_ranges(across.clone(), top..=bottom),
             totals: Rect::from_x_y_ranges(all.x_range(), bottom + AXIS..=bottom + below),
-            overview: Rect::from_x_y_ranges(across, bottom + below..=bottom + below + OVERVIEW),
+            overview: Rect::from_x_y_ranges(across, bottom + below..=bottom + below + overview),
             column,
             columns,
         }

@@ -15,6 +15,8 @@ const RUN_MARGIN: f64 = 0.02;
 pub(crate) struct RunSpan {
     pub(crate) from_s: f64,
     pub(crate) to_s: Option<f64>,
+    /// Whether it began before this connection did, and `from_s` is when it was resumed.
+    pub(crate) is_resumed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -17,6 +17,8 @@ pub(crate) struct ManualPanel {
     wanted: Levels,
     /// The board and the slot that it was asked of.
     place: (u64, Option<u8>),
+    /// Whether the user has changed anything there. Until then it shows what the run has set.
+    is_touched: bool,
 }
 
 impl ManualPanel {
@@ -24,9 +26,8 @@ impl ManualPanel {
         let Some(board) = view.board() else { return };
         let active = view.progress.is_some_and(|progress| progress.test == "manual");
         let here = (board.serial, view.slot.as_ref().map(|slot| slot.number()));
-        if !active {
-            self.wanted = Levels::default();
-        } else if self.place != here {
+        self.is_touched &= active && self.place == here;
+        if !self.is_touched {
             self.wanted = view.levels;
         }
         self.place = here;
@@ -71,6 +72,7 @@ impl ManualPanel {
             )),
         }
         if self.wanted != before {
+            self.is_touched = true;
             actions.push(Action::SetLevels(self.wanted));
         }
     }
@@ -89,6 +91,8 @@ fn slider(ui: &mut Ui, duty: Duty, label: egui::Id) -> Duty {
     let slider = Slider::new(&mut percent, 0.0..=100.0)
         .suffix(" %")
         .fixed_decimals(1)
+        // Otherwise it would round a level that was set elsewhere, and send that as a change.
+        .clamping(egui::SliderClamping::Edits)
         .update_while_editing(false);
     let changed = ui.add(slider.custom_parser(either_mark)).labelled_by(label).changed();
     if changed { Duty::from_share(percent / 100.0) } else { duty }

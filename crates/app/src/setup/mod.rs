@@ -247,6 +247,9 @@ impl Setup {
         let waiting = boards.board().map(Board::waiting_slots).unwrap_or_default();
         let mut slots = Vec::new();
         if waiting.len() > 1 && settings.test != TestKind::Manual {
+            if !self.name.is_empty() {
+                widgets::caution(ui, "The name is not used if you start several slots.");
+            }
             let all = format!("Start in all {} waiting slots", waiting.len());
             if widgets::wide(ui, &all, ready.is_ok()).clicked() {
                 slots = waiting;

@@ -1,6 +1,6 @@
 //! The bench: the test or the run at the left, the readings in the middle, the result at the right.
 
-use cellbench_bench::Connection;
+use cellbench_bench::{Connection, View};
 use eframe::egui::{CentralPanel, ScrollArea, Ui};
 
 use super::welcome;
@@ -23,9 +23,10 @@ impl App {
         self.settings.left_folded = is_folded;
 
         let view = self.boards.slot().map(|state| &state.view);
-        if let Some(view) = view
-            .filter(|view| view.slot.is_some() && (is_folded || !running::takes_room(&self.boards)))
-        {
+        let hides_warnings = |view: &View| is_folded && !view.warnings.is_empty();
+        if let Some(view) = view.filter(|view| {
+            view.slot.is_some() && (hides_warnings(view) || !running::takes_room(&self.boards))
+        }) {
             let log = view.facts.as_ref().map(|facts| facts.log.as_path());
             side_panel::show(ui, ("bench", Side::Right), &mut self.settings.right_folded, |ui| {
                 let export =

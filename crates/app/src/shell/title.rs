@@ -1,6 +1,7 @@
 //! The window's title, which a task bar shows while the window is out of sight.
 
 use cellbench_bench::View;
+use cellbench_engine::Outcome;
 
 use crate::live::standing::{self, Tone};
 use crate::state::boards::Boards;
@@ -24,7 +25,7 @@ pub(crate) fn of(boards: &Boards) -> String {
         let share = format!("{:.0} %", (progress.share() * 100.0).floor());
         let words = match standing::time_left(&progress) {
             Some(_) if let Some(pause) = progress.pause => format!("{pause} at {share}"),
-            Some(left) => format!("{share}, {left} left"),
+            Some(left) => format!("{share} done, {left} left"),
             None => standing::state(view).0,
         };
         return match runs().count() {
@@ -34,7 +35,10 @@ pub(crate) fn of(boards: &Boards) -> String {
     }
     let ended = boards.slot().and_then(|state| Some((&state.view, standing::last(&state.view)?)));
     let Some((view, summary)) = ended else { return NAME.into() };
-    match (standing::state(view), standing::figure(summary)) {
+    match (
+        standing::state(view),
+        standing::figure(summary).filter(|_| summary.ending.outcome == Outcome::Completed),
+    ) {
         ((_, Tone::Quiet), _) => NAME.into(),
         ((state, _), Some(figure)) => named(format!("{state}, {figure}"), view),
         ((state, _), None) => named(state, view),

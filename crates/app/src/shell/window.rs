@@ -209,6 +209,7 @@ impl eframe::App for App {
         self.port_question
             .take_if(|question| !question.show(&ctx, &self.ports.list(), &mut actions));
         self.ask_about_leaving(&ctx, &mut actions);
+        widgets::ring_focus(ui);
         // Last, so that it also cancels what was started in this frame.
         if stop::show(&ctx) || stopped {
             actions.push(Action::Stop);

@@ -26,12 +26,12 @@ fn the_title_has_the_progress_and_a_fault_and_then_a_runaway_are_each_told_once(
     let title = &window.ui.state().title;
     // 25 minutes of a discharge that takes a little under four hours.
     assert!(
-        title.starts_with("10 %, 3 h ") && title.ends_with("min left · A17 – Cellbench"),
+        title.starts_with("10 % done, 3 h ") && title.ends_with("min left · A17 – Cellbench"),
         "{title}"
     );
     window.simulate("Overheat the cell");
     (0..30).for_each(|_| window.advance(10.0));
-    assert_eq!(window.titles(2), ["DANGER: A17 (simulated)", "Fault: A17 (simulated)"]);
+    assert_eq!(window.titles(2), ["A17 (simulated) – DANGER", "A17 (simulated) – Fault"]);
     assert_eq!(window.ui.state().title, "DANGER · A17 – Cellbench");
 }
 

@@ -37,7 +37,7 @@ fn a_cell_that_was_not_full_has_no_share_of_its_rating_in_the_headline() {
         window.has("not known to be from full")
             && window.has("Warning: The cell was not charged first")
     );
-    assert!(!window.has("% of rating") && window.ui.state().title.starts_with("Not from full"));
+    assert!(!window.has("rating") && window.ui.state().title.starts_with("Not from full"));
 }
 
 #[test]

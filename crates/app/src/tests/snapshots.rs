@@ -103,6 +103,10 @@ fn a_pack() {
     });
     window.run_for("Start charging", 300.0);
     window.snapshot("pack");
+    window.simulate("Overheat the cell");
+    window.ui.remove_cursor();
+    window.advance(80.0);
+    window.snapshot("pack-fault");
 }
 
 #[test]

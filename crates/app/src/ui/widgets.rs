@@ -184,3 +184,20 @@ pub(crate) fn capitalised(words: &str) -> String {
     let mut letters = words.chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
+
+/// Rings whatever has the keyboard, since some controls look no different when they do.
+pub(crate) fn ring_focus(ui: &Ui) {
+    let ctx = ui.ctx();
+    if let Some(focused) =
+        ctx.memory(|memory| memory.focused()).and_then(|id| ctx.read_response(id))
+    {
+        let edge = (theme::HAIRLINE, palette(ui).text);
+        let ring = focused.interact_rect.expand(theme::HAIRLINE);
+        ctx.layer_painter(focused.layer_id).rect_stroke(
+            ring,
+            theme::RADIUS,
+            edge,
+            egui::StrokeKind::Outside,
+        );
+    }
+}

@@ -104,13 +104,13 @@ mod tests {
         };
         let last = ended(Ending::fault(fault.clone()));
         let mut view = View { fault: Some(fault.clone()), last, ..View::default() };
-        assert_eq!(titles(&view), ["Fault: COM3"]);
+        assert_eq!(titles(&view), ["COM3 – Fault"]);
         view.fault = None;
         assert!(titles(&view).is_empty());
         view.fault = Some(fault.clone());
-        assert_eq!(titles(&view), ["Fault: COM3"]);
+        assert_eq!(titles(&view), ["COM3 – Fault"]);
         view.last = ended(Ending::refused(fault));
-        assert_eq!(titles(&view), ["Not started: COM3"]);
+        assert_eq!(titles(&view), ["COM3 – Not started"]);
         assert!(titles(&view).is_empty());
     }
 }

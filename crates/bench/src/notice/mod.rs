@@ -3,6 +3,7 @@
 pub(crate) mod command;
 pub(crate) mod lookout;
 
+use cellbench_engine::resistance::Health;
 use cellbench_engine::{Ending, Outcome, Problem};
 use serde_json::{Value, json};
 
@@ -22,10 +23,17 @@ pub struct Notice {
     json: Value,
 }
 
+/// The verdict of a resistance test on one cell.
+fn health(summary: &Summary) -> Option<Health> {
+    let [only] = &summary.results[..] else { return None };
+    only.resistance.as_ref()?.health
+}
+
 impl Notice {
     /// A run in this slot of this port has ended.
     pub fn ended(summary: &Summary, facts: Option<&RunFacts>, port: &str, slot: u8) -> Self {
         let what = match summary.ending.outcome {
+            Outcome::Completed if let Some(health) = health(summary) => health.words(),
             Outcome::Completed if summary.warnings.is_empty() => "Finished",
             Outcome::Completed => "Finished, with a warning",
             Outcome::Stopped => "Stopped",
@@ -62,7 +70,7 @@ impl Notice {
         slot: u8,
     ) -> Self {
         let simulated = if summary.simulated { " (simulated)" } else { "" };
-        let title = format!("{what}: {}{simulated}", facts.map_or(port, RunFacts::cell));
+        let title = format!("{}{simulated} – {what}", facts.map_or(port, RunFacts::cell));
         let warnings = summary.warnings.iter().map(|warning| format!(" Warning: {warning}"));
         let text = summary.ending.reason() + &warnings.collect::<String>();
         let about = json!({

@@ -117,7 +117,7 @@ impl Pane {
         let near =
             all_limits.filter(|limit| (low - 0.5 * reach..high + 0.5 * reach).contains(limit));
         let [low, high] = extremes(near.chain([low, high]));
-        let half = 0.5 * HEADROOM * (high - low).max(least).max(1e-5 * high.abs());
+        let half = 0.5 * HEADROOM * (high - low).max(least).max(1e-3 * high.abs());
         // Snapped, so that the scale of a live plot does not tremble with the noise.
         let grain = 2f64.powf((half / 8.0).log2().floor());
         let middle = 0.5 * (low + high);
@@ -236,8 +236,7 @@ impl Chart {
         span: &RangeInclusive<f64>,
     ) -> Option<Curve> {
         let channel = subject.history.channel(signal, span)?;
-        let found =
-            subject.history.columns(channel, span, self.grid.columns, !signal.is_temperature());
+        let found = subject.history.columns(channel, span, self.grid.columns, signal);
         self.summarised |= found.is_summarised;
         let room_s = SPARSE_COLUMNS * (span.end() - span.start()) / self.grid.columns as f64;
         let has_room = |&[time_s, _]: &[f64; 2]| {

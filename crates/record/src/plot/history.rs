@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use cellbench_engine::Sample;
 
+use super::holes::Holes;
 use super::stretch::{self, Stretch};
 use super::track::{Capacity, Track};
 use crate::{Signal, Trace};
@@ -63,6 +64,8 @@ pub struct History {
     /// The row that each step of a log begins with, and how long before that row it began: NaN if
     /// the log does not say.
     pub(super) step_starts: Vec<(usize, f32)>,
+    /// Those in a log's rows, and in the readings of each of its two probes.
+    pub(super) holes: [Holes; 3],
 }
 
 impl History {
@@ -90,6 +93,7 @@ impl History {
             extremes: None,
             kept: None,
             step_starts: Vec::new(),
+            holes: Default::default(),
         }
     }
 
@@ -193,19 +197,26 @@ impl History {
             Some(signal) => self.channel(signal, &span),
             None => self.extremes.as_ref().map(|track| (track, extreme)),
         };
-        let columns = channel.map(|channel| self.columns(channel, &span, columns, false));
+        let columns = channel.map(|channel| {
+            self.columns(channel, &span, columns, trace.signal().unwrap_or(Signal::Voltage))
+        });
         stretch::lines(&columns.unwrap_or_default().runs)
     }
 
-    /// What a channel did within `span`, and at one more sample each side. `jumps` is whether it
-    /// changes at once when a step begins, as a temperature does not.
+    /// What a signal's channel did within `span`, and at one more sample each side.
     pub(super) fn columns(
         &self,
         (track, channel): (&Track, usize),
         span: &RangeInclusive<f64>,
         columns: usize,
-        jumps: bool,
+        signal: Signal,
     ) -> Columns {
+        // A temperature does not change at once when a step begins.
+        let (holes, jumps) = match signal {
+            Signal::CellTemperature => (&self.holes[1], false),
+            Signal::BoardTemperature => (&self.holes[2], false),
+            _ => (&self.holes[0], true),
+        };
         let column_s = (span.end() - span.start()) / columns.max(1) as f64;
         let from_s = track.around(span.start().next_down())[0].map(|known| known.time_s);
         let to_s = track.around(*span.end())[1].map(|known| known.time_s);
@@ -216,7 +227,10 @@ impl History {
             if next.is_empty() {
                 return;
             }
-            match last.replace(next).filter(|last| next.from_s - last.to_s <= track.gap_s) {
+            let is_joined = |last: &Stretch| {
+                next.from_s - last.to_s <= track.gap_s && !holes.is_between(last.to_s, next.from_s)
+            };
+            match last.replace(next).filter(is_joined) {
                 None => found.runs.push(Vec::new()),
                 Some(last) if jumps && next.from_s - last.to_s > column_s => {
                     if let Some([leave_s, reach_s]) = self.edge(row, [last.to_s, next.from_s]) {
@@ -325,7 +339,7 @@ mod tests {
         (0..).zip(rows).for_each(|(row, taps_v)| history.push_taps(row.into(), &taps_v));
         let drawn = |cell: usize| {
             let channel = history.channel(Signal::Cell(cell), &(0.0..=3.0)).unwrap();
-            let samples = history.columns(channel, &(0.0..=3.0), 100, true).samples;
+            let samples = history.columns(channel, &(0.0..=3.0), 100, Signal::Cell(cell)).samples;
             samples.iter().map(|[_, volts]| volts.round() as u8).collect::<Vec<_>>()
         };
         assert_eq!([drawn(1), drawn(3)], [vec![0, 0, 4], vec![4, 0]]);

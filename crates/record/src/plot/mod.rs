@@ -8,6 +8,7 @@
 pub(crate) mod band;
 pub(crate) mod chart;
 pub(crate) mod history;
+mod holes;
 pub(crate) mod marks;
 mod picture;
 pub(crate) mod series;

@@ -62,6 +62,12 @@ impl Series {
             let time_s = row.time_s - *start_s.get_or_insert(row.time_s);
             let sample = Sample { time_s, voltage_v: row.volts, current_a: row.amps };
             history.push(&Point::new(sample, Some(row.probes_c[0]), Some(row.probes_c[1])));
+            let readings = [row.volts, row.probes_c[0], row.probes_c[1]];
+            for (holes, _) in
+                history.holes.iter_mut().zip(readings).filter(|(_, own)| !own.is_nan())
+            {
+                holes.see(time_s, begins_step);
+            }
             taps_v.clear();
             taps_v.extend(fields.taps_v());
             if !taps_v.is_empty() {

@@ -59,6 +59,11 @@ impl<'a> Subject<'a> {
         self.name
     }
 
+    /// Whether its run has had any event.
+    pub fn has_events(&self) -> bool {
+        !self.marks.events.is_empty()
+    }
+
     /// The times of its first and last sample.
     pub fn span(&self) -> Option<RangeInclusive<f64>> {
         self.history.span()
@@ -135,7 +140,11 @@ impl<'a> Subject<'a> {
         let Some((amps, watts)) = values(Signal::Current).zip(values(Signal::Power)) else {
             return Throughput::default();
         };
-        let missing_s = (span.end() - span.start() - f64::from(amps.seconds)).max(0.0);
+        // A longer hole is not among the seconds that the samples cover.
+        let holes =
+            self.history.holes[0].within(span).filter(|&own_s| own_s <= self.history.main.gap_s);
+        let missing_s =
+            (span.end() - span.start() - f64::from(amps.seconds)).max(0.0) + holes.sum::<f64>();
         // A log's analysis knows where its steps begin, and its totals must agree with these.
         let [ah, wh] = match self.series {
             Some(series) => {

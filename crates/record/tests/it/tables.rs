@@ -261,3 +261,17 @@ fn only_a_cycle_that_can_have_ended_as_full_as_it_began_has_an_efficiency() {
     assert_eq!(efficiencies(3.6, 3400.0), [None, Some(99.0)]);
     assert_eq!(efficiencies(3.2, 3600.0), [Some(99.0); 2]);
 }
+
+#[test]
+fn a_line_breaks_where_rows_or_a_probes_readings_are_missing_but_not_where_the_pace_changes() {
+    let row = |time_s: u32| {
+        let celsius = if (2000..2500).contains(&time_s) { "" } else { "25" };
+        format!("{time_s},4,-2,{celsius}\n")
+    };
+    let times = (0..500).chain(1500..3000).chain((3000..4000).step_by(60));
+    let log = series(&format!("t/s,U/V,I/A,Temp/C\n{}", times.map(row).collect::<String>()));
+    let chart = Chart::whole(&[("", &log)], Axis::Time, 500);
+    let lines: Vec<usize> = chart.panes.iter().map(|pane| pane.curves[0].lines.len()).collect();
+    assert_eq!(lines, [2, 2, 3]);
+    assert!((Subject::log("", &log).throughput(&(0.0..=2000.0)).missing_s - 1001.0).abs() < 0.01);
+}

@@ -51,6 +51,10 @@ pub(crate) mod plot {
     pub(crate) const OVERVIEW: f32 = 20.0;
     /// Above each plot, for its title and its figures.
     pub(crate) const TITLE: f32 = 15.0;
+    /// With less height than this the overview is left out, and with less than `TALL` for the whole
+    /// page so are the small readouts of a pack.
+    pub(crate) const ROOMY: f32 = 215.0;
+    pub(crate) const TALL: f32 = 480.0;
     pub(crate) const LEAST_PANE: f32 = 24.0;
     /// The room that a label of each axis takes.
     pub(crate) const TIME_LABEL: f32 = 84.0;

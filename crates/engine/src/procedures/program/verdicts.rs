@@ -47,9 +47,13 @@ pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut L
     faded
 }
 
+fn began_part_full(runner: &StepRunner, cursor: &Cursor) -> bool {
+    runner.written_step().presumes_full && cursor.from_soc < SURELY_FULL
+}
+
 /// Warns of whatever keeps a discharge from being a fair measure of its cell.
 fn doubt_capacity(runner: &StepRunner, profile: &Profile, cursor: &Cursor, ledger: &mut Ledger) {
-    if runner.written_step().presumes_full && cursor.from_soc < SURELY_FULL {
+    if began_part_full(runner, cursor) {
         let cure = match profile.chemistry.is_rechargeable() {
             true => " Charge it first to measure its capacity.",
             false => "",
@@ -139,11 +143,15 @@ pub(super) fn close_step(
             doubt_capacity(runner, profile, cursor, ledger);
             cursor.verdicts.clear();
             let start = if was_full { "from full" } else { "without a full charge first" };
+            let share = match began_part_full(runner, cursor) {
+                true => String::new(),
+                false => format!(", {percent_of_rating:.1} % of its rating"),
+            };
             let lowered = runner
                 .was_lowered()
                 .then(|| format!(" The current was less than set: {} on average.", amps(mean_a)));
             format!(
-                "The cell gave {ah:.4} Ah and {wh:.3} Wh {start}, {percent_of_rating:.1} % of its rating.{}",
+                "The cell gave {ah:.4} Ah and {wh:.3} Wh {start}{share}.{}",
                 lowered.unwrap_or_default()
             )
         }
