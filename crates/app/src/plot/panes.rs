@@ -158,7 +158,9 @@ fn paint_limits(scene: &Scene<'_>, pane: &Pane, rect: Rect) {
             let room = anchor.anchor_size(at, vec2(TIME_LABEL, theme::text::NOTE));
             let is_free = labels.iter().all(|label| !label.intersects(room));
             if is_free && rect.with_min_x(left).contains_rect(room) {
-                let words = format!("limit {}", limit_words(scene, limit.signal, value));
+                // The board's probe shares that plot, and may well pass the line.
+                let whose = if limit.signal.is_temperature() { "cell " } else { "" };
+                let words = format!("{whose}limit {}", limit_words(scene, limit.signal, value));
                 scene.write((at, anchor), words, colour, TIME_LABEL);
                 labels.push(room);
             }

@@ -25,6 +25,9 @@ const BENCHES: [(&str, &str, &[&str]); 8] = [
     ("riden+dl24", "tool-18v", &["Cycle"]),
 ];
 
+/// A capacity test with no charge, which on an instrument would wait for the user's acceptance.
+const DISCHARGE: &str = r#"Capacity,fields:{"capacity.charge":"off"}"#;
+
 struct Shot<'a> {
     size: [u32; 2],
     theme: &'a str,
@@ -71,7 +74,7 @@ pub(crate) fn take(all: bool) -> Result<()> {
         ("window", "Dark", "nimh-aa", "Resistance", "sim:single", 5),
         ("pack", "Light", "lipo-1250", "Charge", "sim:pack", 45),
         ("flyback", "Dark", "nmc-18650", "Balance", "sim:flyback", 40),
-        ("instrument", "Light", "nmc-18650", "Capacity", "sim:ebc-a20", 40),
+        ("instrument", "Light", "nmc-18650", DISCHARGE, "sim:ebc-a20", 40),
         ("library", "Light", "nmc-18650", "Capacity", &logs, 1),
     ] {
         Shot { size: [1280, 800], theme, cell, test, subject, seconds }
