@@ -141,3 +141,13 @@ fn the_window_is_drawn_only_as_often_as_its_plot_moves() {
     window.click("10 s");
     assert_eq!(delay_ms(&window), 33);
 }
+
+#[test]
+fn an_instruments_first_step_has_its_own_name() {
+    let mut window = Window::stepped("sim:ebc-a20", |settings| {
+        (settings.cell, settings.test) = ("nmc-18650".into(), TestKind::Capacity)
+    });
+    window.run_for("Measure capacity", 40.0);
+    window.point_at("Current (A) plot", 0.5);
+    assert!(window.has("  Discharge\n") && !window.has("Starting"));
+}

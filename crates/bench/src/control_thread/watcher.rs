@@ -124,6 +124,13 @@ impl Watcher {
             append(&mut self.view.steps, (now_s, name));
             self.step = number;
         }
+        // The first step gets its name only with the first reading, which on an instrument comes late.
+        if let Some((run, &(from_s, name))) = station.run().zip(self.view.steps.last())
+            && name != run.current_step().1
+        {
+            Arc::make_mut(&mut self.view.steps).pop();
+            append(&mut self.view.steps, (from_s, run.current_step().1));
+        }
         let is_driving = |run: &&Run| run.current_step().1 != Run::OFF_STEP && !run.is_paused();
         let asked = station.run().filter(is_driving).and_then(Run::limits);
         if std::mem::replace(&mut self.asked, asked) != asked {
