@@ -56,10 +56,8 @@ impl Opening {
 
 fn ask(ctx: &Context, path: &mut String) -> Option<Answer> {
     let dialog = widgets::dialog(ctx, TITLE, theme::dialog::NARROW, |ui| {
-        let field = widgets::path_field(ui, "File", path, "A log, or a run's folder");
-        if ui.memory(|memory| memory.focused().is_none()) && !field.lost_focus() {
-            field.request_focus();
-        }
+        let field = widgets::file_field(ui, path, "A log, or a run's folder");
+
         ui.add_space(theme::GAP);
         let buttons = ui.horizontal(|ui| {
             let open = ui.add_enabled(!path.trim().is_empty(), Button::new("Open"));

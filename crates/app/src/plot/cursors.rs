@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use cellbench_engine::quantity::span;
+use cellbench_engine::statistics::{highest, lowest};
 use cellbench_record::{Curve, Pane, Signal, Statistics, Subject, Ticks, figures};
 use eframe::egui::{Color32, Rect, Ui, pos2};
 
@@ -129,8 +130,8 @@ fn statistics(
         && matches!(first.signal, Signal::Cell(_))
     {
         let all = || found.iter().map(|(_, own)| own);
-        let min = all().map(|own| own.min).fold(f64::MAX, f64::min);
-        let max = all().map(|own| own.max).fold(f64::MIN, f64::max);
+        let min = lowest(all().map(|own| own.min));
+        let max = highest(all().map(|own| own.max));
         let mean = all().map(|own| own.mean).sum::<f64>() / found.len() as f64;
         let words = format!("{} cells: {}", found.len(), words(first.signal, [min, mean, max]));
         return vec![(words, scene.palette.text)];

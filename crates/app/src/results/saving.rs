@@ -176,10 +176,8 @@ fn ask(
     replacing: &mut bool,
 ) -> Option<State> {
     let answer = widgets::dialog(ctx, task.title, theme::dialog::NARROW, |ui| {
-        let field = widgets::path_field(ui, "File", path, &task.name);
-        if ui.memory(|memory| memory.focused().is_none()) && !field.lost_focus() {
-            field.request_focus();
-        }
+        let field = widgets::file_field(ui, path, &task.name);
+
         *replacing &= !field.changed();
         if *replacing {
             ui.colored_label(theme::palette(ui).warning, "That file exists. Replace it?");

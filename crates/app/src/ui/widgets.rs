@@ -140,6 +140,15 @@ pub(crate) fn path_field(
     .labelled_by(name.id)
 }
 
+/// The field of a dialog that asks for a file. It has the keyboard unless something else has.
+pub(crate) fn file_field(ui: &mut Ui, path: &mut String, placeholder: &str) -> Response {
+    let field = path_field(ui, "File", path, placeholder);
+    if ui.memory(|memory| memory.focused().is_none()) && !field.lost_focus() {
+        field.request_focus();
+    }
+    field
+}
+
 /// A result's one figure, with a remark beside it.
 pub(crate) fn headline(ui: &mut Ui, figure: &str, beside: &str) -> Response {
     ui.horizontal_wrapped(|ui| {

@@ -126,6 +126,10 @@ fn is_single(series: &u8) -> bool {
 }
 
 impl Profile {
+    /// A cell whose rested voltage shows this much charge counts as full, with no charge before its
+    /// capacity is measured.
+    pub const FULL_SOC: f64 = 0.93;
+
     /// The names of the built-in profiles for the commonest single cells.
     pub fn built_in_names() -> Vec<&'static str> {
         BUILT_IN.iter().map(|(name, _)| *name).collect()

@@ -152,9 +152,8 @@ impl Steps {
             * self.list.iter().map(|(step, ..)| step.totals.net_ah().abs()).fold(0.0, f64::max);
         let volts = || self.list.iter().flat_map(|(step, ..)| [step.start_v, step.end_v]);
         let margin_v = END_SHARE * (highest(volts()) - lowest(volts()));
-        let moved_ah = self.list.iter().map(|(step, ..)| step.totals.net_ah());
-        let charges_first =
-            moved_ah.into_iter().find(|ah| ah.abs() > least_ah).is_some_and(|ah| ah > 0.0);
+        let mut moved_ah = self.list.iter().map(|(step, ..)| step.totals.net_ah());
+        let charges_first = moved_ah.find(|ah| ah.abs() > least_ah).is_some_and(|ah| ah > 0.0);
         let begins_at_an_end = volts().next().is_some_and(|start_v| match charges_first {
             true => start_v <= lowest(volts()) + margin_v,
             false => start_v >= highest(volts()) - margin_v,

@@ -17,8 +17,6 @@ use crate::{
 
 /// Runs are looked for this many folders down.
 const DEPTH: usize = 4;
-/// A cell whose rested voltage shows this much charge counts as full.
-const FULL: f64 = 0.93;
 
 /// One run at a glance. It is also the JSON of `cellbench runs`: add, never rename.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -82,7 +80,7 @@ impl Entry {
         let rested = Profile::deserialize(&extras["profile"])
             .ok()
             .and_then(|profile| profile.soc_at(result["ocv_v"].as_f64()?));
-        let was_full = result["capacity"]["from_full"] == true || rested >= Some(FULL);
+        let was_full = result["capacity"]["from_full"] == true || rested >= Some(Profile::FULL_SOC);
         let measured = result["capacity"]["ah"].as_f64().filter(|_| was_full);
         let standing = Standing::of(log, &extras);
         let outcome = match standing {

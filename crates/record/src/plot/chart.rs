@@ -240,8 +240,9 @@ impl Chart {
         self.summarised |= found.is_summarised;
         let room_s = SPARSE_COLUMNS * (span.end() - span.start()) / self.grid.columns as f64;
         let has_room = |&[time_s, _]: &[f64; 2]| {
-            let neighbours = [channel.0.around(time_s.next_down())[0], channel.0.around(time_s)[1]];
-            neighbours.into_iter().flatten().all(|known| (known.time_s - time_s).abs() >= room_s)
+            let (track, _) = channel;
+            let neighbours = track.beside(&(time_s..=time_s));
+            neighbours.into_iter().flatten().all(|own_s| (own_s - time_s).abs() >= room_s)
         };
         // Most samples fail this first test, which needs no search.
         let apart = found.samples.chunk_by(|a, b| b[0] - a[0] < room_s);

@@ -218,8 +218,7 @@ impl History {
             _ => (&self.holes[0], true),
         };
         let column_s = (span.end() - span.start()) / columns.max(1) as f64;
-        let from_s = track.around(span.start().next_down())[0].map(|known| known.time_s);
-        let to_s = track.around(*span.end())[1].map(|known| known.time_s);
+        let [from_s, to_s] = track.beside(span);
         let wider = from_s.unwrap_or(*span.start())..=to_s.unwrap_or(*span.end());
         let mut found = Columns::default();
         let mut last = None::<Stretch>;

@@ -94,8 +94,7 @@ impl<'a> Subject<'a> {
     /// The times of the samples before and after the one at `time_s`.
     pub fn neighbours(&self, time_s: f64) -> [Option<f64>; 2] {
         let track = self.history.finest(&(time_s.next_down()..=time_s.next_up()));
-        let both = [track.around(time_s.next_down())[0], track.around(time_s)[1]];
-        both.map(|known| Some(known?.time_s))
+        track.beside(&(time_s..=time_s))
     }
 
     /// A signal's sample at a time that [`Self::snap`] has given. The cells of a pack are read at

@@ -191,7 +191,7 @@ impl Track {
     }
 
     /// The known samples on both sides of a time. One that is at that very time is the first.
-    pub(crate) fn around(&self, time_s: f64) -> [Option<Known>; 2] {
+    fn around(&self, time_s: f64) -> [Option<Known>; 2] {
         let reaches = |&tier: &usize| {
             let index = self.forgotten(tier);
             index == 0 || self.times(Place { tier, index }).from_s <= time_s
@@ -212,6 +212,13 @@ impl Track {
             return [Some(end(next - 1, false)), before];
         }
         [before, (next < self.count(tier)).then(|| end(next, false))]
+    }
+
+    /// The times of the last known sample before `span`, and of the first after it.
+    pub(crate) fn beside(&self, span: &RangeInclusive<f64>) -> [Option<f64>; 2] {
+        let [before, _] = self.around(span.start().next_down());
+        let [_, after] = self.around(*span.end());
+        [before, after].map(|known| Some(known?.time_s))
     }
 
     pub(crate) fn nearest(&self, time_s: f64) -> Option<Known> {

@@ -26,14 +26,10 @@ pub(crate) fn seconds_left(
     soc: f64,
     amps: Option<f64>,
 ) -> f64 {
-    let mut model = Model { profile, curve: profile.typical_ocv(), soc };
-    let mut seconds = 0.0;
-    let mut from = cursor.op;
-    if let Some(Op::Do(step)) = program.ops.get(from) {
-        seconds = model.step(step, cursor.active_s, amps);
-        from += 1;
-    }
-    seconds + model.walk(&program.ops, from..program.ops.len(), &cursor.passes)
+    let mut model = Model::new(profile, soc);
+    let present_s = model.present_step(program, cursor, amps);
+    let from = if present_s.is_some() { cursor.op + 1 } else { cursor.op };
+    present_s.unwrap_or(0.0) + model.walk(&program.ops, from..program.ops.len(), &cursor.passes)
 }
 
 /// The same to the end of the step at the cursor.
@@ -44,11 +40,25 @@ pub(super) fn step_seconds_left(
     soc: f64,
     amps: Option<f64>,
 ) -> f64 {
-    let Some(Op::Do(step)) = program.ops.get(cursor.op) else { return 0.0 };
-    Model { profile, curve: profile.typical_ocv(), soc }.step(step, cursor.active_s, amps)
+    Model::new(profile, soc).present_step(program, cursor, amps).unwrap_or(0.0)
 }
 
-impl Model<'_> {
+impl<'a> Model<'a> {
+    fn new(profile: &'a Profile, soc: f64) -> Self {
+        Self { profile, curve: profile.typical_ocv(), soc }
+    }
+
+    /// The time that the step at the cursor has left, if the op there is a step.
+    fn present_step(
+        &mut self,
+        program: &Program,
+        cursor: &Cursor,
+        amps: Option<f64>,
+    ) -> Option<f64> {
+        let Op::Do(step) = program.ops.get(cursor.op)? else { return None };
+        Some(self.step(step, cursor.active_s, amps))
+    }
+
     fn walk(&mut self, ops: &[Op], range: std::ops::Range<usize>, passes: &[(usize, u32)]) -> f64 {
         let mut seconds = 0.0;
         for index in range {

@@ -19,9 +19,6 @@ const PROTECTION_WITHIN_V: f64 = 0.15;
 /// An instrument may end a charge by itself that was never seen nearer than this to its voltage.
 const SHORT_OF_HOLD_V: f64 = 0.15;
 
-/// A cell whose rested voltage shows this much charge needs no charge before its capacity is measured.
-const SURELY_FULL: f64 = 0.93;
-
 /// True if the capacity has faded below the share.
 pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut Ledger) -> bool {
     let totals = ledger.totals.since(&cursor.cycle_from);
@@ -48,7 +45,7 @@ pub(super) fn close_cycle(fade: Option<f64>, cursor: &mut Cursor, ledger: &mut L
 }
 
 fn began_part_full(runner: &StepRunner, cursor: &Cursor) -> bool {
-    runner.written_step().presumes_full && cursor.from_soc < SURELY_FULL
+    runner.written_step().presumes_full && cursor.from_soc < Profile::FULL_SOC
 }
 
 /// Warns of whatever keeps a discharge from being a fair measure of its cell.
