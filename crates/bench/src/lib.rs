@@ -3,6 +3,7 @@
 //! A [`Session`] is one board driven from the caller's thread. A [`Bench`] runs one on a thread
 //! of its own for a window, which only ever looks at a copy of its state.
 
+mod batch;
 mod control_thread;
 mod drivers;
 mod flash;
@@ -14,6 +15,7 @@ mod session;
 mod storage;
 mod transport;
 
+pub use batch::{Batch, Tally};
 pub use cellbench_sim::Trouble;
 pub use control_thread::view::{Connection, View};
 pub use control_thread::{Bench, Intent};
@@ -27,6 +29,7 @@ pub use notice::lookout::Lookout;
 pub use options::Options;
 pub use recording::summary::{SlotResult, Summary};
 pub use session::Session;
+pub use session::feeding::check_sees_arrivals;
 pub use session::request::{Progress, RunFacts, RunRequest};
 pub use session::station::Station;
 pub use session::stop::StopButton;
@@ -34,6 +37,7 @@ pub use storage::files::{
     diagnostics_folder, load_plan, load_profile, load_scenario, new_traffic_file, profiles_folder,
     runs_folder, save_profile, saved_profiles,
 };
+pub use storage::thresholds::{load_thresholds, save_thresholds};
 pub use storage::unfinished::Unfinished;
 pub use transport::ports::{
     PortInfo, PortKind, SimulatedBench, cell_follows_profile, list_ports, simulated_bench,

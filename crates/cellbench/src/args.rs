@@ -52,6 +52,8 @@ pub(crate) enum Command {
     #[command(flatten)]
     Library(Box<crate::library::args::Command>),
     #[command(flatten)]
+    Cells(Box<crate::cells::args::Command>),
+    #[command(flatten)]
     Maintenance(crate::maintenance::Command),
     /// List the diagnostic logs, which you can attach to a report of a problem
     Diagnostics,
@@ -86,6 +88,10 @@ pub(crate) enum TestName {
     Manual,
     /// Only record the step that an instrument is already running
     Record,
+    /// Charge, discharge and measure a cell, and grade it A, B, C or reject
+    Grade,
+    /// Read a known cell's resting voltage days later, for its self-discharge
+    Recheck,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -136,7 +142,8 @@ pub(crate) struct BoardArgs {
     #[arg(long, value_name = "SLOT", require_equals = true)]
     pub(crate) battery_gone: Option<Option<u8>>,
     /// Take lines from standard input while it runs: pause, continue or end, each with a slot's
-    /// number if for one slot; or a new current for a pack's charge, such as 3C
+    /// number if for one slot; or a new current for a pack's charge, such as 3C. With --cells, any
+    /// other line is the name of the next cell
     #[arg(long)]
     pub(crate) listen: bool,
     /// If the board is lost or resets, wait for it and resume without asking
@@ -234,7 +241,8 @@ pub(crate) struct TestArgs {
     /// instrument, put their count first, as in 3s:lipo-1250
     #[arg(long, value_name = "PROFILE")]
     pub(crate) cell: String,
-    /// Your name for this very cell, by which the library knows it
+    /// Your name for this very cell, by which the library knows it. A pattern such as 'B{n}' numbers
+    /// the cells from the first free number, slots in order
     #[arg(long)]
     pub(crate) name: Option<String>,
     /// The slot, from 1, or several such as 1,3 [default: every slot that has a cell]
@@ -281,15 +289,18 @@ pub(crate) struct Settings {
     /// capacity: charge and rest before the discharge
     #[arg(long)]
     pub(crate) charge_first: bool,
-    /// capacity, cycle: the current of the charge [default: 0.5C]
+    /// capacity, cycle, grade: the current of the charge [default: 0.5C]
     #[arg(long, value_name = "CURRENT")]
     pub(crate) charge_current: Option<Current>,
     /// capacity: measure the resistance after each such share of the rating, such as 10%
     #[arg(long, value_name = "SHARE", value_parser = parse_share)]
     pub(crate) pulse_every: Option<f64>,
-    /// capacity, cycle: finish at the storage voltage
+    /// capacity, cycle, grade: finish at the storage voltage
     #[arg(long)]
     pub(crate) then_storage: bool,
+    /// grade, recheck: the limits between the grades [default: see `cellbench thresholds`]
+    #[arg(long, value_name = "FILE")]
+    pub(crate) thresholds: Option<PathBuf>,
     /// cycle: the most cycles [default: 3, or 1000 with --until]
     #[arg(long, value_name = "N")]
     pub(crate) cycles: Option<u32>,

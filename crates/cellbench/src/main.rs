@@ -1,6 +1,7 @@
 //! The one binary: the window with no subcommand, the command line with one.
 
 mod args;
+mod cells;
 mod diagnostics;
 mod instruments;
 mod library;
@@ -60,6 +61,7 @@ fn dispatch(args: Args) -> anyhow::Result<Status> {
         Command::Completions { shell } => Ok(tools::completions(shell)),
         Command::Diagnostics => Ok(diagnostics::list()),
         Command::Man => tools::man(),
+        Command::Cells(command) => Ok(cells::run(&command)?),
         Command::Library(command) => Ok(library::run(&command)?),
     }
 }

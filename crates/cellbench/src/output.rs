@@ -70,6 +70,12 @@ pub(crate) fn describe(summary: &Summary) {
     let line = |label: &str, text: &dyn Display| say(format_args!("{label:<13}{text}"));
     summary.warnings.iter().for_each(|warning| line("WARNING", warning));
     for result in &summary.results {
+        if !result.name.is_empty() {
+            line("Cell", &result.name);
+        }
+        if let Some(found) = &result.results.grading {
+            line("Grade", &found.grade.map_or("none".into(), |grade| grade.to_string()));
+        }
         if let Some(report) = &result.resistance {
             line("Resistance", &report.headline());
             if let Some(health) = &report.health {
@@ -101,6 +107,10 @@ pub(crate) fn describe(summary: &Summary) {
                     point.soc * 100.0
                 ),
             );
+        }
+        if let Some(celsius) = result.results.highest_c.filter(|_| result.results.grading.is_some())
+        {
+            line("Highest", &format_args!("{celsius:.1} °C"));
         }
         for cell in &result.results.cells {
             let resistance =

@@ -6,6 +6,7 @@
 mod cell;
 mod control;
 mod deprecated;
+pub mod grading;
 mod hardware;
 mod problem;
 mod procedures;

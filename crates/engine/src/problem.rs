@@ -10,18 +10,28 @@ pub struct Problem {
     /// What to do.
     pub cure: String,
     mendable: bool,
+    is_the_cells: bool,
 }
 
 impl Problem {
     /// A problem from its two sentences.
     pub fn new(cause: impl Into<String>, cure: impl Into<String>) -> Self {
-        Self { cause: cause.into(), cure: cure.into(), mendable: false }
+        Self { cause: cause.into(), cure: cure.into(), mendable: false, is_the_cells: false }
     }
 
     /// The same, where the likely cause is a contact, a wire or a sensor and not the cell.
     #[must_use]
     pub fn mendable(self) -> Self {
         Self { mendable: true, ..self }
+    }
+
+    /// The same, where it shows that the cell is unfit for use.
+    pub(crate) fn of_the_cell(self) -> Self {
+        Self { is_the_cells: true, ..self }
+    }
+
+    pub(crate) fn is_the_cells(&self) -> bool {
+        self.is_the_cells
     }
 
     /// Whether the user can put it right and then resume the run that it ended.

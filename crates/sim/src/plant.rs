@@ -11,6 +11,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::bay::{Bay, Moment};
 use crate::boards::circuit::Sink;
+use crate::cell::Cell;
+use crate::hands::Hands;
 use crate::instruments::bms::Bms;
 use crate::instruments::inputs::Measured;
 use crate::instruments::maq20::Maq20;
@@ -40,6 +42,8 @@ pub struct Plant {
     hygrometer: Hygrometer,
     scanners: [Scanner; 2],
     side: Option<Side>,
+    hands: Option<Hands>,
+    days_later: f64,
     faults: VecDeque<Fault>,
     mishaps: VecDeque<Mishap>,
     random: Xoshiro256PlusPlus,
@@ -61,9 +65,15 @@ impl Plant {
         let ambient_c = scenario.ambient_c;
         let kind = scenario.board;
         let mut random = Xoshiro256PlusPlus::seed_from_u64(scenario.seed);
-        let mut cells = scenario.cells.chunks(kind.cells_in_slot());
+        let slots = kind.description().slots;
+        let mut hands = Hands::of(scenario, slots);
+        let cells = match &mut hands {
+            Some(hands) => (0..slots).filter_map(|slot| hands.fetch(slot)).collect(),
+            None => scenario.cells.clone(),
+        };
+        let mut cells = cells.chunks(kind.cells_in_slot());
         let bay = |_| Bay::new(scenario, cells.next().unwrap_or_default(), step_s, &mut random);
-        let bays = (0..kind.description().slots).map(bay).collect();
+        let bays = (0..slots).map(bay).collect();
         // Joules a kelvin, and watts a kelvin in still air and with the fan.
         let (j_per_k, w_per_k) = match kind {
             BoardKind::Single => (40.0, [0.2, 0.6]),
@@ -89,6 +99,8 @@ impl Plant {
                 Sink::new(ambient_c, step_s, stage.0, stage.1),
             ],
             side: instrument.map(Side::new),
+            hands,
+            days_later: scenario.days_later,
             board_heating_w: 0.0,
             ambient_c,
             humidity_percent: scenario.humidity_percent,
@@ -177,6 +189,14 @@ impl Plant {
     fn update(&mut self, span_s: f64) {
         self.hygrometer.follow(self.humidity_percent, span_s);
         self.bays.iter_mut().flat_map(|bay| &mut bay.cells).for_each(|cell| cell.update(span_s));
+        if let Some(hands) = &mut self.hands {
+            let cells = self.bays.iter_mut().flat_map(|bay| &mut bay.cells);
+            for (slot, cell) in cells.enumerate() {
+                hands.update(slot, cell, span_s, |spec| {
+                    Cell::new(spec, self.ambient_c, self.step_s)
+                });
+            }
+        }
         if self.kind != BoardKind::Quad {
             return;
         }
@@ -245,6 +265,22 @@ impl Plant {
         let cell = slot * self.kind.cells_in_slot() + 1;
         self.faults.push_front(trouble.fault(cell, !self.bays[slot].cells.is_empty())?);
         Ok(())
+    }
+
+    /// Says whether the cell in a slot, from 0, is done with. If it is from a box, it is soon changed
+    /// for the next.
+    pub fn set_done(&mut self, slot: usize, is_done: bool) {
+        self.hands.iter_mut().for_each(|hands| hands.set_done(slot, is_done));
+    }
+
+    /// The place in the scenario's box, from 0, of the cell that is in a slot or on its way there.
+    pub fn place_in_box(&self, slot: usize) -> Option<usize> {
+        self.hands.as_ref()?.place_in(slot)
+    }
+
+    /// How far the scenario's calendar is ahead of the real one.
+    pub fn days_later(&self) -> f64 {
+        self.days_later
     }
 
     /// The next fault that has come due and is not the plant's to carry out.

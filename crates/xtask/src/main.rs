@@ -8,6 +8,7 @@ mod emulator;
 mod figures;
 mod fuzz;
 mod reference;
+mod sorting;
 mod verify;
 
 use std::path::{Path, PathBuf};
@@ -80,6 +81,18 @@ enum Task {
         #[arg(long, value_name = "FILE")]
         verdicts: Option<PathBuf>,
     },
+    /// Grade and recheck a box of salvaged cells, and hold the grades against the truth
+    Sort {
+        /// How many cells it has
+        #[arg(long, default_value_t = sorting::WHOLE)]
+        cells: usize,
+        /// Which box it is
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+        /// Leave the runs in this folder
+        #[arg(long, value_name = "DIR")]
+        keep: Option<PathBuf>,
+    },
     /// Compare the simulator's sink with its netlist in ngspice
     Spice,
     /// Write docs/hardware/pins.md from the boards' descriptions
@@ -124,6 +137,7 @@ fn main() -> Result<()> {
             );
             emulator::serve_until_unplugged(&scenario, truth.as_deref())
         }
+        Task::Sort { cells, seed, keep } => sorting::run(cells, seed, keep.as_deref()),
         Task::Spice => spice::compare(),
         Task::Pins { check } => pins::run(check),
         Task::Screenshots { all } => screenshots::take(all),

@@ -62,6 +62,6 @@ pub(super) fn show(ui: &mut Ui, run: &Entry, all: &[Entry]) {
         );
     }
     let mut listing = Entry::listing(own.iter());
-    listing.headings = &listing.headings[..4];
+    listing.headings = &listing.headings[..5];
     tables::show(ui, &listing);
 }

@@ -1,5 +1,6 @@
 //! The Library's right panel: a log's result and notes, and what can be made of it.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use cellbench_engine::Problem;
@@ -22,6 +23,8 @@ const PICTURE_COLUMNS: usize = 1600;
 pub(super) struct Details {
     export: Option<ExportForm>,
     unsaved: Option<Problem>,
+    /// The run that the user has just asked to throw away.
+    pub(super) to_trash: Option<PathBuf>,
 }
 
 struct ExportForm {
@@ -64,6 +67,9 @@ impl Details {
                     list.update(entry);
                 }
                 self.unsaved.iter().for_each(|problem| widgets::problem(ui, problem));
+                if ui.button("Move the run to the trash").clicked() {
+                    self.to_trash = Some(entry.log.clone());
+                }
                 ui.add_space(theme::GAP);
             }
             // A run counts every sample, and its log has only some, so their totals differ a little.

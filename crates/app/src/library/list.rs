@@ -1,14 +1,15 @@
 //! The searchable list of runs, and the way to another file.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use cellbench_record::Entry;
+use cellbench_record::{Entry, Library};
 use eframe::egui;
 use eframe::egui::text::LayoutJob;
 use eframe::egui::{Button, Context, FontId, ScrollArea, TextFormat, Ui};
 
 use super::open::Open;
-use crate::state::settings::Settings;
+
 use crate::ui::background::BackgroundTask;
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
@@ -30,7 +31,9 @@ pub(crate) struct List {
     added: Vec<Entry>,
     /// The folder that has been looked through, or is being.
     folder: Option<PathBuf>,
-    scan: Option<BackgroundTask<Vec<Entry>>>,
+    scan: Option<BackgroundTask<(Library, Vec<Entry>)>>,
+    /// All that the log folder holds. It is another whenever that has changed.
+    pub(super) library: Arc<Library>,
     /// The entries that match the search, once that has been worked out.
     found: Option<Vec<usize>>,
     /// Counts the changes of `entries` and of the search.
@@ -60,25 +63,42 @@ impl List {
             .chain(&mut self.added)
             .filter(|entry| entry.log == changed.log)
             .for_each(|entry| entry.clone_from(changed));
+        let mut library = Library::clone(&self.library);
+        library
+            .runs
+            .iter_mut()
+            .filter(|run| run.log == changed.log)
+            .for_each(|run| run.clone_from(changed));
+        self.library = Arc::new(library);
         self.found = None;
     }
 
-    fn refresh(&mut self, ctx: &Context, folder: PathBuf) {
+    /// Whether the log folder is being looked through.
+    pub(super) fn is_looking(&self) -> bool {
+        self.scan.is_some()
+    }
+
+    pub(super) fn refresh(&mut self, ctx: &Context, folder: PathBuf) {
         if self.folder.replace(folder.clone()).as_ref() != Some(&folder) {
-            self.scan = Some(BackgroundTask::spawn(ctx, move || Entry::all_in(&folder)));
+            self.scan = Some(BackgroundTask::spawn(ctx, move || {
+                let library = Library::read(&folder);
+                let runs = library.runs.clone();
+                (library, runs)
+            }));
         }
-        if let Some(runs) = self.scan.as_ref().and_then(BackgroundTask::finished) {
+        if let Some((library, runs)) = self.scan.as_ref().and_then(BackgroundTask::finished) {
+            self.added.retain(|entry| entry.log.exists());
             let others =
                 self.added.iter().filter(|entry| runs.iter().all(|run| run.log != entry.log));
             self.entries = others.cloned().collect();
             self.found = None;
             self.scan = None;
+            self.library = Arc::new(library);
             self.entries.extend(runs);
         }
     }
 
-    pub(super) fn show(&mut self, ui: &mut Ui, settings: &Settings, open: &[Open]) -> Option<Pick> {
-        self.refresh(ui.ctx(), settings.log_folder());
+    pub(super) fn show(&mut self, ui: &mut Ui, open: &[Open]) -> Option<Pick> {
         let foot = theme::foot("open").show(ui, |ui| {
             ui.add_space(theme::GAP);
             widgets::wide(ui, "Open a log…", true).clicked()
@@ -140,11 +160,18 @@ fn row(ui: &mut Ui, entry: &Entry, place: Option<usize>) -> Option<Pick> {
     };
     let marks = [(entry.simulated, "  SIM"), (!entry.warnings.is_empty(), "  (!)")];
     let marks: String = marks.into_iter().filter_map(|(has, mark)| has.then_some(mark)).collect();
-    let name = short(entry.cell(), most - marks.len());
+    let place_words = format!("  {}", entry.place());
+    let name =
+        short(entry.cell(), most.saturating_sub(marks.len() + place_words.len() * 3 / 4).max(4));
     text.append(
         &name,
         0.0,
         TextFormat::simple(FontId::proportional(theme::text::BODY), palette.text),
+    );
+    text.append(
+        &place_words,
+        0.0,
+        TextFormat::simple(FontId::proportional(theme::text::TINY), palette.faint),
     );
     text.append(
         &marks,

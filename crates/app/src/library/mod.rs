@@ -2,6 +2,8 @@
 //! results, notes and exports, at the right.
 
 mod cell_page;
+mod cells;
+mod chore;
 
 mod details;
 mod doubts;
@@ -13,7 +15,9 @@ mod tables;
 
 use std::path::PathBuf;
 
-use cellbench_record::find_log;
+use cellbench_record::{find_log, move_to_trash};
+use cells::{CellsPage, Grading, Wish};
+use chore::Chore;
 use details::Details;
 use eframe::egui;
 use eframe::egui::{Context, Ui};
@@ -35,15 +39,17 @@ enum Page {
     /// One of an analysis's listings.
     Table(usize),
     Cell,
+    Cells,
     Pack,
 }
 
-const PAGES: [(Page, &str); 6] = [
+const PAGES: [(Page, &str); 7] = [
     (Page::Plot, "Plot"),
     (Page::Table(0), "Steps"),
     (Page::Table(1), "Cycles"),
     (Page::Table(2), "Pulses"),
     (Page::Cell, "Cell"),
+    (Page::Cells, "All cells"),
     (Page::Pack, "Match a pack"),
 ];
 
@@ -58,7 +64,9 @@ pub(crate) struct Library {
     /// Whether the left and the right panel are folded away.
     pub(crate) folded: [bool; 2],
     details: Details,
+    pub(crate) cells: CellsPage,
     pack: PackPage,
+    chore: Chore,
 }
 
 impl Library {
@@ -69,10 +77,12 @@ impl Library {
             open: Vec::new(),
             page: Page::Plot,
             plots: Plots::of_logs(),
-            opening: Opening::default(),
+            opening: Opening::new("Open a log", "A log, or a run's folder"),
             folded: [false; 2],
             details: Details::default(),
+            cells: CellsPage::default(),
             pack: PackPage::default(),
+            chore: Chore::default(),
         };
         library.open_all(ctx, logs);
         library
@@ -83,6 +93,10 @@ impl Library {
             logs.iter().for_each(|log| self.list.add(log));
             self.open = logs.into_iter().map(|log| Open::new(ctx, log)).collect();
             self.shown = true;
+            self.chore.forget();
+            if self.page == Page::Cells {
+                self.page = Page::Plot;
+            }
             self.plots = Plots::of_logs();
         }
     }
@@ -106,10 +120,21 @@ impl Library {
         self.list.outdate();
     }
 
-    pub(crate) fn show(&mut self, ui: &mut Ui, settings: &mut Settings, saving: &mut Saving) {
+    pub(crate) fn show(
+        &mut self,
+        ui: &mut Ui,
+        settings: &mut Settings,
+        saving: &mut Saving,
+        grading: Grading,
+    ) {
         let ctx = ui.ctx().clone();
         self.open.iter_mut().for_each(|open| open.poll(&ctx));
-        let list = |ui: &mut Ui| self.list.show(ui, settings, &self.open);
+        if self.chore.poll() {
+            self.open.retain(|open| open.entry.log.exists());
+            self.outdate();
+        }
+        self.list.refresh(&ctx, settings.log_folder());
+        let list = |ui: &mut Ui| self.list.show(ui, &self.open);
         match side_panel::show(ui, ("library", Side::Left), &mut self.folded[0], list).flatten() {
             Some(list::Pick::Another) => self.opening.begin(&ctx),
             Some(list::Pick::Only(logs)) => self.open_all(&ctx, logs),
@@ -122,7 +147,7 @@ impl Library {
             None => {}
         }
         let mut task = None;
-        if !self.open.is_empty() && self.page != Page::Pack {
+        if !self.open.is_empty() && !matches!(self.page, Page::Cells | Page::Pack) {
             side_panel::show(ui, ("library", Side::Right), &mut self.folded[1], |ui| {
                 task = self.details.show(
                     ui,
@@ -133,16 +158,45 @@ impl Library {
                     settings.degrees,
                 )
             });
+            if let Some(log) = self.details.to_trash.take().filter(|_| self.chore.is_idle()) {
+                let done = format!(
+                    "{} is in the trash, from where you can put it back.",
+                    self.open[0].entry.title()
+                );
+                self.chore.begin(&ctx, move || move_to_trash(&log).map(|()| done));
+            }
         }
         egui::CentralPanel::default().frame(theme::panel(palette(ui).page)).show(ui, |ui| {
-            ui.horizontal(|ui| {
-                PAGES.iter().for_each(|(page, name)| {
-                    drop(ui.selectable_value(&mut self.page, *page, *name))
-                })
+            ui.horizontal_wrapped(|ui| {
+                for (page, name) in PAGES {
+                    if ui.selectable_value(&mut self.page, page, name).clicked() {
+                        self.chore.forget();
+                    }
+                }
             });
             ui.separator();
+            self.chore.show(ui);
             match self.page {
-                Page::Pack => task = self.pack.show(ui, &self.list, saving),
+                Page::Cells => match self.cells.show(
+                    ui,
+                    (&self.list, grading),
+                    settings,
+                    saving,
+                    &mut self.chore,
+                ) {
+                    Some(Wish::Save(wanted)) => task = Some(wanted),
+                    Some(Wish::Open(log)) => self.open_all(&ctx, vec![log]),
+                    None => {}
+                },
+                Page::Pack => {
+                    task = self.pack.show(
+                        ui,
+                        &self.list,
+                        &settings.log_folder(),
+                        saving,
+                        &mut self.chore,
+                    )
+                }
                 _ => self.log_page(ui, settings),
             }
         });

@@ -1,4 +1,4 @@
-//! Asks which logs to open: in the system's dialog, or by a typed path where there is none.
+//! Asks which files to open: in the system's dialog, or by a typed path where there is none.
 
 use std::path::PathBuf;
 
@@ -9,8 +9,6 @@ use crate::ui::background::BackgroundTask;
 use crate::ui::file_dialog::{self, Answer, FileDialog, Question};
 use crate::ui::{theme, widgets};
 
-const TITLE: &str = "Open a log";
-
 enum State {
     Idle,
     Choosing(BackgroundTask<Answer>),
@@ -19,19 +17,20 @@ enum State {
 
 pub(crate) struct Opening {
     state: State,
+    title: &'static str,
+    /// What kind of file is wanted.
+    placeholder: &'static str,
     pub(crate) dialog: FileDialog,
 }
 
-impl Default for Opening {
-    fn default() -> Self {
-        Self { state: State::Idle, dialog: file_dialog::system }
-    }
-}
-
 impl Opening {
+    pub(super) fn new(title: &'static str, placeholder: &'static str) -> Self {
+        Self { state: State::Idle, title, placeholder, dialog: file_dialog::system }
+    }
+
     pub(crate) fn begin(&mut self, ctx: &Context) {
         if matches!(self.state, State::Idle) {
-            self.state = State::Choosing((self.dialog)(ctx, TITLE, Question::Open));
+            self.state = State::Choosing((self.dialog)(ctx, self.title, Question::Open));
         }
     }
 
@@ -40,7 +39,7 @@ impl Opening {
         let answer = match &mut self.state {
             State::Idle => None,
             State::Choosing(task) => task.finished(),
-            State::Typing(path) => ask(ctx, path),
+            State::Typing(path) => ask(ctx, [self.title, self.placeholder], path),
         };
         let Some(answer) = answer else { return Vec::new() };
         ctx.request_repaint();
@@ -54,9 +53,9 @@ impl Opening {
     }
 }
 
-fn ask(ctx: &Context, path: &mut String) -> Option<Answer> {
-    let dialog = widgets::dialog(ctx, TITLE, theme::dialog::NARROW, |ui| {
-        let field = widgets::file_field(ui, path, "A log, or a run's folder");
+fn ask(ctx: &Context, [title, placeholder]: [&str; 2], path: &mut String) -> Option<Answer> {
+    let dialog = widgets::dialog(ctx, title, theme::dialog::NARROW, |ui| {
+        let field = widgets::file_field(ui, path, placeholder);
 
         ui.add_space(theme::GAP);
         let buttons = ui.horizontal(|ui| {

@@ -13,23 +13,34 @@ use crate::ui::theme::{palette, text};
 
 /// A card is this many digits wide.
 const DIGITS: f32 = 11.0;
+/// The width of a letter, as a share of its size.
+const LETTER: f32 = 0.58;
+
+/// How a card is drawn.
+#[derive(Clone, Copy)]
+pub(crate) struct Look {
+    pub(crate) is_chosen: bool,
+    pub(crate) width: f32,
+    /// Whether it says in large type what to write on the cell, and which bin that goes to.
+    pub(crate) is_large: bool,
+}
 
 /// `name` is for a screen reader, which needs the board as well as the slot's `number`.
 pub(crate) fn show(
     ui: &mut Ui,
     (number, name): (u8, &str),
     view: &View,
-    chosen: bool,
-    width: f32,
+    Look { is_chosen: chosen, width, is_large }: Look,
     degrees: Degrees,
 ) -> Response {
-    let size = vec2(width, theme::SLOT_CARD);
+    let larger = if is_large { theme::LARGER_LINE } else { 0.0 };
+    let size = vec2(width, theme::SLOT_CARD + 2.0 * larger);
     let (rect, response) = ui.allocate_exact_size(size, egui::Sense::click());
     let palette = palette(ui);
     let (state, tone) = standing::state(view);
     let figure = standing::last(view).and_then(standing::figure);
     let cell = standing::cell(view);
-    let told = [Some(state.as_str()), figure.as_deref(), cell.filter(|_| !view.busy)];
+    let told = [Some(state.as_str()), figure.as_deref(), cell.filter(|_| is_large || !view.busy)];
     let told = told.into_iter().flatten().collect::<Vec<_>>().join(", ");
     response.widget_info(|| {
         egui::WidgetInfo::selected(egui::Role::Button, true, chosen, format!("{name}: {told}"))
@@ -49,15 +60,45 @@ pub(crate) fn show(
         let mut layout = LayoutJob::simple_singleline(words, font.clone(), colour);
         layout.wrap = TextWrapping::truncate_at_width(inside.width());
         let galley = ui.painter().layout_job(layout);
-        let y = inside.top() + theme::TEXT_LINE * (row + 0.4);
+        let y = inside.top() + theme::TEXT_LINE * (row + 0.4) + larger * (row + 0.5).min(2.0);
         let at = pos2(anchor.pos_in_rect(&inside).x, y);
         ui.painter().galley(anchor.anchor_size(at, galley.size()).min, galley, colour);
     };
     let [left, right] = [Align2::LEFT_CENTER, Align2::RIGHT_CENTER];
     let digits = FontId::monospace((width / DIGITS).clamp(text::TINY, text::BODY));
     let words = FontId::proportional((width / DIGITS).clamp(text::NOTE, text::BODY));
-    write(0.0, left, format!("{number}  {}", cell.unwrap_or_default()), &words, palette.text);
-    write(1.0, left, state.clone(), &words, tone.colour(palette));
+    // As large as fits beside the slot's number.
+    let large = |shown: &str| {
+        let room = (inside.width() - theme::MARGIN) / (LETTER * shown.chars().count() as f32);
+        FontId::proportional(room.clamp(words.size, text::BIN))
+    };
+    let name = view
+        .facts
+        .as_ref()
+        .map(|facts| facts.name.as_str())
+        .filter(|name| is_large && cell == Some(name));
+    match name {
+        Some(name) => {
+            write(0.0, left, name.into(), &large(name), palette.text);
+            write(0.0, right, number.to_string(), &words, palette.faint);
+        }
+        None => write(
+            0.0,
+            left,
+            format!("{number}  {}", cell.unwrap_or_default()),
+            &words,
+            palette.text,
+        ),
+    }
+    let has_bin =
+        is_large && !view.busy && standing::last(view).is_some_and(|last| last.grade().is_some());
+    write(
+        1.0,
+        left,
+        state.clone(),
+        &if has_bin { large(&state) } else { words.clone() },
+        tone.colour(palette),
+    );
     if let Some(now) = view.reading.filter(|_| !view.empty && view.reversal.is_none()) {
         write(2.0, left, format!("{} V", fixed(now.voltage_v, 3)), &digits, palette.voltage);
         write(2.0, right, format!("{} A", fixed(now.current_a, 2)), &digits, palette.current);

@@ -6,9 +6,9 @@ use cellbench_protocol::ChannelRole;
 use eframe::egui;
 use eframe::egui::{Button, RichText, ScrollArea, Ui};
 
-use super::{card, probe_name, protections};
+use super::{card, probe_name, protections, standing};
 use crate::state::action::Action;
-use crate::state::boards::{Boards, Place};
+use crate::state::boards::{Board, Boards, Place};
 use crate::state::settings::Degrees;
 use crate::ui::theme;
 use crate::ui::theme::palette;
@@ -38,10 +38,15 @@ pub(crate) fn show(
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
             (0..boards.list.len()).for_each(|index| board(ui, boards, index, degrees, actions));
         });
-    } else if boards.board().is_some_and(|board| board.slots.len() > 1) {
+    } else if boards.board().is_some_and(|board| board.slots.len() > 1 || is_sorting(boards, board))
+    {
         board(ui, boards, boards.chosen.board, degrees, actions);
     }
     boards.overview
+}
+
+fn is_sorting(boards: &Boards, board: &Board) -> bool {
+    boards.batch.is_some() || board.slots.iter().any(|state| standing::is_sorting(&state.view))
 }
 
 fn board(ui: &mut Ui, boards: &Boards, index: usize, degrees: Degrees, actions: &mut Vec<Action>) {
@@ -71,7 +76,7 @@ fn board(ui: &mut Ui, boards: &Boards, index: usize, degrees: Degrees, actions: 
                 actions.push(Action::Remove(index));
             }
         }
-        if board.slots.len() == 1 {
+        if board.slots.len() == 1 || boards.batch.is_some() {
             return;
         }
         let can = view.connection == Connection::Connected && !board.waiting_slots().is_empty();
@@ -86,6 +91,7 @@ fn board(ui: &mut Ui, boards: &Boards, index: usize, degrees: Degrees, actions: 
     if boards.overview {
         protections::show(ui, view);
     }
+    let is_large = is_sorting(boards, board);
     let width = (ui.available_width() - (CARDS_IN_A_ROW - 1.0) * theme::GAP) / CARDS_IN_A_ROW;
     ui.horizontal(|ui| {
         for (slot, state) in board.slots.iter().enumerate() {
@@ -95,8 +101,7 @@ fn board(ui: &mut Ui, boards: &Boards, index: usize, degrees: Degrees, actions: 
                 ui,
                 (place.number(), &name),
                 &state.view,
-                place == boards.chosen,
-                width.floor(),
+                card::Look { is_chosen: place == boards.chosen, width: width.floor(), is_large },
                 degrees,
             );
             if card.clicked() {

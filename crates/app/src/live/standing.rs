@@ -1,9 +1,10 @@
 //! How a slot stands, in a word or two, for its card and the window's title.
 
 use cellbench_bench::{Connection, Progress, Summary, View};
+use cellbench_engine::grading::Grade;
 use cellbench_engine::quantity::{estimate, fixed, ohms};
 use cellbench_engine::resistance::Verdict;
-use cellbench_engine::{DisposalVerdict, Outcome, Run};
+use cellbench_engine::{DisposalVerdict, Outcome, Run, Test};
 use eframe::egui::Color32;
 
 use crate::ui::theme::Palette;
@@ -23,6 +24,15 @@ pub(crate) enum Tone {
 }
 
 impl Tone {
+    pub(crate) fn of(grade: Grade) -> Self {
+        match grade {
+            Grade::A => Self::Good,
+            Grade::B => Self::Busy,
+            Grade::C => Self::Doubtful,
+            Grade::Reject => Self::Bad,
+        }
+    }
+
     pub(crate) fn colour(self, palette: &Palette) -> Color32 {
         match self {
             Self::Quiet => palette.faint,
@@ -33,6 +43,16 @@ impl Tone {
             Self::Bad => palette.danger,
         }
     }
+}
+
+/// Where a cell of this grade goes.
+pub(crate) fn bin_of(grade: Grade) -> String {
+    if grade == Grade::Reject { grade.title() } else { format!("Bin {grade}") }
+}
+
+/// Whether its present or last run sorts its cell.
+pub(crate) fn is_sorting(view: &View) -> bool {
+    view.facts.as_ref().is_some_and(|facts| matches!(facts.test, Test::Grade(_) | Test::Recheck(_)))
 }
 
 /// The last run, if the cell that it was of is still in the holder.
@@ -78,10 +98,16 @@ fn verdict(summary: &Summary) -> (String, Tone) {
     let share = capacity
         .filter(|_| !is_partial)
         .map(|found| format!("{:.0} % of rating", found.percent_of_rating));
+    let grade = summary.grade();
+    let bin = grade.map(bin_of);
     let (words, tone) = match (summary.ending.outcome, health.map(|health| health.verdict)) {
         (Outcome::Stopped, _) => return ("Stopped".into(), Tone::Plain),
         (Outcome::Refused, _) => return ("Not started".into(), Tone::Doubtful),
         (Outcome::Fault, _) => return ("Fault".into(), Tone::Bad),
+        _ if let Some((bin, grade)) = bin.as_deref().zip(grade) => (bin, Tone::of(grade)),
+        _ if result.is_some_and(|result| result.results.grading.is_some()) => {
+            ("Not graded", Tone::Doubtful)
+        }
         (_, Some(Verdict::Good)) => ("Good", Tone::Good),
         (_, Some(Verdict::Worn)) => ("Worn", Tone::Doubtful),
         (_, Some(Verdict::Poor)) => ("Poor", Tone::Bad),
@@ -107,6 +133,10 @@ pub(crate) fn figure(summary: &Summary) -> Option<String> {
     Some(match (&result.resistance, result.results.capacity) {
         (Some(report), _) => ohms(report.resistance_ohm),
         (None, Some(found)) => format!("{:.3} Ah", found.ah),
+        (None, None) if result.results.grading.is_some() => match result.results.self_discharge {
+            Some(loss) => format!("{:.1} mV/d", loss.mv_per_day),
+            None => return None,
+        },
         (None, None) => format!("{} Ah", fixed(result.totals.net_ah(), 3)),
     })
 }

@@ -1,18 +1,27 @@
 //! What a long run has found: capacity, cycles, and resistance against charge.
 
-use cellbench_engine::quantity::fixed;
+use cellbench_engine::grading::Assessment;
+use cellbench_engine::quantity::{fixed, ohms};
 use cellbench_engine::statistics::{highest, lowest};
 use cellbench_engine::{CycleResult, DisposalVerdict, ResistancePoint, Results};
 use eframe::egui;
 use eframe::egui::{RichText, Ui};
 use egui_plot::{Line, Plot, PlotBounds, Points};
 
+use crate::live::standing::Tone;
 use crate::plot::small::{frame, round_marks};
 use crate::ui::theme::palette;
 use crate::ui::{theme, widgets};
 
 /// The figure that a run was made for, in large type. False if it has none.
 pub(crate) fn headline(ui: &mut Ui, results: &Results) -> bool {
+    if let Some(found) = &results.grading {
+        let (text, tone) = found.grade.map_or(("Not graded".into(), Tone::Doubtful), |grade| {
+            (grade.title(), Tone::of(grade))
+        });
+        ui.label(RichText::new(text).size(theme::text::FIGURE).color(tone.colour(palette(ui))));
+        return true;
+    }
     if let Some(found) = &results.disposal {
         let (text, colour) = match found.verdict {
             DisposalVerdict::Drained => ("Drained", palette(ui).good),
@@ -35,7 +44,19 @@ pub(crate) fn headline(ui: &mut Ui, results: &Results) -> bool {
 }
 
 pub(crate) fn details(ui: &mut Ui, results: &Results) {
-    if !results.resistances.is_empty() {
+    if let Some(Assessment { findings, .. }) = &results.grading {
+        let figures = [
+            ("Capacity", findings.capacity_ah.map(|ah| format!("{ah:.3} Ah"))),
+            ("Resistance", findings.resistance_ohm.map(ohms)),
+            (
+                "Self-discharge",
+                findings.self_discharge_mv_per_day.map(|loss| format!("{loss:.1} mV a day")),
+            ),
+        ];
+        for (name, figure) in figures {
+            figure.iter().for_each(|figure| widgets::fact(ui, name, figure));
+        }
+    } else if !results.resistances.is_empty() {
         resistances(ui, &results.resistances);
     }
     if let Some(found) = &results.disposal {

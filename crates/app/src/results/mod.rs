@@ -91,7 +91,9 @@ fn finished(ui: &mut Ui, summary: &Summary, degrees: Degrees) {
         if !found.is_some_and(|result| findings::headline(ui, &result.results)) {
             ui.heading(RichText::new(heading).color(colour));
         }
-        ui.label(degrees.rewrite(&ending.cause));
+        // The headline has said the grade already.
+        let title = summary.grade().map(|grade| format!("{}. ", grade.title())).unwrap_or_default();
+        ui.label(degrees.rewrite(ending.cause.strip_prefix(&title).unwrap_or(&ending.cause)));
         if !ending.cure.is_empty() {
             widgets::hint(ui, degrees.rewrite(&ending.cure));
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use cellbench_engine::quantity::{Current, amps, parse_seconds, parse_share, parse_volts, span};
 use cellbench_engine::{
     Balance, Balancing, Capabilities, Capacity, Charge, Chemistry, Cycle, Dispose, Manual, Plan,
-    Problem, Profile, Slot, Storage, Test, TestKind,
+    Problem, Profile, Slot, Storage, Test, TestKind, grading,
 };
 use eframe::egui::{Button, Ui};
 
@@ -188,6 +188,14 @@ pub(crate) fn show(
         TestKind::Capacity => Test::Capacity(capacity(&mut form, profile, &cutoff, slot)),
         TestKind::Cycle => Test::Cycle(cycle(&mut form, profile, &cutoff)),
         TestKind::Dispose => Test::Dispose(dispose(&mut form)),
+        TestKind::Grade => Test::Grade(Box::new(grade(&mut form, profile, &cutoff))),
+        TestKind::Recheck => {
+            widgets::hint(
+                ui,
+                "Reads the resting voltage of a cell that you graded days ago, and lowers its grade if it has lost too much. The library lists the cells that are due.",
+            );
+            return Ok(Test::Recheck(Box::default()));
+        }
         TestKind::Charge if bench.charger_ics => {
             let mut charge = Charge::default();
             charge.time_limit_s = form.field("charge.limit", "Time limit", "12 h", parse_seconds);
@@ -274,6 +282,18 @@ fn capacity(form: &mut Form<'_>, profile: &Profile, cutoff: &str, slot: Option<&
     test
 }
 
+fn grade(form: &mut Form<'_>, profile: &Profile, cutoff: &str) -> grading::Settings {
+    let mut test = grading::Settings::default();
+    test.load = form.field("grade.load", "Load (A, C, W, Ω)", "0.5C", str::parse);
+    test.then_storage = form.switch("grade.storage", "Finish at storage voltage");
+    (test.cutoff_v, test.charge, test.time_limit_s) = form.advanced(|form| {
+        let cutoff_v = form.field("grade.cutoff", "Cut-off", cutoff, parse_volts);
+        let current = form.charge_current(profile, false);
+        (cutoff_v, form.charge_details(current, profile), form.time_limit("grade.limit"))
+    });
+    test
+}
+
 /// Fills in the main settings of a test that was set up elsewhere.
 pub(super) fn follow(test: &Test, fields: &mut BTreeMap<String, String>) {
     fn text(value: Option<impl ToString>) -> String {
@@ -287,6 +307,9 @@ pub(super) fn follow(test: &Test, fields: &mut BTreeMap<String, String>) {
             (CHARGE_FIRST, switch(test.charge_first.is_some())),
             ("capacity.storage", switch(test.then_storage)),
         ],
+        Test::Grade(test) => {
+            vec![("grade.load", text(test.load)), ("grade.storage", switch(test.then_storage))]
+        }
         Test::Charge(test) => vec![("charge.current", text(test.current))],
         Test::Storage(test) => {
             vec![("storage.voltage", text(test.target_v)), ("storage.current", text(test.current))]

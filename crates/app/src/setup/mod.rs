@@ -5,36 +5,40 @@ mod cell_choice;
 mod cell_count;
 pub(crate) mod forms;
 mod input_choice;
+mod naming;
 
 mod monitor;
 mod plan_editor;
 mod profile_editor;
 pub(crate) mod resistance_form;
+mod starting;
+mod thresholds;
 
 use acceptance::Acceptance;
 use cell_choice::CellChoice;
-use cellbench_bench::{
-    Connection, Maq20Setup, RunFacts, RunRequest, SourceSetup, View, simulated_bench,
-};
-use cellbench_engine::quantity::{estimate, span};
+use cellbench_bench::{Maq20Setup, RunFacts, RunRequest, SourceSetup, View, simulated_bench};
 use cellbench_engine::{Problem, Profile, Slot, Test, TestKind};
 use eframe::egui;
 use eframe::egui::{ComboBox, RichText, ScrollArea, Ui};
 use input_choice::InputChoice;
 
+use cellbench_engine::grading::Thresholds;
 use monitor::MonitorChoice;
+use naming::Naming;
 use plan_editor::{PlanEditor, Subject};
+use thresholds::OwnThresholds;
 
 use crate::state::action::Action;
-use crate::state::boards::{Board, Boards};
+use crate::state::boards::Boards;
 use crate::state::settings::Settings;
-use crate::ui::settled::has_settled;
 use crate::ui::{theme, widgets};
 
 /// Each test, its name in the list, and what its button says.
-const KINDS: [(TestKind, &str, &str); 9] = [
+const KINDS: [(TestKind, &str, &str); 11] = [
     (TestKind::Resistance, "Internal resistance", "Measure resistance"),
     (TestKind::Capacity, "Capacity", "Measure capacity"),
+    (TestKind::Grade, "Grade", "Grade the cell"),
+    (TestKind::Recheck, "Recheck", "Recheck the cell"),
     (TestKind::Charge, "Charge", "Start charging"),
     (TestKind::Storage, "Storage", "Bring to storage voltage"),
     (TestKind::Balance, "Balance", "Start balancing"),
@@ -48,8 +52,8 @@ pub(crate) struct Setup {
     pub(crate) cell: CellChoice,
     /// What the settings added up to in the last frame, and the seconds that it will take.
     ready: Option<Result<(Test, f64), Problem>>,
-    /// The user's name for this very cell. It is not remembered, lest another cell get it.
-    name: String,
+    name: Naming,
+    thresholds: OwnThresholds,
     input: InputChoice,
     acceptance: Acceptance,
     pub(crate) source: MonitorChoice,
@@ -62,7 +66,8 @@ impl Setup {
         Self {
             cell: CellChoice::new(&settings.cell),
             ready: None,
-            name: String::new(),
+            name: Naming::new(settings),
+            thresholds: OwnThresholds::default(),
             input: InputChoice::default(),
             acceptance: Acceptance::default(),
             source: MonitorChoice::default(),
@@ -111,12 +116,14 @@ impl Setup {
                 self.input = InputChoice::default();
                 actions.push(Action::CellChanged);
             }
-            widgets::field(ui, "Name, for the library", &mut self.name, "optional", |_| Ok(()))
-                .ok();
+            let named = self.name.show(ui, settings);
             ui.add_space(theme::GAP);
             let profile = self.cell.profile.clone();
-            self.ready =
-                Some(profile.and_then(|profile| self.test(ui, settings, &profile, view, actions)));
+            self.ready = Some(
+                profile
+                    .and_then(|profile| self.test(ui, settings, &profile, view, actions))
+                    .and_then(|ready| named.map(|()| ready)),
+            );
         });
         if self.ready != before {
             ui.ctx().request_repaint();
@@ -191,7 +198,10 @@ impl Setup {
         if let Some(slot) = slot {
             cell_count::offer(ui, settings, slot.capabilities(), series);
         }
-        let test = forms::show(ui, settings, profile, slot)?;
+        let mut test = forms::show(ui, settings, profile, slot)?;
+        if let Test::Grade(grading) = &mut test {
+            grading.thresholds = Some(self.thresholds.show(ui, profile)?);
+        }
         if let Some((slot, view)) = slot.zip(view) {
             if slot.capabilities().pack.is_some() {
                 self.source.show(ui, slot, view, actions);
@@ -213,79 +223,10 @@ impl Setup {
         Ok((test, seconds))
     }
 
-    fn start_button(
-        &self,
-        ui: &mut Ui,
-        settings: &Settings,
-        boards: &Boards,
-        actions: &mut Vec<Action>,
-    ) {
-        let Some(ready) = &self.ready else { return };
-        let view = boards.slot().map(|state| &state.view);
-        let is_meant = has_settled(ui, None);
-        let blocked = self.obstacle(view);
-        match (ready, blocked) {
-            (Err(problem), _) => widgets::problem(ui, problem),
-            _ if let Some(problem) = view.and_then(|view| view.reversal.as_ref()) => {
-                widgets::problem(ui, problem)
-            }
-            (_, Some(why)) => drop(widgets::hint(ui, why)),
-            (Ok((_, seconds)), None) => {
-                let time = estimate(*seconds);
-                let slot = view.and_then(|view| view.slot.as_deref());
-                let repeats = slot.is_none_or(|slot| slot.capabilities().timed_pulses);
-                let most_s = match ready {
-                    Ok((Test::Resistance(test), _)) if repeats => {
-                        test.most_s.filter(|most_s| most_s > seconds)
-                    }
-                    _ => None,
-                };
-                let noisy = most_s.map(|most_s| format!(", and up to {} if noisy", span(most_s)));
-                widgets::hint(ui, format!("Takes about {time}{}.", noisy.unwrap_or_default()));
-            }
-        }
-        let waiting = boards.board().map(Board::waiting_slots).unwrap_or_default();
-        let mut slots = Vec::new();
-        if waiting.len() > 1 && settings.test != TestKind::Manual {
-            if !self.name.is_empty() {
-                widgets::caution(ui, "The name is not used if you start several slots.");
-            }
-            let all = format!("Start in all {} waiting slots", waiting.len());
-            if widgets::wide(ui, &all, ready.is_ok()).clicked() {
-                slots = waiting;
-            }
-        }
-        if widgets::primary(ui, kind(settings).2, ready.is_ok() && blocked.is_none()).clicked() {
-            slots = vec![boards.chosen.slot];
-        }
-        if let (Ok((test, _)), true) = (ready, is_meant && !slots.is_empty()) {
-            actions.extend(
-                self.request(test.clone(), settings).map(|request| Action::Start(request, slots)),
-            );
-        }
-    }
-
-    /// Why no run can start in this slot, whatever its settings.
-    fn obstacle(&self, view: Option<&View>) -> Option<&'static str> {
-        let Some(view) = view.filter(|view| view.connection == Connection::Connected) else {
-            return Some("Connect to a board or a simulator first.");
-        };
-        let reasons = [
-            (view.busy, "A run is going on."),
-            (view.fault.is_some(), "Reset the fault first."),
-            (view.reversal.is_some(), "Turn the cell round first."),
-            (view.found_running.is_some(), "Stop the step that the instrument is running first."),
-            (view.may_be_on, "The instrument is still switching off."),
-            (self.acceptance.is_missing(), "Read what is unguarded, and tick its box."),
-        ];
-        reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
-    }
-
-    /// What the main button would do, for its key. The panel must be in sight.
-    pub(crate) fn start(&self, settings: &Settings, boards: &Boards) -> Option<Action> {
-        let view = boards.slot().map(|state| &state.view);
-        let (test, _) = self.ready.clone()?.ok().filter(|_| self.obstacle(view).is_none())?;
-        Some(Action::Start(self.request(test, settings)?, vec![boards.chosen.slot]))
+    /// The chosen kind of cell, and the thresholds that it would be graded by.
+    pub(crate) fn grading(&mut self) -> Option<(String, Thresholds)> {
+        let profile = self.cell.profile.as_ref().ok()?;
+        Some((profile.name.clone(), self.thresholds.of(profile).ok()?))
     }
 
     /// Takes the cell and the test of a run that was not started from here.
@@ -293,9 +234,9 @@ impl Setup {
         settings.test = facts.test.kind();
         forms::follow(&facts.test, &mut settings.fields);
         // The name must not be left beside another kind of cell.
-        self.name.clear();
+        self.name.text.clear();
         if let Some(cell) = self.cell.entry_of(&facts.profile) {
-            self.name.clone_from(&facts.name);
+            self.name.text.clone_from(&facts.name);
             self.cell.choose(&cell);
             settings.cell = cell;
         }
@@ -306,13 +247,18 @@ impl Setup {
         self.acceptance.forget();
     }
 
-    /// A run of this test on the chosen cell.
-    pub(crate) fn request(&self, test: Test, settings: &Settings) -> Option<Box<RunRequest>> {
+    /// A run of this test on the chosen kind of cell, for this many cells.
+    pub(crate) fn request(
+        &self,
+        test: Test,
+        settings: &Settings,
+        cells: usize,
+    ) -> Option<Box<RunRequest>> {
         let mut request = RunRequest::new(test, self.cell.profile.clone().ok()?);
         request.out = settings.log_folder();
         request.input = self.input.chosen;
         request.accept_unguarded = self.acceptance.is_given();
-        request.name.clone_from(&self.name);
+        self.name.give_to(&mut request, cells).ok()?;
         Some(Box::new(request))
     }
 }

@@ -77,9 +77,7 @@ impl App {
         // A command that cannot be run is better found out now than after the night.
         self.notifier.command(&self.settings);
         if let Some(board) = self.boards.list.get_mut(board) {
-            let mut request = Box::new(request.clone());
-            // A name is one cell's.
-            request.name.truncate(if slots.len() > 1 { 0 } else { usize::MAX });
+            let request = Box::new(request.clone());
             slots
                 .into_iter()
                 .for_each(|slot| board.start(slot, request.clone(), self.settings.recipe()));
@@ -106,7 +104,7 @@ impl App {
             Action::RecordFound(board) => {
                 self.choose(Place { board, slot: 0 });
                 if let Some(request) =
-                    self.setup.request(Test::Record(Record::default()), &self.settings)
+                    self.setup.request(Test::Record(Record::default()), &self.settings, 1)
                 {
                     self.start(board, &request, vec![0]);
                 }
@@ -124,15 +122,23 @@ impl App {
                 self.settings.fields.remove(forms::WORN);
                 self.start(chosen.board, &request, slots);
             }
+            Action::BeginBatch(request) => {
+                self.settings.fields.remove(forms::WORN);
+                self.notifier.command(&self.settings);
+                self.boards.begin_batch(request, &self.settings.recipe());
+            }
+            Action::EndBatch if self.boards.is_batching() => self.boards.end_batch(),
+            Action::EndBatch => self.boards.batch = None,
             Action::MeasureAll(board) => {
                 // If its settings are wrong, this shows why.
                 self.settings.test = TestKind::Resistance;
                 let test = resistance_form::test(&self.settings.resistance).ok();
+                let slots =
+                    self.boards.list.get(board).map(Board::waiting_slots).unwrap_or_default();
                 if let Some(request) =
-                    test.and_then(|test| self.setup.request(test, &self.settings))
+                    test.and_then(|test| self.setup.request(test, &self.settings, slots.len()))
                 {
-                    let slots = self.boards.list.get(board).map(Board::waiting_slots);
-                    self.start(board, &request, slots.unwrap_or_default());
+                    self.start(board, &request, slots);
                 }
                 self.choose(chosen);
             }
@@ -188,7 +194,8 @@ impl App {
     /// Connects to the chosen simulator again, unless something is going on in it.
     fn renew_simulator(&mut self, ctx: &Context) {
         let Boards { chosen, overview, .. } = self.boards;
-        let is_idle = |board: &&Board| !board.is_busy() && !board.view().may_be_on;
+        let is_batching = self.boards.is_batching();
+        let is_idle = |board: &&Board| !is_batching && !board.is_busy() && !board.view().may_be_on;
         if let Some(port) = self.boards.board().filter(is_idle).map(|board| board.port.clone()) {
             self.connect(ctx, port, false);
             self.boards.chosen = chosen;

@@ -2,6 +2,7 @@
 
 mod acting;
 mod banner;
+mod batch_bar;
 mod bench_page;
 mod found_bar;
 mod help;

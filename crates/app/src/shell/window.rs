@@ -7,6 +7,7 @@ use eframe::egui;
 use eframe::egui::{Context, Panel, Ui, ViewportCommand};
 
 use super::banner::Banner;
+use super::batch_bar::BatchBar;
 use super::leaving::Answer;
 use super::port_kind::PortQuestion;
 use super::{found_bar, help, keys, leaving, pace, resume_bar, stop, title, top_bar};
@@ -36,6 +37,7 @@ pub(crate) struct App {
     pub(crate) setup: Setup,
     pub(super) manual: ManualPanel,
     banner: Banner,
+    batch_bar: BatchBar,
     pub(super) maintenance: Maintenance,
     pub(crate) library: Library,
     pub(crate) saving: Saving,
@@ -62,6 +64,7 @@ impl App {
             boards: Boards::default(),
             ports: Ports::watch(ctx),
             banner: Banner::default(),
+            batch_bar: BatchBar::default(),
             maintenance: Maintenance::default(),
             library: Library::new(ctx, launch.logs),
             saving: Saving::default(),
@@ -84,6 +87,7 @@ impl App {
             for state in &mut board.slots {
                 for notice in state.lookout.look_at(&state.view, &board.port) {
                     self.notifier.tell(ctx, &notice, &self.settings);
+                    self.library.outdate();
                 }
             }
         }
@@ -114,6 +118,7 @@ impl App {
         let profile = self.setup.cell.profile.as_ref().ok();
         found_bar::show(ui, &self.boards, profile.map_or("", |profile| &profile.name), actions);
         resume_bar::show(ui, &mut self.boards, &mut self.settings, actions);
+        self.batch_bar.show(ui, &self.boards, !self.library.shown, actions);
         self.maintenance.show(ui, &self.boards, &self.settings, profile, actions);
         self.notifier.failure.take_if(|problem| {
             let sides = egui::Sides::new().shrink_left().wrap();
@@ -134,7 +139,7 @@ impl App {
         }
         self.saving.turn_to(self.library.page_name());
         strip::show(ui, &self.boards, self.settings.degrees, actions);
-        self.library.show(ui, &mut self.settings, &mut self.saving);
+        self.library.show(ui, &mut self.settings, &mut self.saving, self.setup.grading());
         false
     }
 

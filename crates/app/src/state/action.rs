@@ -21,6 +21,10 @@ pub(crate) enum Action {
     Overview(bool),
     /// A run in each of these slots.
     Start(Box<RunRequest>, Vec<usize>),
+    /// This run for every cell that is put in, on every board.
+    BeginBatch(Box<RunRequest>),
+    /// No more cells start; or, if that is so already, the batch's counts are put away.
+    EndBatch,
     MeasureAll(usize),
     Resume(usize, Box<Unfinished>),
     SetLevels(Levels),

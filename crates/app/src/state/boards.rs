@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cellbench_bench::{
-    Bench, Connection, Intent, Lookout, Options, RunRequest, Speed, Summary, Traffic, Unfinished,
-    View, new_traffic_file,
+    Batch, Bench, Connection, Intent, Lookout, Options, RunRequest, Speed, Summary, Traffic,
+    Unfinished, View, check_sees_arrivals, new_traffic_file,
 };
 use cellbench_engine::{Profile, Test};
 use eframe::egui::Context;
@@ -80,6 +80,16 @@ impl Board {
         state.plots.suit_run(!matches!(request.test, Test::Manual(_)));
         state.recipe = Some(recipe);
         request.slot = slot as u8 + 1;
+        // A cell that has got its number, and has stayed in its holder since, keeps it.
+        let view = &state.view;
+        let has_stayed = !view.swapped
+            && view.slot.as_deref().is_some_and(|own| check_sees_arrivals(own).is_ok());
+        if let Some((facts, numbering)) = view.facts.as_ref().zip(request.numbering.as_ref())
+            && has_stayed
+            && numbering.fits(&facts.name)
+        {
+            request.name.clone_from(&facts.name);
+        }
         self.bench.send(Intent::Start(request));
     }
 
@@ -122,6 +132,14 @@ pub(crate) struct Boards {
     pub(crate) overview: bool,
     /// Whether simulators stand still until they are told to go on, as snapshots need.
     pub(crate) are_stepped: bool,
+    /// The batch that is going on, or whose counts are still on show.
+    pub(crate) batch: Option<OpenBatch>,
+}
+
+pub(crate) struct OpenBatch {
+    pub(crate) batch: Batch,
+    /// The run that each cell gets.
+    pub(crate) request: Box<RunRequest>,
 }
 
 impl Boards {
@@ -171,6 +189,9 @@ impl Boards {
             return;
         }
         let removed = self.list.remove(board);
+        if self.list.is_empty() {
+            self.end_batch();
+        }
         if removed.view().may_be_on {
             // It goes on trying to stop its instrument for a while, which the window need not wait for.
             std::thread::spawn(move || drop(removed));
@@ -183,7 +204,35 @@ impl Boards {
         self.overview &= self.list.len() > 1;
     }
 
+    /// Lets every board that can tell when a cell is put in give each this run.
+    pub(crate) fn begin_batch(&mut self, request: Box<RunRequest>, recipe: &Recipe) {
+        self.end_batch();
+        let batch = Batch::default();
+        let takes_part = |board: &&mut Board| {
+            board.view().slot.as_deref().is_some_and(|slot| check_sees_arrivals(slot).is_ok())
+        };
+        for board in self.list.iter_mut().filter(takes_part) {
+            for state in board.slots.iter_mut().filter(|state| !state.view.busy) {
+                state.plots.suit_run(true);
+                state.recipe = Some(recipe.clone());
+            }
+            board.bench.send(Intent::Join(batch.clone(), request.clone()));
+        }
+        self.overview = self.list.len() > 1;
+        self.batch = Some(OpenBatch { batch, request });
+    }
+
+    pub(crate) fn end_batch(&self) {
+        self.batch.iter().for_each(|open| open.batch.end());
+    }
+
+    /// Whether a cell that is put in starts by itself.
+    pub(crate) fn is_batching(&self) -> bool {
+        self.batch.as_ref().is_some_and(|open| !open.batch.is_over())
+    }
+
     pub(crate) fn stop(&self) {
+        self.end_batch();
         self.list.iter().for_each(|board| board.bench.stop());
     }
 
@@ -234,6 +283,7 @@ impl Boards {
 impl Drop for Boards {
     /// Each is closed in turn, and none should run on while it waits for its own.
     fn drop(&mut self) {
+        self.end_batch();
         self.list.iter().for_each(|board| board.bench.begin_closing());
     }
 }

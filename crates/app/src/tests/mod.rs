@@ -16,6 +16,7 @@ mod quad;
 mod released;
 mod resistance;
 mod snapshots;
+mod sorting;
 mod stopping;
 mod theme;
 
@@ -66,6 +67,7 @@ impl Window {
             .build_eframe(|cc| App::new(&cc.egui_ctx, settings, launch));
         ui.state_mut().saving.dialog = |ctx, _, _| BackgroundTask::spawn(ctx, || Answer::NoDialog);
         ui.state_mut().library.opening.dialog = ui.state().saving.dialog;
+        ui.state_mut().library.cells.importing.opening.dialog = ui.state().saving.dialog;
         let notices = Arc::new(Mutex::new(Vec::new()));
         let raised = Arc::clone(&notices);
         ui.state_mut().notifier.desktop = Arc::new(move |notice| {

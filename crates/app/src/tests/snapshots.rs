@@ -13,7 +13,7 @@ use crate::setup::forms::CHARGE_FIRST;
 use crate::state::ports::Ports;
 
 impl Window {
-    fn snapshot(&mut self, name: &str) {
+    pub(super) fn snapshot(&mut self, name: &str) {
         // Another processor may round a few pixels the other way.
         let options = SnapshotOptions::new()
             .output_path(concat!(env!("CARGO_MANIFEST_DIR"), "/snapshots"))

@@ -21,8 +21,8 @@ use crossbeam_channel::Sender;
 use serving::ControlThread;
 
 use crate::{
-    Connection, Options, RunRequest, Session, SourceSetup, Speed, StopButton, Trouble, Unfinished,
-    View,
+    Batch, Connection, Options, RunRequest, Session, SourceSetup, Speed, StopButton, Trouble,
+    Unfinished, View,
 };
 
 /// A plot's line breaks where samples are further apart than this.
@@ -66,6 +66,8 @@ pub enum Intent {
     Cause(u8, Trouble),
     /// Let a simulator that is [`Options::stepped`] run for this much longer.
     Advance(Duration),
+    /// Give every cell that is put in this run, until the batch is ended or everything is stopped.
+    Join(Batch, Box<RunRequest>),
 }
 
 impl Intent {
@@ -75,7 +77,7 @@ impl Intent {
             Self::Start(request) => Some(request.slot),
             Self::Resume(run) => Some(run.slot),
             Self::SetLevels(slot, _) | Self::Continue(slot) => Some(*slot),
-            Self::SetCurrent(_) | Self::TryRelay(_) => Some(1),
+            Self::SetCurrent(_) | Self::TryRelay(_) | Self::Join(..) => Some(1),
             Self::AutoResume(_)
             | Self::Speed(_)
             | Self::Select(_)

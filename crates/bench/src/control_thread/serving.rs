@@ -10,7 +10,7 @@ use crossbeam_channel::Receiver;
 
 use super::watcher::Watcher;
 use super::{GAP_S, Intent, News, Sent, Shared};
-use crate::{Session, Summary, View};
+use crate::{Batch, RunRequest, Session, Summary, View, check_sees_arrivals};
 
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(33);
 /// A slow instrument has nothing new for most of the time.
@@ -27,13 +27,31 @@ pub(super) struct ControlThread {
     zero_s: f64,
     /// The time at which a stepped simulator is to stand still.
     held_at: Option<Duration>,
+    batch: Option<Joined>,
+}
+
+/// This board's part in a batch.
+struct Joined {
+    batch: Batch,
+    request: Box<RunRequest>,
+    began: Duration,
+    /// How often everything had been stopped by then.
+    stops: u32,
+    /// The slots whose present run is of the batch.
+    slots: Vec<u8>,
 }
 
 impl ControlThread {
     pub(super) fn new(session: Session, is_stepped: bool) -> Self {
         let held_at = session.virtual_time().filter(|_| is_stepped);
         let watchers = session.stations().iter().map(Watcher::new).collect();
-        Self { watchers, zero_s: session.first().latest().at.seconds(), held_at, session }
+        Self {
+            watchers,
+            zero_s: session.first().latest().at.seconds(),
+            held_at,
+            batch: None,
+            session,
+        }
     }
 
     /// Serves the window until it lets go, or for `once` until a run has ended. A panic on the way
@@ -68,7 +86,7 @@ impl ControlThread {
                 // A stop from before the intent must not be taken for one after it.
                 self.session.heed_button();
                 if presses == shared.presses(&intent) {
-                    self.act(intent);
+                    self.act(intent, shared);
                     has_news = true;
                 }
             }
@@ -77,6 +95,7 @@ impl ControlThread {
                 self.session.heed_button();
                 std::thread::sleep(HELD_INTERVAL);
             } else {
+                self.feed(shared);
                 self.poll();
                 has_news |= self.session.stations().iter().any(|own| !own.batches().is_empty());
             }
@@ -119,7 +138,7 @@ impl ControlThread {
         &mut self.watchers[index]
     }
 
-    fn act(&mut self, intent: Intent) {
+    fn act(&mut self, intent: Intent, shared: &Shared) {
         match intent {
             Intent::Start(request) => self.begin(request.slot, |session| session.start(&request)),
             Intent::Resume(run) => self.begin(run.slot, |session| session.resume(*run)),
@@ -146,6 +165,22 @@ impl ControlThread {
                 self.watcher(slot).view.rejected = self.session.cause(slot, trouble).err()
             }
             Intent::Advance(by) => self.held_at = self.held_at.map(|at| at.saturating_add(by)),
+            Intent::Join(batch, request) => {
+                match check_sees_arrivals(self.session.first().slot()) {
+                    Ok(()) => {
+                        self.session.take_cells_for_new(&request.test);
+                        let stops = shared.stop.presses_for_all();
+                        self.batch = Some(Joined {
+                            batch,
+                            request,
+                            began: self.session.now(),
+                            stops,
+                            slots: Vec::new(),
+                        });
+                    }
+                    Err(problem) => self.watcher(1).view.rejected = Some(problem),
+                }
+            }
             Intent::Select(position) => self.session.select(position),
             Intent::Reset(slot) => self.session.reset_slot(slot),
             Intent::BatteryGone(slot) => self.session.confirm_battery_gone(slot),
@@ -174,6 +209,21 @@ impl ControlThread {
             .begin(refusal.map(|problem| Summary::unstarted(Ending::refused(problem), simulated)));
     }
 
+    /// Starts the batch's run in each slot that has a new cell.
+    fn feed(&mut self, shared: &Shared) {
+        let Some(mut joined) = self.batch.take() else { return };
+        for slot in self.session.new_cells() {
+            if shared.stop.presses_for_all() != joined.stops {
+                joined.batch.end();
+            }
+            let Some(request) = joined.batch.request(&joined.request, slot) else { break };
+            self.begin(slot, |session| session.start(&request));
+            joined.slots.retain(|own| *own != slot);
+            joined.slots.push(slot);
+        }
+        self.batch = Some(joined);
+    }
+
     fn poll(&mut self) {
         self.session.poll();
         let shift_s = self.session.clock_offset_s() - self.zero_s;
@@ -181,6 +231,15 @@ impl ControlThread {
             watcher.gather(station, shift_s);
         }
         while let Some((slot, summary)) = self.session.take_finished() {
+            if let Some(Joined { batch, began, slots, .. }) =
+                self.batch.as_mut().filter(|joined| joined.slots.contains(&slot))
+            {
+                // One that may yet be resumed is counted when it has really ended.
+                if !summary.resumable {
+                    batch.count(&summary, (self.session.now() - *began).as_secs_f64());
+                    slots.retain(|own| *own != slot);
+                }
+            }
             self.watcher(slot).finish(summary);
         }
     }

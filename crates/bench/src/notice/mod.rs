@@ -3,6 +3,7 @@
 pub(crate) mod command;
 pub(crate) mod lookout;
 
+use cellbench_engine::grading::Grade;
 use cellbench_engine::resistance::Health;
 use cellbench_engine::{Ending, Outcome, Problem};
 use serde_json::{Value, json};
@@ -32,7 +33,9 @@ fn health(summary: &Summary) -> Option<Health> {
 impl Notice {
     /// A run in this slot of this port has ended.
     pub fn ended(summary: &Summary, facts: Option<&RunFacts>, port: &str, slot: u8) -> Self {
+        let grade = summary.grade().map(Grade::title);
         let what = match summary.ending.outcome {
+            Outcome::Completed if let Some(grade) = &grade => grade,
             Outcome::Completed if let Some(health) = health(summary) => health.words(),
             Outcome::Completed if summary.warnings.is_empty() => "Finished",
             Outcome::Completed => "Finished, with a warning",

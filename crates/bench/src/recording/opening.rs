@@ -6,9 +6,10 @@ use cellbench_engine::{
     Calibration, Checkpoint, Event, Problem, Profile, Readings, Run, Slot, Test,
 };
 use cellbench_protocol::Holder;
-use cellbench_record::{Log, own_columns};
+use cellbench_record::{Log, date_text, own_columns};
 use serde_json::{Map, Value, json};
 
+use super::known_cell::{self, NamedCell};
 use super::summary::merged;
 use crate::drivers::instrument::connect::is_known_by_port;
 use crate::storage::unfinished::serial_of;
@@ -19,6 +20,8 @@ pub(crate) struct RunSite<'a> {
     pub(crate) slot: &'a Slot,
     pub(crate) readings: &'a Readings,
     pub(crate) virtual_time: bool,
+    /// How far a simulator's calendar is ahead.
+    pub(crate) ahead: Duration,
     pub(crate) losses: Losses,
     /// The monitor that measures the pack, if there is one.
     pub(crate) measured_by: Option<SourceSetup>,
@@ -50,7 +53,13 @@ pub(crate) fn new_log(
     site: &RunSite<'_>,
 ) -> Result<impl FnOnce() -> Result<Opened, Problem> + Send + use<>, Problem> {
     let RunSite { slot, readings, .. } = *site;
-    let RunRequest { test, profile, input, out, .. } = request.clone();
+    let RunRequest { mut test, profile, input, out, name, numbering, .. } = request.clone();
+    if request.lacks_a_name() {
+        return Err(Problem::new(
+            "A recheck must know which cell it has.",
+            "Type or scan the cell's name, or give it with --name.",
+        ));
+    }
     let run = Run::start(&test, &profile, slot, readings)?;
     let unguarded = test.unguarded(&profile, slot);
     if !unguarded.is_empty() && !request.accept_unguarded {
@@ -60,12 +69,13 @@ pub(crate) fn new_log(
         ));
     }
     let board = slot.board();
-    let started = jiff::ZonedDateTime::now();
+    let simulated = board.is_simulated();
+    let started = jiff::ZonedDateTime::now().saturating_add(site.ahead);
     let about = json!({
         "software": concat!("cellbench ", env!("CARGO_PKG_VERSION")),
-        "simulated": board.is_simulated(),
-        "started": started.strftime("%Y-%m-%dT%H:%M:%S%.3f%:z").to_string(),
-        "name": request.name.trim(),
+        "simulated": simulated,
+        "started": date_text(&started),
+        "name": name.trim(),
         "profile": profile,
         "board": {
             "kind": board.board,
@@ -84,13 +94,24 @@ pub(crate) fn new_log(
     if !unguarded.is_empty() {
         about["unguarded"] = json!(unguarded);
     }
-    let prefix = if board.is_simulated() { "sim " } else { "" };
+    let prefix = if simulated { "sim " } else { "" };
     let place = if board.slots > 1 { format!("slot {} ", slot.number()) } else { String::new() };
-    let label = format!("{prefix}{place}{} {} {}", test.name(), request.name, profile.name);
     let columns = own_columns(slot);
-    let extras = merged([about.clone(), unfinished(&run, &[])]);
+    let state = unfinished(&run, &[]);
+    let ticket =
+        numbering.filter(|_| name.trim().is_empty()).map(|numbering| numbering.ticket(simulated));
     Ok(move || {
-        let log = Log::create(&out, &label, &started, &columns, extras)?;
+        match ticket {
+            Some(ticket) => about["name"] = ticket.name(&out)?.into(),
+            None => {
+                let named = NamedCell { name: name.trim(), simulated, profile: &profile };
+                known_cell::brief(&mut test, &named, &out, started.timestamp().as_second() as f64)?;
+                about["settings"] = json!(test)["settings"].take();
+            }
+        }
+        let name = about["name"].as_str().unwrap_or_default();
+        let label = format!("{prefix}{place}{} {name} {}", test.name(), profile.name);
+        let log = Log::create(&out, &label, &started, &columns, merged([about.clone(), state]))?;
         Ok(Opened { test, profile, input, about, log, from: None })
     })
 }

@@ -224,6 +224,7 @@ impl RecordedRun {
         let ocv_v = resistance.as_ref().map_or(self.ocv_v, |report| report.ocv_v);
         SlotResult {
             slot: self.slot,
+            name: self.facts.name.clone(),
             ocv_v,
             totals: self.run.totals(),
             results: self.run.results().clone(),

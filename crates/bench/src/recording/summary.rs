@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use cellbench_engine::grading::{Assessment, Grade};
 use cellbench_engine::resistance::Report;
 use cellbench_engine::{Ending, Event, Outcome, Results, Totals};
 use cellbench_record::{Standing, own_warnings};
@@ -16,6 +17,9 @@ use crate::Losses;
 pub struct SlotResult {
     /// The slot, from 1.
     pub slot: u8,
+    /// The user's name for its cell, or nothing.
+    #[serde(default)]
+    pub name: String,
     /// The voltage before anything was energised.
     pub ocv_v: f64,
     /// Charge and energy.
@@ -33,12 +37,22 @@ impl SlotResult {
     /// One flat object, which always has the same first eight keys.
     pub(crate) fn to_json(&self) -> Value {
         let first = json!({ "slot": self.slot, "ocv_v": self.ocv_v, "resistance_ohm": null, "uncertainty_ohm": null });
-        Value::Object(merged([
-            first,
-            json!(self.totals),
-            json!(self.results),
-            json!(self.resistance),
-        ]))
+        let mut all =
+            merged([first, json!(self.totals), json!(self.results), json!(self.resistance)]);
+        all.insert("name".into(), json!(self.name));
+        if let Some(Assessment { grade, reasons, findings, .. }) = &self.results.grading {
+            all.insert("grade".into(), json!(grade));
+            all.insert("reasons".into(), json!(reasons));
+            // A recheck has the resistance in its findings, and did not measure it.
+            let mut points = self.results.resistances.iter();
+            if let Some(point) =
+                points.rfind(|point| Some(point.resistance_ohm) == findings.resistance_ohm)
+            {
+                all.insert("resistance_ohm".into(), json!(point.resistance_ohm));
+                all.insert("uncertainty_ohm".into(), json!(point.uncertainty_ohm));
+            }
+        }
+        Value::Object(all)
     }
 
     fn from_json(value: &Value) -> Option<Self> {
@@ -165,6 +179,18 @@ impl Summary {
         })
     }
 
+    /// The grade that it gave its one cell.
+    pub fn grade(&self) -> Option<Grade> {
+        let [only] = &self.results[..] else { return None };
+        only.results.grading.as_ref()?.grade
+    }
+
+    /// The name of its one cell, if that has one.
+    pub fn name(&self) -> Option<&str> {
+        let [only] = &self.results[..] else { return None };
+        Some(only.name.as_str()).filter(|name| !name.is_empty())
+    }
+
     /// The object that `--json` prints.
     pub fn to_json(&self) -> Value {
         let mut all = json!({
@@ -181,7 +207,7 @@ impl Summary {
         if !self.parts.is_empty() {
             let part = |(slot, part): &(u8, Self)| {
                 let log = part.logs.first().map(|log| log.to_string_lossy());
-                json!({ "slot": slot, "outcome": part.ending.outcome, "reason": part.ending.reason(), "warnings": part.warnings, "log": log })
+                json!({ "slot": slot, "name": part.name(), "outcome": part.ending.outcome, "reason": part.ending.reason(), "warnings": part.warnings, "log": log })
             };
             all["slots"] = self.parts.iter().map(part).collect();
         }

@@ -1,7 +1,9 @@
 //! One board, driven from the caller's thread: the control loop, and what steers it.
 
+mod arrival;
 mod calibrations;
 mod faults;
+pub(crate) mod feeding;
 mod instruments;
 mod monitoring;
 pub(crate) mod request;
@@ -126,6 +128,11 @@ impl Session {
         self.driver.cause(trouble, index)
     }
 
+    /// The bench's own clock, which in a simulator may run faster than the wall clock.
+    pub fn now(&self) -> Duration {
+        self.driver.now()
+    }
+
     /// The time of a simulator in this process. Nothing else has a clock that may be held.
     pub(crate) fn virtual_time(&self) -> Option<Duration> {
         self.driver.has_virtual_clock().then(|| self.driver.now())
@@ -148,6 +155,9 @@ impl Session {
             }
             let interruption = restart.clone().or_else(|| self.driver.failure(&station.feed));
             station.control(self.driver.as_mut(), interruption.as_ref());
+            if !station.is_busy() && !station.batches().is_empty() {
+                station.arrival.follow(station.feed.latest.finds_nothing(), self.driver.now());
+            }
         }
         self.driver.flush();
         for index in 0..self.stations.len() {
@@ -350,9 +360,12 @@ impl Session {
 
     /// The slot and the summary of a run that has just ended, once.
     pub fn take_finished(&mut self) -> Option<(u8, Summary)> {
-        self.stations
-            .iter_mut()
-            .find_map(|station| Some((station.slot().number(), station.finished.take()?)))
+        let index = self.stations.iter().position(|station| station.finished.is_some())?;
+        let summary = self.stations[index].finished.take()?;
+        if !summary.resumable && !summary.logs.is_empty() {
+            self.set_done(index, true);
+        }
+        Some((self.stations[index].slot().number(), summary))
     }
 
     /// Whether any slot has a run.

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use cellbench_engine::resistance::Interim;
-use cellbench_engine::{Limits, PlanPosition, PlannedStep, Profile, Test, Totals};
+use cellbench_engine::{Limits, PlanPosition, PlannedStep, Problem, Profile, Test, Totals};
 use cellbench_protocol::Holder;
+use cellbench_record::Numbering;
 
 use crate::runs_folder;
 
@@ -26,6 +27,9 @@ pub struct RunRequest {
     pub out: PathBuf,
     /// Whether the user has accepted what [`Test::unguarded`] lists. Otherwise such a run is refused.
     pub accept_unguarded: bool,
+    /// What names the cell if `name` is empty. Requests that share it are numbered in the order of
+    /// their starts.
+    pub numbering: Option<Numbering>,
 }
 
 impl RunRequest {
@@ -39,7 +43,20 @@ impl RunRequest {
             input: None,
             out: runs_folder(),
             accept_unguarded: false,
+            numbering: None,
         }
+    }
+
+    /// Takes what the user has typed for a name: a cell's own, or a pattern such as `B{n}`.
+    pub fn set_name(&mut self, typed: &str) -> Result<(), Problem> {
+        self.numbering = Numbering::of(typed)?;
+        self.name = if self.numbering.is_some() { String::new() } else { typed.trim().to_owned() };
+        Ok(())
+    }
+
+    /// Whether it is for a cell that must be known, and does not say which.
+    pub fn lacks_a_name(&self) -> bool {
+        matches!(self.test, Test::Recheck(_)) && self.name.trim().is_empty()
     }
 }
 

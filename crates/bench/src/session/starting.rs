@@ -49,6 +49,9 @@ impl Session {
             slot: station.slot(),
             readings: station.latest(),
             virtual_time: self.driver.has_virtual_clock(),
+            ahead: Duration::from_secs_f64(
+                86_400.0 * self.simulator().map_or(0.0, |board| board.plant().days_later()),
+            ),
             losses: self.losses(),
             measured_by: self.monitor.as_ref().map(|monitor| monitor.view().setup),
             calibration: station.calibration,
@@ -61,6 +64,11 @@ impl Session {
     /// does a stop that comes while the battery is looked for.
     pub fn start(&mut self, request: &RunRequest) -> Result<(), Problem> {
         let index = self.free(request.slot)?;
+        // A recheck that is refused may only have been given a wrong name, and gets another try.
+        if !matches!(request.test, Test::Recheck(_)) {
+            self.stations[index].arrival.note_tested();
+            self.set_done(index, true);
+        }
         let stops = self.stations[index].stops;
         let found = self.find_battery(index, &request.test, &request.profile, request.input);
         if self.stations[index].stops != stops {
@@ -209,6 +217,8 @@ impl Session {
     fn begin(&mut self, index: usize, opened: Opened) -> Result<(), Problem> {
         let is_new = opened.from.is_none();
         let recorded = RecordedRun::begin(opened, &self.site(index)?)?;
+        self.stations[index].arrival.note_tested();
+        self.set_done(index, false);
         self.stations[index].begin(recorded, is_new, self.driver.as_mut());
         Ok(())
     }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use cellbench_engine::{Calibration, Ending, Outcome, Problem, Readings, Run, Slot};
 use cellbench_protocol::Tune;
 
+use super::arrival::Arrival;
 use crate::drivers::driver::Driver;
 use crate::drivers::feed::Feed;
 use crate::recording::opening::Opened;
@@ -61,6 +62,7 @@ pub struct Station {
     pub(crate) presses: u32,
     /// Whether its cell is a simulator's stand-in, which no run has yet made its own.
     pub(crate) has_stand_in: bool,
+    pub(crate) arrival: Arrival,
 }
 
 impl Station {
@@ -78,6 +80,7 @@ impl Station {
             stops: 0,
             presses: 0,
             has_stand_in: false,
+            arrival: Arrival::default(),
         }
     }
 

@@ -3,4 +3,5 @@
 pub(crate) mod disk_task;
 pub(crate) mod files;
 pub(crate) mod known_instruments;
+pub(crate) mod thresholds;
 pub(crate) mod unfinished;

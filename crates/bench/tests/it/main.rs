@@ -16,6 +16,7 @@ mod fast;
 mod faults;
 #[cfg(test)]
 mod flyback;
+mod grading;
 #[cfg(test)]
 mod instruments;
 #[cfg(test)]

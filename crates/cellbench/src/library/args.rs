@@ -43,12 +43,15 @@ pub(crate) enum Command {
     },
     /// Write a printable HTML report of one log or several
     Report {
-        /// Runs' folders, their names, or anybody's logs
+        /// Runs' folders, their names, cells' names, or anybody's logs
         #[arg(required = true)]
         run_or_file: Vec<PathBuf>,
         /// The file to write
         #[arg(long, value_name = "FILE.html")]
         to: PathBuf,
+        /// The folder of runs in which a cell's name is looked for, if not the one in your data directory
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
         #[command(flatten)]
         reading: Reading,
     },
@@ -85,34 +88,24 @@ pub(crate) enum Command {
         #[arg(long, allow_hyphen_values = true)]
         text: Option<String>,
     },
-    /// Sort tested cells into a pack with matched capacity and resistance
-    Match {
-        /// The groups in series
-        #[arg(long, value_name = "N")]
-        series: usize,
-        /// The cells in each
-        #[arg(long, value_name = "N")]
-        parallel: usize,
-        /// Write the assignment to this CSV file
-        #[arg(long, value_name = "FILE")]
-        to: Option<PathBuf>,
-        #[command(flatten)]
-        sheet: Sheet,
-        #[command(flatten)]
-        search: Search,
+    /// Move runs to the system's trash; also an import, or a pack, whose cells are then free again
+    Trash {
+        /// Their folders, or their names
+        #[arg(required = true)]
+        run: Vec<PathBuf>,
     },
 }
 
 #[derive(Args)]
 pub(crate) struct Search {
-    /// Only runs that have these words in their cell, date, test, result or notes
-    pub(super) words: Vec<String>,
+    /// Only those that have these words in their name, date, result or notes
+    pub(crate) words: Vec<String>,
     /// The folder of runs, if not the one in your data directory
     #[arg(long, value_name = "DIR")]
-    pub(super) out: Option<PathBuf>,
+    pub(crate) out: Option<PathBuf>,
     /// Print one JSON object, on failure too
     #[arg(long)]
-    pub(super) json: bool,
+    pub(crate) json: bool,
 }
 
 #[derive(Args)]
@@ -134,7 +127,7 @@ pub(crate) struct Sheet {
 }
 
 impl Sheet {
-    pub(super) fn dialect(&self) -> Dialect {
+    pub(crate) fn dialect(&self) -> Dialect {
         if self.semicolons { Dialect::Semicolons } else { Dialect::Plain }
     }
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod args;
 
+use std::cell::LazyCell;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
@@ -10,8 +11,8 @@ use args::{Reading, Search};
 use cellbench_bench::runs_folder;
 use cellbench_engine::Problem;
 use cellbench_record::{
-    Analysis, Assignment, Chart, Entry, Listing, Selection, Series, Signal, Subject, Table,
-    TestedCell, Watch, figures, find_log, read_extras,
+    Analysis, Chart, Entry, Library, Listing, Selection, Series, Signal, Subject, Table, Watch,
+    figures, find_log, move_to_trash, read_extras,
 };
 use serde::Serialize;
 use serde_json::json;
@@ -23,22 +24,28 @@ const MOST_ROWS: usize = 50;
 const PICTURE_COLUMNS: usize = 1600;
 
 pub(crate) fn run(command: &Command) -> Result<Status, Problem> {
-    let json = match command {
-        Command::Analyze { json, .. }
-        | Command::Runs(Search { json, .. })
-        | Command::Match { search: Search { json, .. }, .. } => *json,
-        _ => false,
-    };
+    let json = matches!(
+        command,
+        Command::Analyze { json: true, .. } | Command::Runs(Search { json: true, .. })
+    );
+    answer(carry_out(command), json)
+}
+
+/// A script that has asked for JSON gets a refusal in that too.
+pub(crate) fn answer(result: Result<(), Problem>, json: bool) -> Result<Status, Problem> {
     let refusal = |problem: &Problem| json!({ "outcome": "refused", "reason": problem.to_string(), "warnings": [] });
-    carry_out(command).map(|()| Status::Completed).inspect_err(|problem| {
+    result.map(|()| Status::Completed).inspect_err(|problem| {
         if json {
             say(refusal(problem));
         }
     })
 }
 
+pub(crate) fn written(to: &Path) {
+    tell(format_args!("Wrote {}", to.display()));
+}
+
 fn carry_out(command: &Command) -> Result<(), Problem> {
-    let written = |to: &Path| tell(format_args!("Wrote {}", to.display()));
     match command {
         Command::Analyze { run_or_file, between, json, reading } => {
             analyze(&open(run_or_file, reading)?.1, between, *json)
@@ -56,8 +63,11 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
             tell(format_args!("Wrote {} rows to {}", exported.rows, to.display()));
             Ok(())
         }
-        Command::Report { run_or_file, to, reading } => {
-            let logs = load(run_or_file, reading)?;
+        Command::Report { run_or_file, to, out, reading } => {
+            let logs = load(
+                &runs_of_cells(run_or_file, &out.clone().unwrap_or_else(runs_folder)),
+                reading,
+            )?;
             cellbench_record::report(
                 &logs.iter().map(|(log, series)| (log.as_path(), series)).collect::<Vec<_>>(),
                 to,
@@ -108,22 +118,23 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
             })?;
             entry.save_notes()
         }
-        Command::Match { series, parallel, to, sheet, search } => {
-            let pack = Assignment::of(
-                &TestedCell::matching(&all(search)?, &search.words.join(" ")),
-                *series,
-                *parallel,
-            )?;
-            to.iter().try_for_each(|to| pack.save(to, sheet.dialect()).map(|()| written(to)))?;
-            if search.json {
-                print_json(&pack);
-            } else {
-                say(pack.verdict());
-                print(&pack.listing(), usize::MAX);
-            }
+        Command::Trash { run } => run.iter().try_for_each(|run| {
+            move_to_trash(&located(run))?;
+            tell(format_args!("Moved {} to the trash", run.display()));
             Ok(())
-        }
+        }),
     }
+}
+
+/// The same paths, with the main run of a cell in the place of each that is only that cell's name.
+fn runs_of_cells(paths: &[PathBuf], folder: &Path) -> Vec<PathBuf> {
+    let library = LazyCell::new(|| Library::read(folder));
+    let of_cell = |path: &PathBuf| {
+        let name = path.to_str().filter(|_| !located(path).exists())?;
+        let cell = library.cell(name, false).or_else(|| library.cell(name, true))?;
+        Some(cell.main_run()?.log.clone())
+    };
+    paths.iter().map(|path| of_cell(path).unwrap_or_else(|| path.clone())).collect()
 }
 
 fn open(run_or_file: &Path, reading: &Reading) -> Result<(PathBuf, Table), Problem> {
@@ -145,18 +156,25 @@ fn load(files: &[PathBuf], reading: &Reading) -> Result<Vec<(PathBuf, Series)>, 
     files.iter().map(load).collect()
 }
 
-fn all(search: &Search) -> Result<Vec<Entry>, Problem> {
-    match &search.out {
-        Some(folder) if !folder.is_dir() => Err(Problem::new(
-            format!("{} is not a folder.", folder.display()),
-            "Give the folder that holds the runs.",
-        )),
-        folder => Ok(Entry::all_in(&folder.clone().unwrap_or_else(runs_folder))),
+impl Search {
+    pub(crate) fn folder(&self) -> PathBuf {
+        self.out.clone().unwrap_or_else(runs_folder)
+    }
+
+    pub(crate) fn library(&self) -> Result<Library, Problem> {
+        match &self.out {
+            Some(folder) if !folder.is_dir() => Err(Problem::new(
+                format!("{} is not a folder.", folder.display()),
+                "Give the folder that holds the runs.",
+            )),
+            _ => Ok(Library::read(&self.folder())),
+        }
     }
 }
 
 fn found(search: &Search) -> Result<Vec<Entry>, Problem> {
-    Ok(all(search)?.into_iter().filter(|entry| entry.matches(&search.words.join(" "))).collect())
+    let words = search.words.join(" ");
+    Ok(search.library()?.runs.into_iter().filter(|entry| entry.matches(&words)).collect())
 }
 
 fn analyze(table: &Table, between: &[f64], json: bool) -> Result<(), Problem> {
@@ -207,13 +225,13 @@ fn analyze(table: &Table, between: &[f64], json: bool) -> Result<(), Problem> {
     Ok(())
 }
 
-fn print_json(value: &impl Serialize) {
+pub(crate) fn print_json(value: &impl Serialize) {
     let mut out = BufWriter::new(std::io::stdout().lock());
     serde_json::to_writer(&mut out, value).ok();
     writeln!(out).ok();
 }
 
-fn print(listing: &Listing, most: usize) {
+pub(crate) fn print(listing: &Listing, most: usize) {
     let headings: Vec<String> = listing.headings.iter().map(ToString::to_string).collect();
     let rows = || [&headings].into_iter().chain(listing.rows.iter().take(most));
     let widths: Vec<usize> = (0..headings.len())
@@ -241,8 +259,13 @@ fn print(listing: &Listing, most: usize) {
     }
 }
 
+/// The path itself, unless it is only the name of a run in the data directory.
+fn located(run_or_file: &Path) -> PathBuf {
+    let named = runs_folder().join(run_or_file);
+    if !run_or_file.exists() && named.exists() { named } else { run_or_file.to_owned() }
+}
+
 /// The log of a file, a folder, or a run in the data directory.
 pub(crate) fn log_of(run_or_file: &Path) -> Result<PathBuf, Problem> {
-    let named = runs_folder().join(run_or_file);
-    find_log(if !run_or_file.exists() && named.exists() { &named } else { run_or_file })
+    find_log(&located(run_or_file))
 }

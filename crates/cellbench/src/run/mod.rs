@@ -307,6 +307,7 @@ impl Terminal<'_> {
         };
         let mut cut_short = None;
         let mut told = 0;
+        let began = session.now();
         for run in cut {
             cut_short = self.stop.pressed();
             if cut_short.is_none() {
@@ -314,26 +315,40 @@ impl Terminal<'_> {
             }
         }
         while session.is_busy() || !queue.is_done() {
-            let lost = session.lost().filter(|_| !session.is_busy()).cloned().map(Ending::fault);
+            let obstacle = || session.lost().cloned().or_else(|| queue.obstacle(session));
+            let lost = if session.is_busy() { None } else { obstacle().map(Ending::fault) };
             if let Some(ending) = self.stop.pressed().or(lost).filter(|_| !queue.is_done()) {
                 cut_short = Some(ending);
-                queue = Queue::none();
+                queue.close();
             }
             for request in queue.due(session) {
                 parts.extend(refused(request.slot, session.start(&request)));
             }
             if let Ok(line) = self.typed.try_recv()
-                && let Err(problem) = typed::obey(session, &line)
+                && let Err(problem) =
+                    typed::obey(session, &line, queue.is_watching().then_some(&queue.batch))
             {
                 self.tell(problem.to_string());
             }
             session.poll();
             parts.extend(std::iter::from_fn(|| session.take_finished()));
             teller.watch(session, parts);
-            if session.is_busy() || !queue.is_done() {
-                for (slot, part) in parts[std::mem::replace(&mut told, parts.len())..].iter() {
-                    self.tell(format!("{}Ended: {}", place(session, *slot), part.ending.reason()));
+            let goes_on = session.is_busy() || !queue.is_done();
+            for (slot, part) in &parts[std::mem::replace(&mut told, parts.len())..] {
+                queue.batch.count(part, (session.now() - began).as_secs_f64());
+                if goes_on {
+                    let name = part.name().map(|name| format!("{name}  ")).unwrap_or_default();
+                    self.tell(format!(
+                        "{}{name}Ended: {}",
+                        place(session, *slot),
+                        part.ending.reason()
+                    ));
                 }
+                if queue.is_watching() {
+                    self.tell(format!("The batch has had {}", queue.batch.tally()));
+                }
+            }
+            if goes_on {
                 narrator.narrate(session, |line| self.tell(line));
             }
         }

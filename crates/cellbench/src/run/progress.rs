@@ -39,6 +39,11 @@ impl Narrator {
                 *told = None;
                 continue;
             };
+            if let Some(facts) =
+                station.facts().filter(|facts| told.is_none() && !facts.name.is_empty())
+            {
+                line(station, format!("This cell is {}.", facts.name));
+            }
             // A run that is taken up again comes with the events that it had.
             for event in &events[told
                 .replace(events.len())
@@ -59,7 +64,11 @@ impl Narrator {
         } else if session.lost().is_some() {
             tell("Waiting for the board.".into());
         } else if !session.is_busy() {
-            tell("Waiting for a cell.".into());
+            let is_nameless = !session.new_cells().is_empty();
+            tell(
+                if is_nameless { "Waiting for the cell's name." } else { "Waiting for a cell." }
+                    .into(),
+            );
         } else {
             session
                 .stations()

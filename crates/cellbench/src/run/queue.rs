@@ -1,27 +1,18 @@
 //! Which slot gets which test, and when.
 
-use cellbench_bench::{RunRequest, Session, Station};
-use cellbench_engine::{Problem, Slot};
+use cellbench_bench::{Batch, RunRequest, Session, Station, check_sees_arrivals};
+use cellbench_engine::{Problem, Slot, Test};
 
 use super::request::SlotTest;
 
-/// A cell that has just been put in is left alone for this long, for the fingers to let go.
-const SEATED_S: f64 = 2.0;
-
-struct Place {
-    request: RunRequest,
-    /// Whether the cell that is there now has had its test.
-    tested: bool,
-    /// When the holder was last seen empty, on the board's clock.
-    empty_s: f64,
-}
-
 pub(crate) struct Queue {
-    places: Vec<Place>,
+    /// The run for each slot. Unless it is `watching`, each is started once.
+    places: Vec<RunRequest>,
     /// How many more runs are to start.
     left: usize,
     /// Whether an empty slot is waited for, and not refused.
     watching: bool,
+    pub(crate) batch: Batch,
 }
 
 fn station(session: &Session, slot: u8) -> Option<&Station> {
@@ -30,7 +21,7 @@ fn station(session: &Session, slot: u8) -> Option<&Station> {
 
 impl Queue {
     pub(crate) fn none() -> Self {
-        Self { places: Vec::new(), left: 0, watching: false }
+        Self { places: Vec::new(), left: 0, watching: false, batch: Batch::default() }
     }
 
     /// Checks every job against the board, so that a mistake in one starts none. With `cells`,
@@ -42,10 +33,10 @@ impl Queue {
     ) -> Result<Self, Problem> {
         let board = session.first().slot().board();
         let mut places = Vec::new();
-        let bench = session.first().slot().capabilities();
-        if cells.is_some() && !(board.inputs.is_empty() && bench.empty_holder_floats) {
-            let cause = format!("The {} cannot tell when a cell is put in.", bench.title());
-            return Err(Problem::new(cause, "Leave out --cells."));
+        if cells.is_some() {
+            check_sees_arrivals(session.first().slot()).map_err(|problem| {
+                Problem::new(problem.cause, format!("Leave out --cells. {}", problem.cure))
+            })?;
         }
         for SlotTest { request, slots } in jobs {
             let is_left = |station: &&Station| {
@@ -59,7 +50,11 @@ impl Queue {
             if !request.name.is_empty() && (slots.len() > 1 || cells > Some(1)) {
                 return Err(Problem::new(
                     "--name is for one cell, and this tests several.",
-                    "Give one --slot, or name the runs afterwards with `cellbench note`.",
+                    if matches!(request.test, Test::Recheck(_)) {
+                        "Give its --slot."
+                    } else {
+                        "Give one --slot, or a pattern that numbers them, such as --name 'B{n}'."
+                    },
                 ));
             }
             for slot in slots {
@@ -67,7 +62,7 @@ impl Queue {
                 request.test.check(&request.profile, Some(station.slot()), 0.5)?;
                 let mut request = request.clone();
                 request.slot = slot;
-                places.push(Place { request, tested: false, empty_s: f64::NEG_INFINITY });
+                places.push(request);
             }
         }
         if places.is_empty() {
@@ -76,7 +71,9 @@ impl Queue {
                 "Put one in, and check that all four contacts touch it.",
             ));
         }
+        places.sort_by_key(|request| request.slot);
         Ok(Self {
+            batch: Batch::default(),
             left: cells.map_or(places.len(), |cells| cells as usize),
             places,
             watching: cells.is_some(),
@@ -87,25 +84,43 @@ impl Queue {
         self.left == 0
     }
 
+    pub(crate) fn is_watching(&self) -> bool {
+        self.watching
+    }
+
+    /// No more runs are to start.
+    pub(crate) fn close(&mut self) {
+        self.left = 0;
+        self.batch.end();
+    }
+
+    /// The fault that keeps it from going on, if each of its slots has one.
+    pub(crate) fn obstacle(&self, session: &Session) -> Option<Problem> {
+        let faults = self.places.iter().map(|request| station(session, request.slot)?.fault());
+        let first = faults
+            .collect::<Option<Vec<Problem>>>()
+            .filter(|_| self.watching)?
+            .into_iter()
+            .next()?;
+        Some(Problem::new(
+            format!("No slot is left that is not latched off by a fault. {}", first.cause),
+            "Put that right, and run again with --reset.",
+        ))
+    }
+
     /// The runs to start now.
     pub(crate) fn due(&mut self, session: &Session) -> Vec<RunRequest> {
-        let mut due = Vec::new();
-        for place in &mut self.places {
-            let Some(station) =
-                station(session, place.request.slot).filter(|station| !station.is_busy())
-            else {
-                continue;
-            };
-            let now_s = station.latest().at.seconds();
-            if self.watching && station.latest().finds_nothing() {
-                place.tested = false;
-                place.empty_s = now_s;
-            } else if !place.tested && self.left > 0 && now_s - place.empty_s >= SEATED_S {
-                place.tested = true;
-                self.left -= 1;
-                due.push(place.request.clone());
+        let due: Vec<RunRequest> = match self.watching {
+            _ if self.left == 0 => Vec::new(),
+            false => std::mem::take(&mut self.places),
+            true => {
+                let request = |slot: u8| {
+                    self.batch.request(self.places.iter().find(|own| own.slot == slot)?, slot)
+                };
+                session.new_cells().into_iter().filter_map(request).take(self.left).collect()
             }
-        }
+        };
+        self.left -= due.len();
         due
     }
 }

@@ -1,9 +1,9 @@
 //! From the options of `cellbench run` to a test.
 
-use cellbench_bench::{RunRequest, load_plan, load_profile};
+use cellbench_bench::{RunRequest, load_plan, load_profile, load_thresholds};
 use cellbench_engine::quantity::{Current, Load};
 use cellbench_engine::{
-    Problem, Profile, Test, resistance, {self as engine},
+    Problem, Profile, Test, grading, resistance, {self as engine},
 };
 use cellbench_protocol::Holder;
 use clap::Parser;
@@ -28,7 +28,13 @@ pub(crate) fn jobs(args: &RunArgs) -> Result<Vec<SlotTest>, Problem> {
     let job = |job: &TestArgs| {
         let mut request = request(job)?;
         request.out = args.board.out.clone().unwrap_or(request.out);
-        request.name = job.name.clone().unwrap_or_default();
+        request.set_name(job.name.as_deref().unwrap_or_default())?;
+        if request.lacks_a_name() && !(args.board.listen && args.cells.is_some()) {
+            return Err(Problem::new(
+                "A recheck must know which cell it has.",
+                "Give that cell's own name with --name. To type or scan one name after another, add --cells N and --listen.",
+            ));
+        }
         Ok(SlotTest { request, slots: job.slot.clone() })
     };
     let jobs = [&args.job].into_iter().chain(more.iter().map(|and| &and.job)).map(job);
@@ -94,6 +100,23 @@ fn request(args: &TestArgs) -> Result<RunRequest, Problem> {
         }
         TestName::Manual => Test::Manual(manual(settings)?),
         TestName::Record => Test::Record(engine::Record::default()),
+        TestName::Grade => {
+            let mut test = grading::Settings::default();
+            test.charge = charge(settings, settings.charge_current);
+            test.load = settings.current;
+            test.cutoff_v = settings.cutoff;
+            test.then_storage = settings.then_storage;
+            test.thresholds = Some(load_thresholds(settings.thresholds.as_deref(), &profile)?);
+            test.time_limit_s = settings.duration;
+            Test::Grade(Box::new(test))
+        }
+        TestName::Recheck => {
+            let mut test = grading::Recheck::default();
+            let given = settings.thresholds.as_deref();
+            test.thresholds =
+                given.map(|file| load_thresholds(Some(file), &profile)).transpose()?;
+            Test::Recheck(Box::new(test))
+        }
     };
     test.check(&profile, None, 0.5)?;
     let mut request = RunRequest::new(test, profile);
@@ -110,17 +133,24 @@ fn request(args: &TestArgs) -> Result<RunRequest, Problem> {
 
 /// An option that would be ignored is a mistake worth stopping for.
 fn check_options(args: &TestArgs) -> Result<(), Problem> {
-    use TestName::{Balance, Capacity, Charge, Cycle, Dispose, Ir, Manual, Plan, Record, Storage};
+    use TestName::{
+        Balance, Capacity, Charge, Cycle, Dispose, Grade, Ir, Manual, Plan, Recheck, Record,
+        Storage,
+    };
     let given = &args.settings;
     let test = args.test;
     let among = |tests: &[TestName]| tests.contains(&test);
-    let also_charges = test == Cycle || (test == Capacity && given.charge_first);
+    let also_charges = among(&[Cycle, Grade]) || (test == Capacity && given.charge_first);
     let charges = also_charges || test == Charge;
     let options = [
         ("FILE", args.file.is_some(), test == Plan),
-        ("--current", given.current.is_some(), !among(&[Plan, Dispose, Balance, Manual, Record])),
-        ("--cutoff", given.cutoff.is_some(), among(&[Ir, Capacity, Cycle, Dispose])),
-        ("--duration", given.duration.is_some(), !among(&[Plan, Record])),
+        (
+            "--current",
+            given.current.is_some(),
+            !among(&[Plan, Dispose, Balance, Manual, Record, Recheck]),
+        ),
+        ("--cutoff", given.cutoff.is_some(), among(&[Ir, Capacity, Cycle, Dispose, Grade])),
+        ("--duration", given.duration.is_some(), !among(&[Plan, Record, Recheck])),
         ("--voltage", given.voltage.is_some(), charges || test == Storage),
         ("--end-current", given.end_current.is_some(), charges),
         ("--slow", given.slow, charges),
@@ -129,7 +159,8 @@ fn check_options(args: &TestArgs) -> Result<(), Problem> {
         ("--charge-first", given.charge_first, test == Capacity),
         ("--charge-current", given.charge_current.is_some(), also_charges),
         ("--pulse-every", given.pulse_every.is_some(), test == Capacity),
-        ("--then-storage", given.then_storage, among(&[Capacity, Cycle])),
+        ("--then-storage", given.then_storage, among(&[Capacity, Cycle, Grade])),
+        ("--thresholds", given.thresholds.is_some(), among(&[Grade, Recheck])),
         ("--cycles", given.cycles.is_some(), test == Cycle),
         ("--until", given.until.is_some(), test == Cycle),
         ("--rest", given.rest.is_some(), among(&[Cycle, Dispose])),

@@ -1,12 +1,16 @@
 //! What `--listen` takes from standard input while a run goes on.
 
-use cellbench_bench::Session;
+use cellbench_bench::{Batch, Session};
 use cellbench_engine::Problem;
 
 /// Carries out one line: `pause`, `continue` or `end`, for one slot or for all that have a run, or
-/// a pack's new current.
-pub(crate) fn obey(session: &mut Session, line: &str) -> Result<(), Problem> {
-    let line = line.trim().to_lowercase();
+/// a pack's new current. In a `batch`, any other line is the name of the next cell.
+pub(crate) fn obey(
+    session: &mut Session,
+    typed: &str,
+    batch: Option<&Batch>,
+) -> Result<(), Problem> {
+    let line = typed.trim().to_lowercase();
     let (word, rest) = line.split_once(' ').unwrap_or((&line, ""));
     let unknown = || {
         Problem::new(
@@ -22,6 +26,10 @@ pub(crate) fn obey(session: &mut Session, line: &str) -> Result<(), Problem> {
             session.end_slot(slot);
             Ok(())
         },
+        _ if let Some(batch) = batch => {
+            batch.expect(typed);
+            return Ok(());
+        }
         _ => return session.set_current(line.parse().map_err(|_| unknown())?),
     };
     let busy = session.stations().iter().filter(|station| station.is_busy());

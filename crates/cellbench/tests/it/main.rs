@@ -1,5 +1,6 @@
 //! The command line, as a script sees it.
 
+mod cells;
 #[cfg(test)]
 mod commands;
 #[cfg(test)]

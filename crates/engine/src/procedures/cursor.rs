@@ -35,6 +35,8 @@ pub(crate) struct Cursor {
     pub(crate) evidence: CellEvidence,
     /// How far from its storage voltage the cell rested after the last try.
     pub(crate) missed_v: Option<f64>,
+    /// Whether a limit on the whole run has left out the rest of the program.
+    pub(crate) was_cut_short: bool,
     /// The sentences of the result so far.
     pub(crate) verdicts: Vec<String>,
     /// A drain: which cells it has seen, and the passes that it has begun.

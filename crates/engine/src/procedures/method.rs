@@ -29,6 +29,10 @@ pub enum TestKind {
     Balance,
     /// Recording a step that an instrument is already running.
     Record,
+    /// Grading a cell.
+    Grade,
+    /// Reading a known cell's resting voltage again.
+    Recheck,
 }
 
 impl TestKind {
@@ -44,6 +48,7 @@ pub(crate) enum Method {
     DualPulse,
     HeldCurrents,
     Record,
+    Recheck,
     Program,
     ChargerIc,
     Drain,
@@ -58,12 +63,14 @@ impl Method {
             TestKind::Resistance => Self::DualPulse,
             TestKind::Dispose => Self::Drain,
             TestKind::Record => Self::Record,
+            TestKind::Recheck => Self::Recheck,
             TestKind::Balance => Self::Balance,
             TestKind::Manual => Self::Manual,
             TestKind::Capacity
             | TestKind::Charge
             | TestKind::Storage
             | TestKind::Cycle
+            | TestKind::Grade
             | TestKind::Plan => Self::Program,
         }
     }
@@ -90,7 +97,10 @@ impl Method {
                 needs_path(Discharge).or(needs_path(Charge))?
             }
             TestKind::Capacity | TestKind::Plan => needs_path(Discharge)?,
-            TestKind::Storage | TestKind::Cycle => needs_path(Discharge).and(needs_path(Charge))?,
+            TestKind::Recheck => needs_path(Discharge).or(needs_path(Charge))?,
+            TestKind::Storage | TestKind::Cycle | TestKind::Grade => {
+                needs_path(Discharge).and(needs_path(Charge))?
+            }
             TestKind::Resistance if !capabilities.timed_pulses => {
                 return needs_path(Discharge).map(|()| Self::HeldCurrents);
             }

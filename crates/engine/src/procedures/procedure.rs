@@ -61,6 +61,16 @@ pub(crate) trait Procedure: Send {
         None
     }
 
+    /// A guard has found a problem. A procedure that is out to find bad cells may go on from there.
+    fn take_blame(
+        &mut self,
+        problem: Problem,
+        _readings: &Readings,
+        _ledger: &mut Ledger,
+    ) -> Result<Flow, Problem> {
+        Err(problem)
+    }
+
     /// The result so far of a resistance test that is still repeating its pulse.
     fn interim(&self) -> Option<Interim> {
         None

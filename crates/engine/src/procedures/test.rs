@@ -15,6 +15,9 @@ use super::program::{Program, ProgramWriter, Sequencer, seconds_left, unguarded}
 use super::record::Recording;
 use super::resistance::{DualPulse, HeldCurrents};
 use super::{method, resistance};
+use crate::grading::procedure::{Grading, dead_on_arrival};
+use crate::grading::recheck::{READING_S, Rechecking};
+use crate::grading::{self, Recheck};
 use crate::safety::charge_checks;
 use crate::safety::start_checks::Expect;
 use crate::{
@@ -52,6 +55,10 @@ pub enum Test {
     Manual(Manual),
     /// Record a step that an instrument is already running.
     Record(Record),
+    /// Grade it.
+    Grade(Box<grading::Settings>),
+    /// Read its resting voltage again, for its self-discharge.
+    Recheck(Box<Recheck>),
 }
 
 impl Test {
@@ -68,6 +75,8 @@ impl Test {
             Self::Balance(_) => "balance",
             Self::Manual(_) => "manual",
             Self::Record(_) => "record",
+            Self::Grade(_) => "grade",
+            Self::Recheck(_) => "recheck",
         }
     }
 
@@ -84,6 +93,8 @@ impl Test {
             Self::Balance(_) => TestKind::Balance,
             Self::Manual(_) => TestKind::Manual,
             Self::Record(_) => TestKind::Record,
+            Self::Grade(_) => TestKind::Grade,
+            Self::Recheck(_) => TestKind::Recheck,
         }
     }
 
@@ -110,6 +121,7 @@ impl Test {
             }
             (Self::Balance(settings), _) => Ok(settings.time_limit_s.unwrap_or(USUAL_BALANCE_S)),
             (Self::Record(_), _) => Ok(0.0),
+            (Self::Recheck(_), _) => Ok(READING_S),
             (Self::Resistance(settings), Some(slot)) if method == Method::HeldCurrents => {
                 HeldCurrents::check(settings, profile, slot.capabilities())
             }
@@ -184,6 +196,8 @@ impl Test {
             |program: Program| if later { program.charges() } else { program.charges_first() };
         match self {
             Self::Record(_) => Expect::Running,
+            Self::Grade(_) if !later => Expect::Judged,
+            Self::Recheck(_) => Expect::Judged,
             Self::Dispose(_) if later => Expect::Nothing,
             Self::Dispose(_) => Expect::Drainable,
             Self::Charge(_) if profile.chemistry == Chemistry::Usb => Expect::Nothing,
@@ -231,6 +245,21 @@ impl Test {
                 let from = from.unwrap_or_default();
                 Box::new(Drain::start(settings, profile, slot, readings, &from)?)
             }
+            (Self::Recheck(settings), _) => {
+                Box::new(Rechecking::new(settings, profile, slot.capabilities()))
+            }
+            (Self::Grade(settings), _) => {
+                let is_alive = from.is_some()
+                    || dead_on_arrival(&settings.thresholds_for(profile), volts).is_none();
+                let steps = is_alive.then(|| self.sequencer(profiles, slot, readings, volts, from));
+                Box::new(Grading::new(
+                    settings,
+                    steps.transpose()?,
+                    (profile, slot),
+                    readings,
+                    volts,
+                ))
+            }
             _ => Box::new(self.sequencer(profiles, slot, readings, volts, from)?),
         })
     }
@@ -277,11 +306,13 @@ impl Test {
             Self::Charge(settings) => writer.sole_charge(settings).map(|()| settings.time_limit_s),
             Self::Storage(settings) => writer.storage(settings).map(|()| settings.time_limit_s),
             Self::Cycle(settings) => writer.cycle(settings).map(|()| settings.time_limit_s),
+            Self::Grade(settings) => writer.grading(settings).map(|()| settings.time_limit_s),
             Self::Plan(plan) => return plan.program(writer),
             Self::Resistance(_)
             | Self::Dispose(_)
             | Self::Balance(_)
             | Self::Manual(_)
+            | Self::Recheck(_)
             | Self::Record(_) => Ok(None),
         }?;
         writer.finish(time_limit_s)

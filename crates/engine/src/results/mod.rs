@@ -9,6 +9,7 @@ pub(crate) mod totals;
 use serde::{Deserialize, Serialize};
 
 use crate::Readings;
+use crate::grading::{Assessment, SelfDischarge};
 
 /// What a run has found so far. What it has not found is left out of the JSON.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,7 +21,7 @@ pub struct Results {
     /// What ended the last charge.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub charge_end: Option<ChargeEnd>,
-    /// The voltage at rest after a storage run.
+    /// The voltage at rest after a storage run, a grading run or a recheck.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rested_v: Option<f64>,
     /// How a drain for disposal came out.
@@ -38,9 +39,24 @@ pub struct Results {
     /// What converters have moved between modules.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub transfer: Option<Transfer>,
+    /// The highest reading of the cell's probe.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub highest_c: Option<f64>,
+    /// The cell's grade, after a grading run or a recheck.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub grading: Option<Assessment>,
+    /// The loss that a recheck has found.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub self_discharge: Option<SelfDischarge>,
 }
 
 impl Results {
+    pub(crate) fn note_temperature(&mut self, readings: &Readings) {
+        if let Some(celsius) = readings.cell_c.filter(|&celsius| Some(celsius) > self.highest_c) {
+            self.highest_c = Some((celsius * 10.0).ceil() / 10.0);
+        }
+    }
+
     /// Takes the voltages of a pause.
     pub(crate) fn note_cells(&mut self, volts: &[f64], readings: &Readings) {
         self.cells.resize_with(volts.len(), CellResult::default);

@@ -192,6 +192,7 @@ impl Run {
         let time_s = (readings.at.seconds() - self.origin_s).max(0.0);
         let gap_s = time_s - std::mem::replace(&mut self.ledger.time_s, time_s);
         let checked = self.account(readings);
+        self.ledger.results.note_temperature(readings);
         self.unread_s = if readings.samples.is_empty() { self.unread_s + gap_s } else { 0.0 };
 
         let demand = if self.is_in_control(readings, gap_s) {
@@ -269,6 +270,7 @@ impl Run {
         let flow = checked
             .and_then(|()| self.recognition.follow(&self.slot, readings, &mut self.ledger))
             .and_then(|()| self.procedure.step(readings, &mut self.ledger))
+            .or_else(|problem| self.procedure.take_blame(problem, readings, &mut self.ledger))
             .or_else(|problem| {
                 // A circuit that closes again at once is seen only by an instrument's own cut-off.
                 let is_open =

@@ -91,7 +91,7 @@ pub(crate) fn check_nickel(
         } else {
             "Read its label. An alkaline cell must never be charged. If it says NiMH or NiCd, tick \"Worn\" or add --worn, and it is charged gently on the `single` or `quad` board."
         },
-    ))
+    ).of_the_cell())
 }
 
 pub(crate) fn check_charging_temperature(

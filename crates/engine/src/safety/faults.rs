@@ -79,7 +79,7 @@ pub(crate) fn overheated(celsius: f64, limit_c: f64) -> Problem {
     Problem::new(
         format!("The cell reached {celsius:.1} °C, over the limit of {limit_c:.1} °C."),
         "Let it cool where it cannot start a fire. If it keeps heating or swells, keep away from it. (A probe reads less than its cell, so this limit is under the profile's.)",
-    )
+    ).of_the_cell()
 }
 
 pub(crate) fn under_voltage(volts: f64, limit_v: f64) -> Problem {

@@ -88,6 +88,8 @@ pub(crate) enum Expect {
     Chargeable,
     /// Any voltage that the profile can have, since it is to be drained.
     Drainable,
+    /// A cell that is the right way round, however dead, since finding that out is the test.
+    Judged,
     /// Nothing: the outlet, or a drain that is well on its way.
     Nothing,
     /// A step that an instrument is running, on a battery that the profile can be.
@@ -114,7 +116,11 @@ pub(crate) fn check_start(
             let floor_v = if chargeable { profile.lowest_chargeable_v() } else { profile.floor_v };
             pack_wiring::check_start(profile, slot, readings, series, floor_v)?
         }
-        Expect::Sound | Expect::Chargeable | Expect::Drainable | Expect::Running => {
+        Expect::Sound
+        | Expect::Chargeable
+        | Expect::Drainable
+        | Expect::Judged
+        | Expect::Running => {
             check_cells(profile, slot, readings, &cells_v, expect)?;
             lowest(&cells_v)
         }
@@ -175,6 +181,10 @@ fn check_cells(
                 "There is no voltage on the terminals: no cell is there, or it is reversed, shorted or dead.",
                 "Check the leads, and measure the cell with a meter.",
             ));
+        }
+        if expect == Expect::Judged && volts < lowest_v && !readings.finds_nothing() {
+            check_polarity(volts, readings.reverse_v)?;
+            continue;
         }
         check_cell(profile, volts, lowest_v, readings.reverse_v)?;
     }

@@ -1,5 +1,6 @@
 //! Profiles and plans as users write them, and the end of a nickel charge.
 
+mod grading;
 #[cfg(test)]
 mod nickel;
 #[cfg(test)]

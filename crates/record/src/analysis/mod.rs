@@ -23,7 +23,7 @@ const MOST_LISTED: usize = 100_000;
 pub struct Analysis {
     /// The name of its format.
     pub format: &'static str,
-    /// Whether its metadata says that it is simulated.
+    /// Whether it is marked as simulated.
     pub simulated: bool,
     /// Its rows.
     pub rows: u64,
@@ -135,6 +135,7 @@ impl Analysis {
         (found.steps, found.cycles) = steps.finish(rest_a);
         found.start_s = found.steps.first().map_or(0.0, |step| step.start_s);
         found.format = table.format();
+        found.simulated = table.is_simulated();
         found.duration_s = last.time_s - found.start_s;
         found.pulses = pulses.list;
         let gaps = (gaps > 0)
@@ -142,7 +143,6 @@ impl Analysis {
         match table.path().and_then(|log| Some((log, read_extras(log)?))) {
             // In a log of our own, everything was off during a gap.
             Some((log, extras)) => {
-                found.simulated = extras["simulated"] == true;
                 found.warnings = warnings_of(log, &extras);
             }
             None => found.warnings.extend(gaps.clone()),

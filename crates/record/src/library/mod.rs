@@ -1,253 +1,155 @@
-//! The runs in a folder. The folders are the only store, so copying one copies its run.
+//! The runs in a folder, and the cells that they were of. The folders are the only store, so copying
+//! one copies its run. An imported spreadsheet and a pack that has been built have a folder each, too.
 
+pub(crate) mod cell;
+pub(crate) mod entry;
+pub(crate) mod import;
 pub(crate) mod matching;
+mod measured;
+pub(crate) mod numbering;
+pub(crate) mod stored;
+pub(crate) mod table;
+pub(crate) mod trash;
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cellbench_engine::quantity::ohms;
-use cellbench_engine::{Problem, Profile};
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use cellbench_engine::grading::Grade;
+use stored::{IMPORT_SUFFIX, Import, PACK_SUFFIX, UsedPack};
 
-use crate::{
-    LOG_SUFFIX, Listing, Standing, figures, own_warnings, read_extras, read_json, save_text,
-};
+use crate::{Entry, LOG_SUFFIX, TestedCell, metadata_path, read_extras};
 
 /// Runs are looked for this many folders down.
 const DEPTH: usize = 4;
+/// Fewer runs than this are not worth another thread.
+const RUNS_FOR_A_THREAD: usize = 200;
 
-/// One run at a glance. It is also the JSON of `cellbench runs`: add, never rename.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+/// All that a folder of runs holds.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Entry {
-    /// Its log.
-    #[serde(serialize_with = "lossy")]
-    pub log: PathBuf,
-    /// When it began, as its metadata has it; empty for somebody else's log.
-    pub started: String,
-    /// Its test.
-    pub test: String,
-    /// The user's name for this very cell; empty if it has none.
-    pub name: String,
-    /// The kind of cell.
-    pub profile: String,
-    /// How it ended; or `running`, or `interrupted` if its program died.
-    pub outcome: String,
-    /// Why.
-    pub reason: String,
-    /// Whether it was simulated.
-    pub simulated: bool,
-    /// The capacity, if it measured one from full to the cut-off.
-    pub capacity_ah: Option<f64>,
-    /// The resistance, if it measured one.
-    pub resistance_ohm: Option<f64>,
-    /// The user's notes.
-    pub notes: String,
-    /// Its reasons to doubt the result.
+pub struct Library {
+    /// The newest first.
+    pub runs: Vec<Entry>,
+    /// The packs whose cells have been marked as used, the oldest first.
+    pub packs: Vec<UsedPack>,
+    /// A sentence for each file that could not be read, and is left out.
     pub warnings: Vec<String>,
+    /// The oldest first.
+    imports: Vec<Import>,
 }
 
-fn lossy<S: serde::Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_str(&path.to_string_lossy())
-}
-
-/// What the user has added to a run. It has its own file, since a run that is going on rewrites its metadata.
-#[derive(Serialize, Deserialize)]
-struct Notes {
-    name: String,
-    notes: String,
-}
-
-fn notes_path(log: &Path) -> PathBuf {
-    log.with_extension("notes.json")
-}
-
-impl Entry {
-    /// What the files beside a log say of it.
-    pub fn of(log: &Path) -> Self {
-        let extras = read_extras(log).unwrap_or_default();
-        let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-        let result = &extras["results"][0];
-        let notes = read_json(&notes_path(log)).and_then(|json| Notes::deserialize(json).ok());
-        let Notes { name, notes } =
-            notes.unwrap_or_else(|| Notes { name: text(&extras["name"]), notes: String::new() });
-        let cycled = result["cycles"]
-            .as_array()
-            .filter(|_| extras["test"] == "cycle")
-            .and_then(|cycles| cycles.last()?["discharge_ah"].as_f64());
-        let rested = Profile::deserialize(&extras["profile"])
-            .ok()
-            .and_then(|profile| profile.soc_at(result["ocv_v"].as_f64()?));
-        let was_full = result["capacity"]["from_full"] == true || rested >= Some(Profile::FULL_SOC);
-        let measured = result["capacity"]["ah"].as_f64().filter(|_| was_full);
-        let standing = Standing::of(log, &extras);
-        let outcome = match standing {
-            Standing::Interrupted => "interrupted".into(),
-            Standing::Ended | Standing::Live => text(&extras["outcome"]),
-        };
-        Self {
-            log: log.to_owned(),
-            started: text(&extras["started"]),
-            test: text(&extras["test"]),
-            profile: text(&extras["profile"]["name"]),
-            outcome,
-            reason: standing.reason().map_or_else(|| text(&extras["reason"]), str::to_owned),
-            warnings: own_warnings(&extras),
-            simulated: extras["simulated"] == true,
-            capacity_ah: measured.or(cycled).filter(|&ah| ah > 0.0),
-            resistance_ohm: result["resistance_ohm"].as_f64().filter(|&ohms| ohms > 0.0),
-            name,
-            notes,
-        }
-    }
-
-    /// Stores its name and notes beside its log.
-    pub fn save_notes(&self) -> Result<(), Problem> {
-        let path = notes_path(&self.log);
-        if path.exists() && read_json(&path).is_none_or(|json| Notes::deserialize(json).is_err()) {
-            return Err(Problem::new(
-                format!("{} is damaged, and is left as it is.", path.display()),
-                "Mend it or delete it.",
-            ));
-        }
-        let notes = Notes { name: self.name.trim().to_owned(), notes: self.notes.clone() };
-        save_text(&path, &format!("{:#}\n", serde_json::json!(notes)))
-    }
-
-    /// Its date and time, to the minute.
-    pub fn date(&self) -> String {
-        self.started
-            .chars()
-            .take(16)
-            .map(|letter| if letter == 'T' { ' ' } else { letter })
-            .collect()
-    }
-
-    /// Its cell's name, or else its kind, or else its file's name.
-    pub fn cell(&self) -> String {
-        let file = self.log.file_name().unwrap_or_default().to_string_lossy();
-        [&self.name, &self.profile]
-            .into_iter()
-            .find(|text| !text.is_empty())
-            .cloned()
-            .unwrap_or(file.into())
-    }
-
-    /// Its cell, test and date.
-    pub fn title(&self) -> String {
-        [self.cell(), self.test.clone(), self.date()]
-            .into_iter()
-            .filter(|part| !part.is_empty())
-            .collect::<Vec<_>>()
-            .join(", ")
-    }
-
-    /// Its figure, or how it ended, with a mark if it has warnings.
-    pub fn result(&self) -> String {
-        let mark = if self.warnings.is_empty() { "" } else { " (!)" };
-        self.capacity_ah
-            .map(|ah| format!("{} Ah", figures(ah)))
-            .or(self.resistance_ohm.map(ohms))
-            .unwrap_or_else(|| self.outcome.clone())
-            + mark
-    }
-
-    /// Whether it has every word of `search` somewhere.
-    pub fn matches(&self, search: &str) -> bool {
-        let kind = if self.simulated { "simulated" } else { "" };
-        let all = format!(
-            "{} {} {} {} {} {} {kind}",
-            self.title(),
-            self.profile,
-            self.outcome,
-            self.result(),
-            self.reason,
-            self.notes
-        )
-        .to_lowercase();
-        search.to_lowercase().split_whitespace().all(|word| all.contains(word))
-    }
-
-    /// Every run in a folder or below it, the newest first.
-    pub fn all_in(folder: &Path) -> Vec<Self> {
-        let mut entries = Vec::new();
-        let mut open = vec![(folder.to_owned(), 0)];
-        while let Some((folder, depth)) = open.pop() {
-            for path in
-                fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
-            {
-                if path.is_file() && path.to_string_lossy().ends_with(LOG_SUFFIX) {
-                    entries.push(Self::of(&path));
-                } else if depth < DEPTH && path.is_dir() {
-                    open.push((path, depth + 1));
-                }
+/// Every file in a folder, or up to `depth` folders below it.
+fn files_in(folder: &Path, depth: usize, files: &mut Vec<PathBuf>) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let path = entry.path();
+        // The listing knows the kind of all but a link, which saves a look at each file.
+        let kind = entry.file_type().ok().filter(|kind| !kind.is_symlink());
+        match kind.or_else(|| Some(path.metadata().ok()?.file_type())) {
+            Some(kind) if kind.is_file() => files.push(path),
+            // A trash on the same disk may lie within the folder.
+            Some(kind) if kind.is_dir() && depth > 0 && !is_trash(&path) => {
+                files_in(&path, depth - 1, files)
             }
+            _ => {}
         }
-        entries.sort_by_cached_key(|entry| {
+    }
+}
+
+fn is_trash(folder: &Path) -> bool {
+    let name = folder.file_name().unwrap_or_default().to_string_lossy();
+    name.starts_with(".Trash") || name.eq_ignore_ascii_case("$RECYCLE.BIN")
+}
+
+fn ends_with(path: &Path, suffix: &str) -> bool {
+    path.as_os_str().as_encoded_bytes().ends_with(suffix.as_bytes())
+}
+
+fn damaged(path: &Path) -> String {
+    format!(
+        "{} is damaged, or from a later release. What it says of its cells is left out.",
+        path.display()
+    )
+}
+
+/// Each log's entry, and whether it has metadata that cannot be read.
+fn read_entries(logs: &[&PathBuf]) -> Vec<(Entry, bool)> {
+    let read = |log: &&PathBuf| {
+        let extras = read_extras(log);
+        let is_damaged = extras.is_none() && metadata_path(log).exists();
+        (Entry::with_extras(log, &extras.unwrap_or_default()), is_damaged)
+    };
+    let threads = std::thread::available_parallelism().map_or(1, usize::from);
+    let shares = logs.chunks(logs.len().div_ceil(threads).max(RUNS_FOR_A_THREAD));
+    std::thread::scope(|scope| {
+        let readers: Vec<_> = shares
+            .map(|share| scope.spawn(move || share.iter().map(read).collect::<Vec<_>>()))
+            .collect();
+        let joined = readers.into_iter().map(|reader| reader.join());
+        joined
+            .flat_map(|read| read.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    })
+}
+
+impl Library {
+    /// What is in a folder or below it.
+    pub fn read(folder: &Path) -> Self {
+        Self::read_down(folder, DEPTH)
+    }
+
+    /// The runs whose folders lie beside that of this log.
+    pub(crate) fn around(log: &Path) -> Self {
+        let log = std::path::absolute(log).unwrap_or_default();
+        log.ancestors().nth(2).map(|folder| Self::read_down(folder, 1)).unwrap_or_default()
+    }
+
+    fn read_down(folder: &Path, depth: usize) -> Self {
+        let mut files = Vec::new();
+        files_in(folder, depth, &mut files);
+        let ending_in =
+            |suffix: &'static str| files.iter().filter(move |file| ends_with(file, suffix));
+        let mut library = Self::default();
+        for (entry, is_damaged) in read_entries(&ending_in(LOG_SUFFIX).collect::<Vec<_>>()) {
+            library.warnings.extend(is_damaged.then(|| damaged(&metadata_path(&entry.log))));
+            library.runs.push(entry);
+        }
+        library.runs.sort_by_cached_key(|entry| {
             std::cmp::Reverse((entry.started.parse::<jiff::Timestamp>().ok(), entry.log.clone()))
         });
-        entries
-    }
-
-    /// These runs as a table.
-    pub fn listing<'a>(entries: impl Iterator<Item = &'a Self>) -> Listing {
-        let row = |entry: &Self| {
-            let folder = entry
-                .log
-                .parent()
-                .and_then(Path::file_name)
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into();
-            vec![entry.date(), entry.cell(), entry.test.clone(), entry.result(), folder]
-        };
-        Listing::timeless("Runs", &["Date", "Cell", "Test", "Result", "Run"], entries.map(row))
-    }
-}
-
-/// A named cell, and what has been measured on it.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct TestedCell {
-    /// Its name.
-    pub name: String,
-    /// Whether its runs are simulated. Those never count for a real cell of the same name.
-    pub simulated: bool,
-    /// Its runs, the oldest first.
-    pub runs: Vec<Entry>,
-}
-
-impl TestedCell {
-    /// The cells that have a run which matches `search`, in order of name. `entries` are newest first.
-    pub fn matching(entries: &[Entry], search: &str) -> Vec<Self> {
-        let mut cells = BTreeMap::<_, Self>::new();
-        for entry in entries.iter().rev().filter(|entry| !entry.name.is_empty()) {
-            let cell = cells.entry((entry.name.to_lowercase(), entry.simulated)).or_default();
-            cell.name = entry.name.clone();
-            cell.simulated = entry.simulated;
-            cell.runs.push(entry.clone());
+        for file in ending_in(IMPORT_SUFFIX) {
+            match stored::read(file) {
+                Some(import) => library.imports.push(import),
+                None => library.warnings.push(damaged(file)),
+            }
         }
-        cells.into_values().filter(|cell| cell.runs.iter().any(|run| run.matches(search))).collect()
+        for file in ending_in(PACK_SUFFIX) {
+            match stored::read(file) {
+                Some(pack) => library.packs.push(UsedPack { file: file.clone(), ..pack }),
+                None => library.warnings.push(damaged(file)),
+            }
+        }
+        library.imports.sort_by_key(|import| import.date.parse::<jiff::Timestamp>().ok());
+        library.packs.sort_by_key(|pack| pack.date.parse::<jiff::Timestamp>().ok());
+        library
     }
 
-    /// Its latest capacity.
-    pub fn capacity_ah(&self) -> Option<f64> {
-        self.runs.iter().rev().find_map(|run| run.capacity_ah)
+    /// Every named cell, in order of name.
+    pub fn cells(&self) -> Vec<TestedCell> {
+        TestedCell::gather(&self.runs, &self.imports, &self.packs)
     }
 
-    /// Its latest resistance.
-    pub fn resistance_ohm(&self) -> Option<f64> {
-        self.runs.iter().rev().find_map(|run| run.resistance_ohm)
+    /// Those that match `search` and have one of these grades; any grade, or none, if none is given.
+    pub fn cells_with(&self, search: &str, grades: &[Grade]) -> Vec<TestedCell> {
+        let has_grade =
+            |cell: &TestedCell| cell.grade().0.is_some_and(|grade| grades.contains(&grade));
+        let mut cells = self.cells();
+        cells.retain(|cell| cell.matches(search) && (grades.is_empty() || has_grade(cell)));
+        cells
     }
 
-    /// A figure of each run that has it, against the days since its first run.
-    pub fn history(&self, figure: fn(&Entry) -> Option<f64>) -> Vec<[f64; 2]> {
-        let day = |run: &Entry| {
-            Some(run.started.parse::<jiff::Timestamp>().ok()?.as_millisecond() as f64 / 86_400e3)
-        };
-        let first = self.runs.iter().find_map(day).unwrap_or(0.0);
-        self.runs.iter().filter_map(|run| Some([day(run)? - first, figure(run)?])).collect()
+    /// The real or the simulated cell of this name, in any case.
+    pub fn cell(&self, name: &str, simulated: bool) -> Option<TestedCell> {
+        let key = cell::key(name, simulated);
+        self.cells().into_iter().find(|cell| cell::key(&cell.name, cell.simulated) == key)
     }
 }

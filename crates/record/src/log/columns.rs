@@ -4,6 +4,9 @@ use std::sync::Arc;
 
 use cellbench_engine::{Balancing, Readings, Slot};
 
+/// The mark of a simulated log. It is a column, so that it stays with any copy of the file.
+pub(crate) const SIMULATED: &str = "Simulated / 1";
+
 /// Calls `column` with each one's name and its value in `readings`.
 fn each(
     slot: &Slot,
@@ -43,6 +46,9 @@ fn each(
     }
     if capabilities.probes.humidity {
         column(format_args!("Relative Humidity / %"), readings.humidity_percent);
+    }
+    if slot.board().is_simulated() {
+        column(format_args!("{SIMULATED}"), Some(1.0));
     }
 }
 

@@ -1,8 +1,7 @@
 //! From what the user names to a log and its metadata.
 
 use std::fs;
-use std::fs::File;
-use std::io::BufReader;
+
 use std::path::{Path, PathBuf};
 
 use cellbench_engine::Problem;
@@ -49,7 +48,10 @@ pub fn find_log(run_or_file: &Path) -> Result<PathBuf, Problem> {
 }
 
 pub(crate) fn read_json(path: &Path) -> Option<Value> {
-    serde_json::from_reader(BufReader::new(File::open(path).ok().filter(|_| path.is_file())?)).ok()
+    /// No file of a run comes near this.
+    const MOST_BYTES: u64 = 64 << 20;
+    fs::metadata(path).ok().filter(|file| file.is_file() && file.len() <= MOST_BYTES)?;
+    serde_json::from_slice(&fs::read(path).ok()?).ok()
 }
 
 /// The `extras` of a log's metadata, if it has any that can be read.

@@ -37,7 +37,7 @@ impl Log {
         own: &[String],
         extras: Map<String, Value>,
     ) -> Result<Self, Problem> {
-        let stem = format!("{}_{}", started.strftime("%Y-%m-%d_%H%M%S"), slug(label));
+        let stem = folder_stem(started, label);
         let (folder, name) =
             new_folder(parent, &stem).map_err(|error| cannot_write(parent, &error))?;
         let path = folder.join(name + LOG_SUFFIX);
@@ -159,7 +159,16 @@ pub fn still_going_on() -> Problem {
     Problem::new("That run is still going on in another program.", "Stop it there.")
 }
 
-fn new_folder(parent: &Path, stem: &str) -> io::Result<(PathBuf, String)> {
+/// A date as the metadata has it.
+pub fn date_text(date: &jiff::ZonedDateTime) -> String {
+    date.strftime("%Y-%m-%dT%H:%M:%S%.3f%:z").to_string()
+}
+
+pub(crate) fn folder_stem(date: &jiff::ZonedDateTime, label: &str) -> String {
+    format!("{}_{}", date.strftime("%Y-%m-%d_%H%M%S"), slug(label))
+}
+
+pub(crate) fn new_folder(parent: &Path, stem: &str) -> io::Result<(PathBuf, String)> {
     fs::create_dir_all(parent)?;
     let parent = std::path::absolute(parent)?;
     let mut name = stem.to_owned();

@@ -6,6 +6,8 @@ use std::path::Path;
 
 use cellbench_engine::Problem;
 
+use crate::library::stored::{IMPORT_SUFFIX, PACK_SUFFIX};
+use crate::log::columns::SIMULATED;
 use crate::log::row::{CELL_TEMPERATURE, CURRENT, TIME, VOLTAGE};
 use crate::log::writer;
 use crate::table::{column_among, number};
@@ -95,7 +97,9 @@ pub(crate) fn check_target(to: &Path, sources: &[&Path]) -> Result<(), Problem> 
     let Ok(existing) = to.canonicalize() else { return Ok(()) };
     let name = existing.to_string_lossy();
     let of_a_run = name.ends_with(".bdf.metadata.json")
-        || name.ends_with(".bdf.notes.json")
+        || [".bdf.notes.json", IMPORT_SUFFIX, PACK_SUFFIX]
+            .iter()
+            .any(|suffix| name.ends_with(suffix))
         || (name.ends_with(LOG_SUFFIX) && metadata_path(&existing).exists());
     if of_a_run || sources.iter().any(|log| log.canonicalize().is_ok_and(|log| log == existing)) {
         Err(Problem::new(
@@ -131,7 +135,12 @@ pub(crate) fn write_csv<T>(
 impl Table {
     /// The columns that an export of it can have.
     pub fn exportable(&self) -> Vec<&str> {
-        self.verbatim().map_or(CONVERTED.into(), |(headings, _)| headings)
+        let mut headings = self.verbatim().map_or(CONVERTED.into(), |(headings, _)| headings);
+        // The first release marked only the metadata.
+        if self.is_simulated() && !headings.contains(&SIMULATED) {
+            headings.push(SIMULATED);
+        }
+        headings
     }
 
     /// Writes its whole rows in the Battery Data Format.
@@ -151,7 +160,7 @@ impl Table {
         write_csv(to, self.path().as_slice(), selection.dialect, |sheet| {
             columns.iter().for_each(|&column| sheet.text(headings[column].as_bytes()));
             sheet.end_row()?;
-            let (notes, torn) = self.read(mark.is_none(), watch, |row, fields| {
+            let (mut notes, torn) = self.read(mark.is_none(), watch, |row, fields| {
                 let time_s = row.time_s - *start_s.get_or_insert(row.time_s);
                 let slot = selection
                     .every_s
@@ -164,6 +173,7 @@ impl Table {
                 for &column in &columns {
                     let field = fields.get(column).copied().unwrap_or_default();
                     match mark.map(|mark| number(field, mark)) {
+                        _ if headings[column] == SIMULATED => sheet.digits(b"1"),
                         None => sheet.number(values[column]),
                         Some(Some(_))
                             if mark == Some(b'.')
@@ -183,6 +193,9 @@ impl Table {
                     "No row is in that range.",
                     "Its times count from the log's first row.",
                 ));
+            }
+            if self.is_simulated() && columns.iter().all(|&column| headings[column] != SIMULATED) {
+                notes.push("This log is simulated, and the column that says so was not among those chosen.".into());
             }
             Ok(Exported { rows, torn, notes })
         })

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::band::{Band, Grid};
 use super::{stretch, sweeps};
+use crate::StepKind;
 use crate::{LimitMark, Marks, Series, Signal, Subject};
 
 /// A sample gets a dot of its own if both its neighbours are this many columns away.
@@ -54,6 +55,29 @@ pub struct Curve {
     /// The time and value of each sample that is far enough from the others to be marked.
     pub dots: Vec<[f64; 2]>,
     bands: Vec<Band>,
+    /// Whether each line is a charge or a discharge. Empty against time.
+    kinds: Vec<StepKind>,
+}
+
+impl Curve {
+    /// Its charges and its discharges, each as a curve of its own. Against time it is just itself.
+    pub(super) fn by_direction(&self) -> Vec<Self> {
+        if self.kinds.is_empty() {
+            return vec![self.clone()];
+        }
+        let only = |kind: StepKind| {
+            let own = self.bands.iter().zip(&self.kinds).filter(|(_, own)| **own == kind);
+            let bands: Vec<Band> = own.map(|(band, _)| band.clone()).collect();
+            let name = format!("{kind:?}");
+            (!bands.is_empty()).then(|| Self {
+                bands,
+                name,
+                faint: kind == StepKind::Charge,
+                ..self.clone()
+            })
+        };
+        [StepKind::Charge, StepKind::Discharge].into_iter().filter_map(only).collect()
+    }
 }
 
 /// One plot of a stack.
@@ -253,6 +277,7 @@ impl Chart {
             lines: stretch::lines(&found.runs),
             signal,
             name: subject.name_of(signal),
+            kinds: Vec::new(),
             dots: lone.filter(|dot| span.contains(&dot[0])).filter(has_room).collect(),
             bands: found.runs.iter().map(|run| Band::of_stretches(run, &self.grid)).collect(),
         })
@@ -262,7 +287,8 @@ impl Chart {
         let mut curves = Vec::new();
         for (log, subject) in subjects.iter().enumerate() {
             let Some(series) = subject.series else { continue };
-            let (lines, thinned) = sweeps::lines(series, self.axis, span);
+            let (sweeps, thinned) = sweeps::lines(series, self.axis, span);
+            let (kinds, lines) = sweeps.into_iter().unzip();
             self.thinned |= thinned;
             curves.push(Curve {
                 log,
@@ -272,6 +298,7 @@ impl Chart {
                 name: String::new(),
                 dots: Vec::new(),
                 bands: Vec::new(),
+                kinds,
             });
         }
         let points = curves.iter().flat_map(|curve| curve.lines.iter().flatten());

@@ -6,6 +6,7 @@
 //! `picture` only fill those columns in.
 
 pub(crate) mod band;
+pub(crate) mod cells;
 pub(crate) mod chart;
 pub(crate) mod history;
 mod holes;
@@ -15,6 +16,7 @@ pub(crate) mod series;
 pub(crate) mod signal;
 mod stretch;
 pub(crate) mod subject;
+mod svg;
 mod sweeps;
 pub(crate) mod ticks;
 mod track;

@@ -6,11 +6,8 @@ use std::path::Path;
 
 use cellbench_engine::quantity::clock;
 use cellbench_engine::{Event, Problem};
-use resvg::{tiny_skia, usvg};
 
-use crate::log::writer;
-use crate::output::export;
-use crate::output::report::escaped;
+use super::svg::{save, text};
 use crate::{Axis, Chart, Curve, Pane, Signal, Ticks};
 
 const WIDTH: f64 = 900.0;
@@ -37,21 +34,7 @@ impl Chart {
 
     /// Writes it as the file's ending says: `.svg` or `.png`.
     pub fn save(&self, to: &Path) -> Result<(), Problem> {
-        export::check_target(to, &[])?;
-        let ending = to.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        let bytes = match ending.as_str() {
-            "svg" => self.svg().into_bytes(),
-            "png" => png(&self.svg()).ok_or_else(|| {
-                Problem::new("The plot cannot be drawn as PNG.", "Save it as SVG.")
-            })?,
-            _ => {
-                return Err(Problem::new(
-                    format!("{} names no kind of picture.", to.display()),
-                    "End it in .svg or .png.",
-                ));
-            }
-        };
-        writer::replace(to, |out| std::io::Write::write_all(out, &bytes).map(Ok))
+        save(&self.svg(), to)
     }
 
     pub(crate) fn svg(&self) -> String {
@@ -181,14 +164,8 @@ impl Chart {
         let y = |value: f64| (high - value) / (high - low) * tall;
         let ticks = Ticks::round(low, high, tall / 30.0);
         write!(svg, r#"<text x="{LEFT}" y="{}">{}"#, top - 6.0, pane.title)?;
-        if self.names.len() == 1 && (2..=MOST_NAMES).contains(&pane.curves.len()) {
-            for curve in &pane.curves {
-                let fill = self.colour_of(curve);
-                write!(svg, r#"<tspan dx="14" fill="{fill}">{}</tspan>"#, curve.name)?;
-            }
-        } else if self.names.len() == 1 && pane.curves.len() > MOST_NAMES {
-            write!(svg, ", a line for each of {}", pane.curves.len())?;
-        }
+        let curves: Vec<Curve> = pane.curves.iter().flat_map(Curve::by_direction).collect();
+        self.write_legend(svg, pane, &curves)?;
         svg.write_str("</text>")?;
         for &value in &ticks.values {
             text(svg, [LEFT - 6.0, top + y(value) + 4.0], "end", &Ticks::label(value, ticks.step))?;
@@ -201,7 +178,7 @@ impl Chart {
         ticks.values.iter().try_for_each(|&value| write!(svg, "M0 {:.1}H{wide}", y(value)))?;
         along.values.iter().try_for_each(|&value| write!(svg, "M{:.1} 0V{tall}", self.x(value)))?;
         svg.write_str(r#""/>"#)?;
-        for curve in &pane.curves {
+        for curve in &curves {
             let fill = self.colour_of(curve);
             let opacity = if curve.faint { 0.5 } else { 1.0 };
             write!(svg, r#"<g fill="{fill}" opacity="{opacity}">"#)?;
@@ -212,6 +189,39 @@ impl Chart {
             svg.write_str("</g>")?;
         }
         svg.write_str("</svg>")
+    }
+
+    /// Names a pane's curves after its title. Several logs have their colours named above the plots.
+    fn write_legend(&self, svg: &mut String, pane: &Pane, curves: &[Curve]) -> fmt::Result {
+        if self.names.len() > 1 {
+            let mut pale: Vec<&str> = curves
+                .iter()
+                .filter(|curve| curve.faint)
+                .map(|curve| curve.name.as_str())
+                .collect();
+            pale.sort_unstable();
+            pale.dedup();
+            if curves.iter().any(|curve| matches!(curve.signal, Signal::Cell(_))) {
+                svg.write_str(", a line for each cell")?;
+            }
+            if !pale.is_empty() {
+                write!(svg, ". Pale lines: {}", pale.join(", ").to_lowercase())?;
+            }
+        } else if curves.len() > MOST_NAMES {
+            write!(svg, ", a line for each of {}", curves.len())?;
+        } else if curves.len() > 1
+            || curves.iter().any(|curve| !pane.title.starts_with(&curve.name))
+        {
+            for curve in curves {
+                write!(
+                    svg,
+                    r#"<tspan dx="14" fill="{}">— {}</tspan>"#,
+                    self.colour_of(curve),
+                    curve.name
+                )?;
+            }
+        }
+        Ok(())
     }
 
     /// The outline of its columns, in units of one column's width.
@@ -242,7 +252,7 @@ impl Chart {
     fn colour_of(&self, curve: &Curve) -> String {
         match curve.signal {
             Signal::Cell(cell) if self.names.len() == 1 => colour(cell),
-            Signal::BoardTemperature if self.names.len() == 1 => colour(1),
+            _ if curve.faint && self.names.len() == 1 => colour(1),
             _ => colour(curve.log),
         }
     }
@@ -251,40 +261,4 @@ impl Chart {
 fn colour(number: usize) -> String {
     let [red, green, blue] = Chart::COLOURS[number % Chart::COLOURS.len()];
     format!("rgb({red},{green},{blue})")
-}
-
-fn text(svg: &mut String, [x, y]: [f64; 2], anchor: &str, words: &str) -> fmt::Result {
-    write!(svg, r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{}</text>"#, escaped(words))
-}
-
-/// The window's font, which needs no system.
-struct OwnFont;
-
-impl usvg::FontResolver for OwnFont {
-    fn select_font(&self, _: &usvg::Font) -> Option<usvg::FontKey> {
-        Some(usvg::FontKey(0))
-    }
-
-    fn select_fallback(
-        &self,
-        _: char,
-        _: &usvg::Font,
-        _: &[usvg::FontKey],
-    ) -> Option<usvg::FontKey> {
-        None
-    }
-
-    fn load(&self, _: usvg::FontKey) -> Option<usvg::FontData> {
-        Some(usvg::FontData::new(epaint_default_fonts::UBUNTU_LIGHT, 0))
-    }
-}
-
-/// At twice its size.
-fn png(svg: &str) -> Option<Vec<u8>> {
-    let resolvers = usvg::Resolvers { font: &OwnFont, ..Default::default() };
-    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers).ok()?;
-    let size = tree.size().to_int_size().scale_by(2.0)?;
-    let mut pixmap = tiny_skia::Pixmap::new(size.width(), size.height())?;
-    resvg::render(&tree, tiny_skia::Transform::from_scale(2.0, 2.0), &mut pixmap.as_mut());
-    pixmap.encode_png().ok()
 }

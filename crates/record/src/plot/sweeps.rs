@@ -11,24 +11,23 @@ const MOST_SWEEPS: usize = 40;
 const SWEEP_POINTS: usize = 400;
 const BINS: usize = 160;
 
+/// A charge or a discharge, and its line.
+type Sweep = (StepKind, Vec<[f64; 2]>);
+
 /// A line for each charge and discharge in `span`, and whether some are left out.
-pub(super) fn lines(
-    series: &Series,
-    axis: Axis,
-    span: &RangeInclusive<f64>,
-) -> (Vec<Vec<[f64; 2]>>, bool) {
+pub(super) fn lines(series: &Series, axis: Axis, span: &RangeInclusive<f64>) -> (Vec<Sweep>, bool) {
     let sweeps = sweeps(series, span);
     // An odd stride takes charges and discharges in turn.
     let chosen = sweeps.iter().step_by(sweeps.len().div_ceil(MOST_SWEEPS).max(1) | 1);
-    let line = |rows: &Range<usize>| match axis {
-        Axis::Differential => differential(series, rows),
-        _ => along(series, rows, axis, SWEEP_POINTS),
+    let line = |(kind, rows): &(StepKind, Range<usize>)| match axis {
+        Axis::Differential => (*kind, differential(series, rows)),
+        _ => (*kind, along(series, rows, axis, SWEEP_POINTS)),
     };
     (chosen.map(line).collect(), sweeps.len() > MOST_SWEEPS)
 }
 
 /// The rows of each charge and each discharge in `span`, however many steps and rests it has.
-fn sweeps(series: &Series, span: &RangeInclusive<f64>) -> Vec<Range<usize>> {
+fn sweeps(series: &Series, span: &RangeInclusive<f64>) -> Vec<(StepKind, Range<usize>)> {
     let analysis = &series.analysis;
     let mut sweeps = Vec::<(StepKind, f64, f64)>::new();
     let least_ah =
@@ -44,10 +43,10 @@ fn sweeps(series: &Series, span: &RangeInclusive<f64>) -> Vec<Range<usize>> {
             _ => sweeps.push((step.kind, from_s, from_s + step.duration_s)),
         }
     }
-    let rows = |(_, from_s, to_s): (_, f64, f64)| {
-        series.rows_in(&(from_s.max(*span.start())..=to_s.min(*span.end())))
+    let rows = |(kind, from_s, to_s): (StepKind, f64, f64)| {
+        (kind, series.rows_in(&(from_s.max(*span.start())..=to_s.min(*span.end()))))
     };
-    sweeps.into_iter().map(rows).filter(|rows| rows.len() > 1).collect()
+    sweeps.into_iter().map(rows).filter(|(_, rows)| rows.len() > 1).collect()
 }
 
 /// Voltage against the Ah (0) or Wh (1) moved since the first of `rows`.

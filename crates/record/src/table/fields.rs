@@ -38,14 +38,14 @@ pub(super) fn shown(field: &[u8]) -> String {
 }
 
 /// Whether an instrument or a spreadsheet means "no value" by it.
-pub(super) fn is_blank(field: &[u8]) -> bool {
+pub(crate) fn is_blank(field: &[u8]) -> bool {
     ["", "nan", "n/a", "#n/a", "na", "null", "none", "--"]
         .iter()
         .any(|word| field.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// The decimal mark that a number shows beyond doubt: `1,234` shows none.
-pub(super) fn mark_in(field: &[u8]) -> Option<u8> {
+pub(crate) fn mark_in(field: &[u8]) -> Option<u8> {
     let at = field.iter().rposition(|byte| b".,".contains(byte))?;
     let whole = field[..at].strip_prefix(b"-").unwrap_or(&field[..at]);
     let mark = field[at];

@@ -19,13 +19,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use cellbench_engine::Problem;
-pub(crate) use fields::number;
+pub(crate) use fields::{is_blank, mark_in, number};
 use judging::decimal_mark;
 use layout::{FIRST_LINES, Layout, NEEDED};
 use lines::Lines;
 pub(crate) use rows::Reading;
 use rows::Rows;
 use sign::Turn;
+
+use crate::log::columns::SIMULATED;
+use crate::read_extras;
 
 /// A current under this share of the largest is a rest.
 pub(crate) const REST_SHARE: f64 = 0.003;
@@ -91,6 +94,7 @@ pub struct Table {
     /// Whether it is a log of our own whose rows are too few to integrate, as from an instrument.
     /// Its own totals know when each current was switched, and what flowed without the host.
     has_sparse_rows: bool,
+    has_simulated_metadata: bool,
     /// A current of this size is no current.
     pub(crate) rest_a: f64,
 }
@@ -159,6 +163,12 @@ impl Origin {
 }
 
 impl Table {
+    /// Whether it has the column that marks it, or its metadata says so.
+    pub(crate) fn is_simulated(&self) -> bool {
+        self.has_simulated_metadata
+            || self.layout.header.iter().any(|heading| heading.text == SIMULATED)
+    }
+
     /// Finds a file's format, columns, units and sign. What is in doubt is a problem that names the
     /// hint which settles it.
     pub fn open(path: &Path, hints: &Hints, watch: &Watch) -> Result<Self, Problem> {
@@ -207,8 +217,11 @@ impl Table {
             notes: Vec::new(),
             gap_s: 0.0,
             has_sparse_rows: false,
+            has_simulated_metadata: false,
             rest_a: 0.0,
         };
+        let extras = table.path().and_then(read_extras);
+        table.has_simulated_metadata = extras.is_some_and(|extras| extras["simulated"] == true);
         let (worded, noise_v) = table.sample()?;
         match hints.sign {
             Some(sign) => {

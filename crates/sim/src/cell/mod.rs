@@ -1,6 +1,7 @@
 //! A Thevenin cell: open-circuit voltage, a series resistance, RC pairs and one thermal mass.
 
 mod contact;
+pub(crate) mod ideal;
 mod lead;
 mod nickel;
 pub(crate) mod preset;
@@ -30,6 +31,8 @@ const REVERSED_V: f64 = -1.4;
 const HYSTERESIS_SOC: f64 = 0.05;
 /// This far past full, all of the current goes into reactions that make heat.
 const OVERCHARGE_SOC: f64 = 0.25;
+/// A heater begins to leak at this charge.
+const HEATER_SOC: f64 = 0.7;
 
 /// The volts for a whole charge in one segment of an open-circuit curve.
 fn slope(points: &[[f64; 2]], segment: usize) -> f64 {
@@ -61,7 +64,7 @@ pub(crate) struct Cell {
     spare: Option<Box<Self>>,
     arrives_in_s: Option<f64>,
     /// Drawn through a short inside it.
-    pub(crate) self_discharge_a: f64,
+    self_discharge_a: f64,
     /// Drawn through a resistor outside it.
     pub(crate) bled_a: f64,
     /// The factor on every resistance at the present charge and temperature.
@@ -142,8 +145,19 @@ impl Cell {
     /// Takes it out, and puts its spare in after `empty_s`.
     pub(crate) fn swap(&mut self, empty_s: f64) {
         if let Some(spare) = self.spare.take() {
-            *self = Self { removed: true, arrives_in_s: Some(empty_s), ..*spare };
+            *self = spare.arriving_in(empty_s);
         }
+    }
+
+    /// The same cell, beside its holder for this long.
+    pub(crate) fn arriving_in(self, empty_s: f64) -> Self {
+        Self { removed: true, arrives_in_s: Some(empty_s), ..self }
+    }
+
+    /// From now on this much leaks inside it.
+    pub(crate) fn leak(&mut self, amps: f64) {
+        self.spec.self_discharge_a = amps;
+        self.self_discharge_a = amps;
     }
 
     pub(crate) fn add_charge(&mut self, ah: f64) {
@@ -210,6 +224,8 @@ impl Cell {
         self.open_s =
             self.spec.protection.open_s(self.open_s, self.voltage_v, self.current_a, span_s);
         self.contact.update(span_s);
+        let heating = ((self.soc - HEATER_SOC) / (1.0 - HEATER_SOC)).max(0.0);
+        self.self_discharge_a = self.spec.self_discharge_a + self.spec.heater_a * heating;
         self.arrives_in_s = self.arrives_in_s.map(|seconds| seconds - span_s);
         if self.arrives_in_s.take_if(|seconds| *seconds <= 0.0).is_some() {
             self.removed = false;

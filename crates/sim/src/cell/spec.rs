@@ -34,6 +34,10 @@ pub(crate) struct CellSpec {
     pub(crate) gasses: bool,
     /// The share of its capacity that is lost with each capacity's worth discharged.
     pub(crate) fade_per_cycle: f64,
+    /// What leaks away inside it at any charge.
+    pub(crate) self_discharge_a: f64,
+    /// What leaks besides when it is full, and not at all when it is under 70 %.
+    pub(crate) heater_a: f64,
     pub(crate) protection: ProtectionSpec,
     /// How far above its curve it rests after a charge, and how far below after a discharge.
     pub(crate) hysteresis_v: f64,
@@ -85,6 +89,8 @@ impl Default for CellSpec {
             nickel_v_per_k: None,
             gasses: false,
             fade_per_cycle: 0.0,
+            self_discharge_a: 0.0,
+            heater_a: 0.0,
             protection: ProtectionSpec::default(),
             hysteresis_v: 0.0,
             contact_ohm: 0.0,

@@ -24,6 +24,8 @@ pub(super) struct CellEntry {
     temperature_c: Option<f64>,
     nickel_v_per_k: Option<f64>,
     fade_per_cycle: Option<f64>,
+    self_discharge_a: Option<f64>,
+    heater_a: Option<f64>,
     protection_v: Option<f64>,
     protection_a: Option<f64>,
     protection_reset_s: Option<f64>,
@@ -92,6 +94,8 @@ impl CellEntry {
             nickel_v_per_k: self.nickel_v_per_k.or(base.nickel_v_per_k),
             gasses: base.gasses,
             fade_per_cycle: self.fade_per_cycle.unwrap_or(0.0),
+            self_discharge_a: self.self_discharge_a.unwrap_or(0.0),
+            heater_a: self.heater_a.unwrap_or(0.0),
         };
         check_cell(&spec)?;
         Ok(spec)
@@ -143,6 +147,8 @@ fn check_cell(spec: &CellSpec) -> Result<(), Problem> {
     check("temperature_c", spec.temperature_c.unwrap_or(0.0), -60.0..=200.0)?;
     check("nickel_v_per_k", spec.nickel_v_per_k.unwrap_or(0.0), 0.0..=0.1)?;
     check("fade_per_cycle", spec.fade_per_cycle, 0.0..=1.0)?;
+    check("self_discharge_a", spec.self_discharge_a, 0.0..=10.0)?;
+    check("heater_a", spec.heater_a, 0.0..=10.0)?;
     check("protection_v", spec.protection.least_v.unwrap_or(0.0), 0.0..=30.0)?;
     check("protection_a", spec.protection.most_a.unwrap_or(0.0), 0.0..=100.0)?;
     check("protection_reset_s", spec.protection.reset_s.unwrap_or(1.0), 0.01..=1e8)?;

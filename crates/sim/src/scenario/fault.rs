@@ -177,7 +177,7 @@ impl Cell {
         let value = fault.value.unwrap_or_default();
         match fault.kind {
             Kind::InternalHeating => self.heating_w = value,
-            Kind::SelfDischarge => self.self_discharge_a = value,
+            Kind::SelfDischarge => self.leak(value),
             Kind::CellShorted => self.shorted = true,
             Kind::CellRemoved => self.removed = true,
             Kind::CellInserted => self.removed = false,

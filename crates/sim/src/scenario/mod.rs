@@ -3,12 +3,14 @@
 mod cells;
 pub(crate) mod fault;
 pub(crate) mod hardware;
+pub(crate) mod salvage;
 
 use cellbench_engine::{Problem, Profile, text};
 use cellbench_protocol::{Holder, MAX_CELLS};
 use cells::CellEntry;
 use fault::Fault;
 use hardware::Hardware;
+use salvage::{BoxEntry, BoxedCell, Salvage};
 use serde::Deserialize;
 
 use crate::boards::circuit::TAPS;
@@ -75,7 +77,9 @@ const EXAMPLES: &[(&str, &str)] = examples!(
     "runaway",
     "harsh-shed",
     "pack-maq20",
-    "solar-car"
+    "solar-car",
+    "salvage-box",
+    "salvage-box-later"
 );
 
 #[derive(Deserialize)]
@@ -90,6 +94,9 @@ struct File {
     ambient_c: Option<f64>,
     humidity_percent: Option<f64>,
     seed: Option<u64>,
+    days_later: Option<f64>,
+    #[serde(rename = "box")]
+    salvage: Option<BoxEntry>,
     #[serde(default)]
     cell: Vec<CellEntry>,
     #[serde(default)]
@@ -110,6 +117,10 @@ pub struct Scenario {
 
     /// From the bottom.
     pub(crate) cells: Vec<CellSpec>,
+    /// The box that its cells come from in their place.
+    pub(crate) salvage: Option<Salvage>,
+    /// How far its calendar is ahead.
+    pub(crate) days_later: f64,
     /// In order of time.
     pub(crate) faults: Vec<Fault>,
     pub(crate) hardware: Hardware,
@@ -152,6 +163,11 @@ impl Scenario {
     /// The mean capacity of its cells or modules.
     pub fn capacity_ah(&self) -> f64 {
         self.cells.iter().map(|cell| cell.capacity_ah).sum::<f64>() / self.cells.len().max(1) as f64
+    }
+
+    /// The true figures of the cell at this place in its box, from 0.
+    pub fn boxed_cell(&self, place: usize) -> Option<BoxedCell> {
+        self.salvage.as_ref()?.truth(self.seed, place)
     }
 
     /// Whether a MAQ20 has the pack's balance plug.
@@ -264,10 +280,22 @@ impl Scenario {
             return Err(Problem::new(cause, "Remove a [[cell]]."));
         }
         let converts = matches!(board, BoardKind::Flyback(_));
+        let has_holders =
+            instruments.is_empty() && matches!(board, BoardKind::Single | BoardKind::Quad);
+        if file.salvage.is_some() && count > 0 {
+            return Err(Problem::new(
+                "There is a [box], and also a [[cell]].",
+                "Give only one of them.",
+            ));
+        }
+        let days_later = file.days_later.unwrap_or(0.0);
+        Problem::check_range("days_later", days_later, 0.0..=3650.0)?;
         for (key, given, fits) in [
             ("plug", file.plug.is_some(), board == BoardKind::Pack),
             ("maq20", file.maq20.is_some(), board == BoardKind::Pack),
             ("load", file.load.is_some(), converts),
+            ("box", file.salvage.is_some(), has_holders),
+            ("days_later", file.days_later.is_some(), has_holders),
             ("bus_v", file.bus_v.is_some(), converts),
             ("model", file.hardware.model.is_some(), !instruments.is_empty()),
             ("remote_sense", file.hardware.remote_sense.is_some(), !instruments.is_empty()),
@@ -304,6 +332,8 @@ impl Scenario {
             board,
             instruments,
             cells,
+            salvage: file.salvage.map(BoxEntry::check).transpose()?,
+            days_later,
             faults: file.fault,
             hardware: file.hardware,
             plug: file.plug.unwrap_or_default(),

@@ -24,9 +24,13 @@ impl FigureTable {
         self.text += &format!("| {cells} |\n");
     }
 
+    pub(crate) fn print(&self) {
+        println!("{}", self.text);
+    }
+
     /// Prints it, and puts it on the page.
     pub(crate) fn publish(&self) -> Result<()> {
-        println!("{}", self.text);
+        self.print();
         let path = root().join(PAGE);
         let page = self.put_into(&std::fs::read_to_string(&path)?)?;
         Ok(std::fs::write(path, page)?)

@@ -11,6 +11,7 @@ pub(crate) mod text {
     pub(crate) const LARGE: f32 = 16.0;
     pub(crate) const HEADING: f32 = 20.0;
     pub(crate) const ALARM: f32 = 22.0;
+    pub(crate) const BIN: f32 = 26.0;
     pub(crate) const FIGURE: f32 = 30.0;
     /// The least and the most of the two rows of readouts, which grow with the window.
     pub(crate) const READOUT: [f32; 2] = [20.0, 40.0];
@@ -29,6 +30,14 @@ pub(crate) mod dialog {
     /// The plan editor is at most this large, and leaves this much of the window around it.
     pub(crate) const LARGEST: Vec2 = vec2(1400.0, 800.0);
     pub(crate) const SURROUND: Vec2 = vec2(90.0, 250.0);
+}
+
+/// The table of cells.
+pub(crate) mod cells {
+    /// The widths of its columns but the last, which has what is left.
+    pub(crate) const COLUMNS: [f32; 8] = [110.0, 58.0, 58.0, 70.0, 70.0, 66.0, 84.0, 140.0];
+    /// The share of the page's height that its plots take.
+    pub(crate) const PLOTS_SHARE: f32 = 0.24;
 }
 
 /// Widths of fields and lists.
@@ -124,6 +133,10 @@ pub(crate) const BIG_BUTTON: f32 = 38.0;
 pub(crate) const LIST_ENTRY: f32 = 44.0;
 pub(crate) const PROGRESS_BAR: f32 = 6.0;
 pub(crate) const SLOT_CARD: f32 = 84.0;
+/// What each of a card's first two lines grows by when it names a cell and its bin.
+pub(crate) const LARGER_LINE: f32 = 10.0;
+/// The width of a parallel group in the drawing of a pack.
+pub(crate) const GROUP_CARD: f32 = 92.0;
 /// The most that a list scrolls in: within a dialog, and when it drops down.
 pub(crate) const SHORT_LIST: f32 = 100.0;
 pub(crate) const INNER_LIST: f32 = 220.0;

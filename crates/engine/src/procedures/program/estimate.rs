@@ -74,7 +74,10 @@ impl<'a> Model<'a> {
                         more => f64::from(more) * self.walk(ops, from..index, &[]),
                     }
                 }
-                Op::NewCycle | Op::Settle { .. } | Op::SkipIfAt { .. } => 0.0,
+                Op::NewCycle
+                | Op::Settle { .. }
+                | Op::SkipIfAt { .. }
+                | Op::SkipOneIfUnder { .. } => 0.0,
             };
         }
         seconds

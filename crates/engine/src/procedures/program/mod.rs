@@ -5,6 +5,7 @@
 
 pub(crate) mod checks;
 mod estimate;
+mod grading;
 mod outline;
 mod recipes;
 mod runner;
@@ -19,6 +20,7 @@ mod waking;
 use std::fmt;
 
 pub(crate) use estimate::seconds_left;
+pub(crate) use grading::GradingStage;
 pub(crate) use recipes::ProgramWriter;
 pub(crate) use sequencer::Sequencer;
 pub use settings::{Capacity, Charge, Cycle, Storage};
@@ -158,6 +160,10 @@ pub(crate) enum Op {
     /// Skips to just after `to` if the cell already rests at `volts`.
     SkipIfAt {
         to: usize,
+        volts: f64,
+    },
+    /// Skips the next op if the cell is under `volts`.
+    SkipOneIfUnder {
         volts: f64,
     },
 }

@@ -23,7 +23,7 @@ impl Program {
                     ("Repeat", format!("from step {first}, {most}{times} times in all"))
                 }
                 Op::Settle { volts, .. } => ("Check", format!("that it rests at {volts} V")),
-                Op::NewCycle | Op::SkipIfAt { .. } => return None,
+                Op::NewCycle | Op::SkipIfAt { .. } | Op::SkipOneIfUnder { .. } => return None,
             };
             Some(PlannedStep { name, detail })
         };

@@ -16,7 +16,7 @@ const SINKING_S: f64 = 3600.0;
 /// A nickel cell is not charged faster unless the user asks for it.
 const FASTEST_NICKEL_C: f64 = 1.0;
 /// Between a charge and the discharge that measures it, for the cell to relax and cool.
-const REST_S: f64 = 600.0;
+pub(super) const REST_S: f64 = 600.0;
 /// A smaller end current is lost in a board's offset.
 const LEAST_END_A: f64 = 0.002;
 const LEAKS: &str =
@@ -185,7 +185,7 @@ impl<'a> ProgramWriter<'a> {
         Ok(())
     }
 
-    fn charge(&mut self, settings: &Charge) -> Result<(), Problem> {
+    pub(super) fn charge(&mut self, settings: &Charge) -> Result<(), Problem> {
         self.profile.check_rechargeable()?;
         let has_taper = !self.profile.chemistry.is_nickel();
         let misplaced = if has_taper {
@@ -316,7 +316,7 @@ impl<'a> ProgramWriter<'a> {
         Ok(())
     }
 
-    fn discharge(
+    pub(super) fn discharge(
         &mut self,
         load: Option<Load>,
         default_c: f64,

@@ -155,14 +155,10 @@ impl Leak {
                 now.volts
             ),
         };
-        Err(Problem::new(
-            cause,
-            if held.may_be_lfp {
-                "A LiFePO4 cell does the same under this profile, so read its label. If the profile is right, recycle the cell."
-            } else {
-                "Unless something else is drawing on it, do not charge it again: let it cool where it cannot start a fire, and recycle it."
-            },
-        ))
+        Err(match held.may_be_lfp {
+true => Problem::new(cause, "A LiFePO4 cell does the same under this profile, so read its label. If the profile is right, recycle the cell."),
+false => Problem::new(cause, "Unless something else is drawing on it, do not charge it again: let it cool where it cannot start a fire, and recycle it.").of_the_cell(),
+})
     }
 
     fn stays_warm(&self, profile: &Profile, now: Minute) -> bool {

@@ -28,5 +28,6 @@ pub(crate) fn check(
             profile.capacity_ah
         ),
         "Check the profile's capacity. If it is right, the cell leaks inside: recycle it.",
-    ))
+    )
+    .of_the_cell())
 }

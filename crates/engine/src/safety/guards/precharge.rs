@@ -71,6 +71,6 @@ impl Precharge {
                     "Read its label, since a titanate cell or a 3 V primary does the same. If the profile is right, it is damaged inside: recycle it, and do not charge it again."
                 }
             },
-        ))
+        ).of_the_cell())
     }
 }

@@ -127,7 +127,7 @@ pub(super) fn check_overdue(
             now.volts,
             amps(now.amps)
         );
-        return Err(Problem::new(cause, cure));
+        return Err(Problem::new(cause, cure).of_the_cell());
     }
     if moved.discharge_ah > MOST_RATINGS * profile.capacity_ah {
         return Err(Problem::new(

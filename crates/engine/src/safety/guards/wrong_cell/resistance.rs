@@ -83,13 +83,13 @@ pub(super) fn check(
         return Err(Problem::new(
             format!("{} It may be a 3 V lithium primary.", shows()),
             "Read its label: a CR123A or a CR coin cell must never be charged. If it is the right cell, clean its contacts, and recycle it or raise the profile's `worn_ohm`.",
-        ));
+        ).of_the_cell());
     }
     if plain_ohm > MISFIT_RATIO * worn_ohm + CONTACT_OHM {
         return Err(Problem::new(
             format!("{} That does not fit a rating of {} Ah.", shows(), profile.capacity_ah),
             "Check the profile's capacity, which is in Ah: 300 mAh is 0.3. If that is right, clean the contacts, or give the cell's own `worn_ohm`.",
-        ));
+        ).of_the_cell());
     }
     Ok(())
 }

@@ -1,36 +1,31 @@
 //! Walks a program: from step to step, round its loops, and to its verdict.
 
+mod stepping;
+
 use cellbench_protocol::OutputRole;
 
-use super::estimate::step_seconds_left;
 use super::runner::{End, Progress, StepContext, StepRunner, Tick};
-use super::{Drive, Op, Program, Role, Step, seconds_left, storage, verdicts, waking};
+use super::{Drive, GradingStage, Op, Program, Role, Step, storage, verdicts, waking};
 use crate::control::actuator::{Actuator, PwmActuator};
 use crate::control::direct::{DirectActuator, near_bound_v};
 use crate::control::set_point::OperatingPoint;
 use crate::control::thermal::ThermalControl;
 use crate::procedures::cursor::Cursor;
-use crate::procedures::procedure::{Flow, Procedure, Status};
+use crate::procedures::procedure::Flow;
 use crate::procedures::resistance;
-use crate::procedures::resistance::{Interim, ResistanceStep};
+use crate::procedures::resistance::ResistanceStep;
 use crate::results::ledger::Ledger;
+use crate::safety::charge_checks;
 use crate::safety::guards::leak::Leak;
 use crate::safety::guards::nickel_full::NickelPeak;
 use crate::safety::guards::wrong_cell::WrongCell;
-use crate::safety::{charge_checks, sensors};
-use crate::{
-    ChargeEnd, Demand, Direction, Levels, Limits, PlanPosition, PlannedStep, Problem, Profile,
-    Readings, Slot,
-};
+use crate::{ChargeEnd, Demand, Direction, Levels, Limits, Problem, Profile, Readings, Slot};
 
 /// Between two steps the master stays on alone for this long: the stages break before they make,
 /// and the supervisor sees one that leaks.
 const GAP_S: f64 = 0.2;
 /// A constant voltage takes over without a gap from a step that ended this near it.
 const TAKE_OVER_V: f64 = 0.01;
-/// The most steps that may end on one batch, so that a loop of steps that all end at once still
-/// lets the board be served.
-const MOST_STEPS_AT_ONCE: usize = 16;
 
 enum State {
     /// About to take the op at the cursor.
@@ -109,6 +104,20 @@ impl Sequencer {
             self.program.charges() && has_room && self.context.slot.capabilities().timed_pulses;
         self.is_resumed = true;
         self
+    }
+
+    pub(crate) fn grading_stage(&self) -> GradingStage {
+        self.program.grading_stage(self.cursor.op)
+    }
+
+    /// Whether a limit on the whole run has left out some of its steps.
+    pub(crate) fn was_cut_short(&self) -> bool {
+        self.cursor.was_cut_short
+    }
+
+    /// The voltage at the end of the last step.
+    pub(crate) fn last_v(&self) -> f64 {
+        self.last.volts
     }
 
     /// The step's current, once that has settled.
@@ -197,6 +206,10 @@ impl Sequencer {
             }
             Some(&Op::SkipIfAt { to, volts }) => {
                 self.go_to(if is_at(volts) { to } else { index } + 1, ledger);
+                return Ok(true);
+            }
+            Some(&Op::SkipOneIfUnder { volts: least_v }) => {
+                self.go_to(index + if volts < least_v { 2 } else { 1 }, ledger);
                 return Ok(true);
             }
             Some(&Op::Settle { from, volts }) => {
@@ -315,6 +328,7 @@ impl Sequencer {
     /// Leaves out the rest of the program.
     fn finish_early(&mut self, why: String, readings: &Readings) {
         self.cursor.verdicts.push(why);
+        self.cursor.was_cut_short = true;
         self.cursor.op = self.program.ops.len();
         self.break_off(readings);
     }
@@ -405,106 +419,5 @@ impl Sequencer {
         } else {
             State::Next
         };
-    }
-}
-
-impl Procedure for Sequencer {
-    fn step(&mut self, readings: &Readings, ledger: &mut Ledger) -> Result<Flow, Problem> {
-        let has_probe = self.context.slot.capabilities().probes.cell;
-        let cell_c = has_probe.then(|| sensors::cell_celsius(readings)).transpose()?;
-        let now_s = readings.at.seconds();
-        let span_s = now_s - self.last_s.replace(now_s).unwrap_or(now_s);
-        let mut tick =
-            Tick { readings, span_s, second: self.context.thermal.observe(cell_c, readings) };
-        if self.step.1 == 0 && self.cursor.active_s == 0.0 {
-            self.cursor.from_soc = ledger.soc();
-        }
-        if let Some(mean) = readings.mean().filter(|_| self.step.1 == 0) {
-            self.cursor.evidence.see(mean.voltage_v / f64::from(self.context.profile.series));
-        }
-        if self.cursor.op < self.program.ops.len()
-            && let Some(limit) = self.limit_reached(ledger)
-        {
-            self.finish_early(limit, readings);
-        }
-        self.context.run_left_s = self.program.time_limit.cap_rest(f64::INFINITY, ledger);
-        let mut flow = None;
-        for _ in 0..MOST_STEPS_AT_ONCE {
-            // A cell that fails its check on a resume may be another, and the run's own be put back.
-            let is_on_trial = self.unscreened && self.is_resumed;
-            let advanced = self.advance(tick, ledger);
-            flow = advanced
-                .map_err(|problem| if is_on_trial { problem.mendable() } else { problem })?;
-            if flow.is_some() {
-                break;
-            }
-            tick.span_s = 0.0;
-            tick.second = false;
-        }
-        let mut flow = flow.unwrap_or(Flow::Go(Demand::new(self.limits, Levels::default())));
-        if let Flow::Go(demand) = &mut flow {
-            self.limits = demand.limits;
-            demand.levels =
-                self.context.slot.with(demand.levels, OutputRole::Fan, self.context.thermal.fan());
-        }
-        Ok(flow)
-    }
-
-    fn status(&self) -> Status {
-        let dense = match &self.state {
-            State::Running(runner) => runner.is_dense(),
-            State::Pulsing(test) => test.procedure().status().dense,
-            State::Next | State::Gap(_) => false,
-        };
-        Status { step: self.step, dense }
-    }
-
-    fn left_s(&self, ledger: &Ledger) -> f64 {
-        let Self { program, cursor, context, .. } = self;
-        let left_s =
-            seconds_left(program, cursor, &context.profile, ledger.soc(), self.flowing_a());
-        program.time_limit.cap_rest(left_s, ledger)
-    }
-
-    fn outline(&self) -> Vec<PlannedStep> {
-        self.program.outline()
-    }
-
-    fn position(&self, ledger: &Ledger) -> Option<PlanPosition> {
-        let Self { program, cursor, context, .. } = self;
-        let left_s =
-            step_seconds_left(program, cursor, &context.profile, ledger.soc(), self.flowing_a());
-        Some(program.position(cursor.op, cursor.active_s, left_s))
-    }
-
-    fn pause(&self) -> Option<&'static str> {
-        if let State::Running(runner) = &self.state { runner.pause() } else { None }
-    }
-
-    fn interim(&self) -> Option<Interim> {
-        if let State::Pulsing(test) = &self.state { test.procedure().interim() } else { None }
-    }
-
-    fn interrupted(&mut self, _: f64) {
-        self.context.actuator.release();
-        self.state = State::Next;
-        self.last_s = None;
-    }
-
-    fn cell_opened(&mut self, ledger: &mut Ledger) -> Option<String> {
-        let State::Running(runner) = &self.state else { return None };
-        let is_last = self.cursor.op + 1 == self.program.ops.len();
-        verdicts::close_on_protection(
-            runner,
-            self.last.volts,
-            is_last,
-            &self.context.profile,
-            &mut self.cursor,
-            ledger,
-        )
-    }
-
-    fn cursor(&self) -> Option<Cursor> {
-        Some(self.cursor.clone())
     }
 }

@@ -1,0 +1,97 @@
+//! The strip of a batch: what it does, how it has come out so far, and the field for a known cell's name.
+
+use cellbench_bench::RunRequest;
+use eframe::egui::{Id, Key, Panel, RichText, Sides, TextEdit, Ui};
+
+use crate::setup::title_of;
+use crate::state::action::Action;
+use crate::state::boards::{Boards, OpenBatch};
+use crate::ui::theme::palette;
+use crate::ui::{theme, widgets};
+
+/// Of the names that are waiting for their cells, this many are shown.
+const MOST_SHOWN: usize = 4;
+
+#[derive(Default)]
+pub(super) struct BatchBar {
+    typed: String,
+}
+
+/// What happens to the next cell that is put in.
+fn next_cell(request: &RunRequest, expected: &[String]) -> String {
+    let more = if expected.len() > MOST_SHOWN { ", …" } else { "" };
+    match (expected, &request.numbering) {
+        ([], _) if request.lacks_a_name() => "Type or scan a cell's name, and put it in.".into(),
+        ([], Some(_)) => {
+            "Put a cell in, and it gets the next number. Scan a known cell's name first.".into()
+        }
+        ([], None) => "Put a cell in, and it starts by itself. Type or scan its name first.".into(),
+        _ => format!("Next: {}{more}.", expected[..expected.len().min(MOST_SHOWN)].join(", ")),
+    }
+}
+
+impl BatchBar {
+    /// If it `takes_keys`, its field has the keyboard unless something else has.
+    pub(super) fn show(
+        &mut self,
+        ui: &mut Ui,
+        boards: &Boards,
+        takes_keys: bool,
+        actions: &mut Vec<Action>,
+    ) {
+        let Some(open @ OpenBatch { batch, request }) = &boards.batch else { return };
+        let is_over = batch.is_over();
+        let words = |ui: &mut Ui| {
+            ui.vertical(|ui| {
+                ui.spacing_mut().item_spacing.y = theme::TIGHT;
+                let state = if is_over { "Batch ended" } else { "Batch" };
+                let title = format!(
+                    "{state}: {}, {}. {}",
+                    title_of(request.test.kind()),
+                    request.profile.name,
+                    batch.tally()
+                );
+                ui.label(RichText::new(title).color(palette(ui).text));
+                match is_over {
+                    true => widgets::hint(ui, "No more cells start by themselves."),
+                    false => widgets::hint(ui, next_cell(request, &batch.expected())),
+                }
+            });
+        };
+        Panel::top("batch").frame(theme::bar(palette(ui).control)).show(ui, |ui| {
+            Sides::new().shrink_left().wrap().show(ui, words, |ui| {
+                if ui.button(if is_over { "Dismiss" } else { "End the batch" }).clicked() {
+                    actions.push(Action::EndBatch);
+                }
+                if !is_over {
+                    self.name_field(ui, open, takes_keys);
+                }
+            });
+        });
+    }
+
+    fn name_field(&mut self, ui: &mut Ui, OpenBatch { batch, .. }: &OpenBatch, takes_keys: bool) {
+        if !batch.expected().is_empty() && ui.button("Forget the names").clicked() {
+            batch.forget_names();
+        }
+        // It keeps the keyboard after Enter, since the next name may follow at once.
+        let field = TextEdit::singleline(&mut self.typed)
+            .id(Id::unique("next cell"))
+            .return_key(None)
+            .hint_text("then Enter");
+        let field = ui.add(field.desired_width(theme::field::PORT).margin(theme::FIELD_MARGIN));
+        let field = field.labelled_by(ui.label("Next cell's name").id);
+        if field.has_focus()
+            && ui.input(|input| input.key_pressed(Key::Enter) && input.modifiers.is_none())
+        {
+            ui.ctx().request_repaint();
+            batch.expect(&std::mem::take(&mut self.typed));
+        }
+        // A barcode reader is a keyboard, and cannot click into the field.
+        let is_free =
+            ui.memory(|memory| memory.focused().is_none() && memory.top_modal_layer().is_none());
+        if takes_keys && is_free {
+            field.request_focus();
+        }
+    }
+}

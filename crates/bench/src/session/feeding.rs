@@ -1,0 +1,53 @@
+//! A session's part in a batch: which slots have a cell that is waiting for its test.
+
+use cellbench_engine::{Problem, Test};
+
+use crate::{Session, Station};
+
+impl Session {
+    /// The slots with a cell that has been put in and has had no run, the one that has waited longest
+    /// first. A slot that is latched off, or has its cell in the wrong way round, is not among them.
+    pub fn new_cells(&self) -> Vec<u8> {
+        let is_ready = |station: &&Station| {
+            !station.is_busy() && station.fault().is_none() && station.latest().reversal().is_none()
+        };
+        let waiting =
+            |station: &Station| Some((station.arrival.waiting_since()?, station.slot().number()));
+        let candidates =
+            self.stations.iter().filter(|station| station.arrival.waiting_since().is_some());
+        let mut slots: Vec<_> = candidates.filter(is_ready).filter_map(waiting).collect();
+        slots.sort_unstable();
+        slots.into_iter().map(|(_, slot)| slot).filter(|_| self.lost().is_none()).collect()
+    }
+
+    /// Takes the cells that are in the slots now for new ones, unless a run has just given them
+    /// their names and this `test` would give them others.
+    pub(crate) fn take_cells_for_new(&mut self, test: &Test) {
+        for station in self.stations.iter_mut().filter(|station| !station.is_busy()) {
+            if matches!(test, Test::Recheck(_))
+                || station.facts().is_none_or(|facts| facts.name.is_empty())
+            {
+                station.arrival.forget_test();
+            }
+        }
+    }
+
+    /// Tells a simulator whether the cell in a slot may be changed for the next from its box.
+    pub(super) fn set_done(&mut self, index: usize, is_done: bool) {
+        if let Some(simulator) = self.driver.simulator_mut() {
+            simulator.board.plant_mut().set_done(index, is_done);
+        }
+    }
+}
+
+/// Passes if this slot's bench can tell when a cell is put in, as a batch needs.
+pub fn check_sees_arrivals(slot: &cellbench_engine::Slot) -> Result<(), Problem> {
+    let bench = slot.capabilities();
+    if slot.board().inputs.is_empty() && bench.empty_holder_floats && bench.pack.is_none() {
+        return Ok(());
+    }
+    Err(Problem::new(
+        format!("The {} cannot tell when a cell is put in.", bench.title()),
+        "Start each cell by hand. A name such as B{n} still numbers them.",
+    ))
+}

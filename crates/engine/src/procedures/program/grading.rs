@@ -1,0 +1,52 @@
+//! Writes the steps of a grading run.
+
+use super::recipes::REST_S;
+use super::{Op, Program, ProgramWriter};
+use crate::procedures::resistance;
+use crate::{Problem, grading};
+
+/// A cell that rests less than this many times its cut-off has no room for a pulse on arrival.
+const ROOM_FOR_A_PULSE: f64 = 1.07;
+/// Between the discharge and the charge that follows it.
+const SHORT_REST_S: f64 = 60.0;
+
+/// How far a grading run has got.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum GradingStage {
+    /// Until the full cell's resistance has been measured.
+    FirstCharge,
+    Afterwards,
+}
+
+impl Program {
+    /// Of a grading run that is at this op.
+    pub(super) fn grading_stage(&self, op: usize) -> GradingStage {
+        match self.ops.iter().skip(op).any(|op| matches!(op, Op::Pulse(_))) {
+            true => GradingStage::FirstCharge,
+            false => GradingStage::Afterwards,
+        }
+    }
+}
+
+impl ProgramWriter<'_> {
+    pub(crate) fn grading(&mut self, settings: &grading::Settings) -> Result<(), Problem> {
+        self.profile.check_rechargeable()?;
+        settings.thresholds_for(self.profile).check(self.profile)?;
+        let pulse = Op::Pulse(resistance::Settings::dual_pulse());
+        let volts = ROOM_FOR_A_PULSE * self.profile.cutoff_v;
+        self.program.ops.extend([Op::SkipOneIfUnder { volts }, pulse.clone()]);
+        self.charge(&settings.charge)?;
+        self.rest(REST_S);
+        self.program.ops.push(pulse);
+        let discharge = self.discharge(settings.load, 0.5, settings.cutoff_v)?;
+        self.push(discharge);
+        self.rest(SHORT_REST_S);
+        if settings.then_storage {
+            return self.storage_afterwards();
+        }
+        self.charge(&settings.charge)?;
+        // The voltage after it is the one that a recheck goes by.
+        self.rest(REST_S);
+        Ok(())
+    }
+}

@@ -1,0 +1,270 @@
+//! One named cell: all that its runs and the user's spreadsheets say of it.
+
+use std::collections::HashMap;
+
+use cellbench_engine::grading::{Assessment, Earlier, Findings, Grade, Recheck, Thresholds};
+
+use super::measured::unix_s;
+use super::stored::{Import, ImportedCell, UsedPack};
+use super::table::name_order;
+use crate::Entry;
+
+const DAY_S: f64 = 86_400.0;
+/// A cell has done most of its relaxing within this time.
+const RELAXING_S: f64 = 2.0 * DAY_S;
+/// A cell that rests this share higher than it was left has been charged elsewhere.
+const CHARGED_SINCE: f64 = 0.007;
+/// What the method of an imported resistance is called.
+const IMPORTED: &str = "imported";
+
+/// What tells one cell from another.
+pub(super) fn key(name: &str, simulated: bool) -> (String, bool) {
+    (name.trim().to_lowercase(), simulated)
+}
+
+/// A named cell, and what has been measured on it.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct TestedCell {
+    /// Its name.
+    pub name: String,
+    /// Whether its runs are simulated. Those never count for a real cell of the same name.
+    pub simulated: bool,
+    /// Its runs, the oldest first.
+    pub runs: Vec<Entry>,
+    /// The pack that it has been built into.
+    pub used_in: Option<String>,
+    /// Its row in the last spreadsheet that had it. That counts as older than any run.
+    pub(super) imported: Option<ImportedCell>,
+}
+
+/// A cell's first resting voltage since current last flowed.
+#[derive(Clone, Copy)]
+struct Baseline {
+    volts: f64,
+    at_s: f64,
+    was_relaxing: bool,
+    /// Whether a recheck has found a loss from it.
+    is_rechecked: bool,
+}
+
+impl TestedCell {
+    /// The cells that have a run which matches `search`, in order of name. `entries` are newest first.
+    pub fn matching(entries: &[Entry], search: &str) -> Vec<Self> {
+        let mut cells = Self::gather(entries, &[], &[]);
+        cells.retain(|cell| cell.matches(search));
+        cells
+    }
+
+    pub(super) fn gather(entries: &[Entry], imports: &[Import], packs: &[UsedPack]) -> Vec<Self> {
+        fn named<'a>(
+            cells: &'a mut HashMap<(String, bool), TestedCell>,
+            name: &str,
+            simulated: bool,
+        ) -> &'a mut TestedCell {
+            let cell = cells.entry(key(name, simulated)).or_default();
+            name.clone_into(&mut cell.name);
+            cell.simulated = simulated;
+            cell
+        }
+        let mut cells = HashMap::new();
+        for row in imports.iter().flat_map(|import| &import.cells) {
+            let cell = named(&mut cells, &row.name, row.simulated);
+            cell.used_in.clone_from(&row.used_in);
+            cell.imported = Some(row.clone());
+        }
+        for entry in entries.iter().rev().filter(|entry| !entry.name.is_empty()) {
+            named(&mut cells, &entry.name, entry.simulated).runs.push(entry.clone());
+        }
+        for pack in packs {
+            for name in pack.groups.iter().flatten() {
+                if let Some(cell) = cells.get_mut(&key(name, pack.simulated)) {
+                    cell.used_in = Some(pack.name.clone());
+                }
+            }
+        }
+        let mut cells: Vec<Self> = cells.into_values().collect();
+        cells.sort_by_cached_key(|cell| (name_order(&cell.name), cell.simulated));
+        cells
+    }
+
+    /// Whether one of its runs, or its imported row, has every word of `search`.
+    pub fn matches(&self, search: &str) -> bool {
+        let in_row = |row: &ImportedCell| {
+            has_words(&format!("{} {} {} {IMPORTED}", row.name, row.date, row.notes), search)
+        };
+        search.trim().is_empty()
+            || self.runs.iter().any(|run| run.matches(search))
+            || self.imported.as_ref().is_some_and(in_row)
+    }
+
+    /// Its latest capacity.
+    pub fn capacity_ah(&self) -> Option<f64> {
+        let measured = self.runs.iter().rev().find_map(|run| run.capacity_ah);
+        measured.or(self.imported.as_ref().and_then(|row| row.capacity_ah))
+    }
+
+    /// Its mean voltage while it gave that.
+    pub(super) fn mean_v(&self) -> Option<f64> {
+        self.runs.iter().rev().find_map(|run| Some(run.energy_wh? / run.capacity_ah?))
+    }
+
+    /// Its latest resistance.
+    pub fn resistance_ohm(&self) -> Option<f64> {
+        self.resistances().next().map(|(ohms, _)| ohms)
+    }
+
+    /// Each of its resistances with its method, the newest first.
+    pub(super) fn resistances(&self) -> impl Iterator<Item = (f64, &str)> {
+        let measured = self
+            .runs
+            .iter()
+            .rev()
+            .filter_map(|run| run.resistance_ohm.zip(run.resistance_method.as_deref()));
+        measured.chain(self.imported.iter().filter_map(|row| Some((row.resistance_ohm?, IMPORTED))))
+    }
+
+    /// The kind of cell that it was last tested as.
+    pub fn profile(&self) -> Option<&str> {
+        self.runs.last().map(|run| run.profile.as_str())
+    }
+
+    /// The run that says most about it.
+    pub fn main_run(&self) -> Option<&Entry> {
+        let is_telling = |run: &&Entry| run.capacity_ah.is_some() || run.test == "grade";
+        self.runs.iter().rfind(is_telling).or(self.runs.last())
+    }
+
+    /// Where it was left, and the worst loss from the last place that it has a loss from.
+    fn shelf(&self) -> (Option<Baseline>, Option<f64>) {
+        let mut baseline: Option<Baseline> = None;
+        let mut loss = self.imported.as_ref().and_then(|row| row.self_discharge_mv_per_day);
+        let mut stirred_s = None;
+        for run in &self.runs {
+            if run.shelf.has_stirred {
+                baseline = None;
+                stirred_s = run.shelf.ended_s;
+            }
+            if let Some(found) = run.self_discharge_mv_per_day {
+                let is_again = baseline.is_some_and(|baseline| baseline.is_rechecked);
+                loss = Some(loss.filter(|_| is_again).map_or(found, |before| before.max(found)));
+                baseline.iter_mut().for_each(|baseline| baseline.is_rechecked = true);
+            } else if let Some((volts, at_s)) = run.shelf.rested_v.zip(run.shelf.ended_s) {
+                let is_charged = |before: Baseline| volts > before.volts * (1.0 + CHARGED_SINCE);
+                if baseline.is_none_or(is_charged) {
+                    let was_relaxing = baseline.is_some()
+                        || stirred_s.is_none_or(|from_s| at_s < from_s + RELAXING_S);
+                    baseline = Some(Baseline { volts, at_s, was_relaxing, is_rechecked: false });
+                }
+            }
+        }
+        (baseline, loss)
+    }
+
+    /// How fast its resting voltage falls.
+    pub fn self_discharge_mv_per_day(&self) -> Option<f64> {
+        self.shelf().1
+    }
+
+    /// What its grade goes by: its last grading, and whatever has been measured since.
+    fn findings(&self) -> Findings {
+        let graded = self.runs.iter().rposition(|run| run.test == "grade" && run.grade.is_some());
+        let since = &self.runs[graded.unwrap_or(0)..];
+        let mut findings = Findings::default();
+        match since.first().filter(|_| graded.is_some()) {
+            Some(Entry { assessment: Some(found), resistance_method, .. }) => {
+                findings.clone_from(&found.findings);
+                let mut alike =
+                    since.iter().rev().filter(|run| run.resistance_method == *resistance_method);
+                findings.resistance_ohm = alike.find_map(|run| run.resistance_ohm);
+                // A cell that was rejected before its discharge does not pass by a later one.
+                let later_ah = since.iter().rev().find_map(|run| run.capacity_ah);
+                findings.capacity_ah = findings.capacity_ah.and(later_ah);
+            }
+            _ => findings.given_grade = self.imported.as_ref().and_then(|row| row.grade),
+        }
+        for defect in since
+            .iter()
+            .filter_map(|run| run.assessment.as_ref())
+            .flat_map(|found| &found.findings.defects)
+        {
+            if !findings.defects.contains(defect) {
+                findings.defects.push(defect.clone());
+            }
+        }
+        findings.self_discharge_mv_per_day = self.self_discharge_mv_per_day();
+        findings
+    }
+
+    /// Those that it was last graded or rechecked by.
+    fn thresholds(&self) -> Option<&Thresholds> {
+        let mut assessed = self.runs.iter().rev().filter_map(|run| run.assessment.as_deref());
+        let last = assessed.clone().find(|found| found.grade.is_some()).or_else(|| assessed.next());
+        last.map(|found| &found.thresholds)
+    }
+
+    /// Its grade by its own thresholds, with the reasons.
+    pub fn grade(&self) -> (Option<Grade>, Vec<String>) {
+        let findings = self.findings();
+        match self.thresholds() {
+            Some(thresholds) => grade_of(thresholds.judge(findings)),
+            None => (findings.given_grade, findings.given_reason().into_iter().collect()),
+        }
+    }
+
+    /// The same by other thresholds, which grade any cell that has a capacity. One that a spreadsheet
+    /// rejects stays rejected.
+    pub fn grade_by(&self, thresholds: &Thresholds) -> (Option<Grade>, Vec<String>) {
+        let mut findings = self.findings();
+        findings.capacity_ah = self.capacity_ah();
+        findings.resistance_ohm = findings.resistance_ohm.or(self.resistance_ohm());
+        findings
+            .given_grade
+            .take_if(|grade| *grade != Grade::Reject && findings.capacity_ah.is_some());
+        grade_of(thresholds.judge(findings))
+    }
+
+    /// Whether it has been left to rest for a recheck, and has yet to have it.
+    pub fn awaits_recheck(&self) -> bool {
+        let is_unchecked = self.shelf().0.is_some_and(|baseline| !baseline.is_rechecked);
+        is_unchecked
+            && self.used_in.is_none()
+            && self.thresholds().is_some()
+            && self.grade().0 != Some(Grade::Reject)
+    }
+
+    /// Whether it has rested for long enough by this Unix time.
+    pub fn is_due(&self, now_s: f64) -> bool {
+        let has_waited = |(baseline, thresholds): (Baseline, &Thresholds)| {
+            now_s >= baseline.at_s + thresholds.recheck_days * DAY_S
+        };
+        self.shelf().0.zip(self.thresholds()).is_some_and(has_waited) && self.awaits_recheck()
+    }
+
+    /// Tells a recheck at this Unix time what is known of the cell.
+    pub fn brief(&self, recheck: &mut Recheck, now_s: f64) {
+        let (baseline, _) = self.shelf();
+        recheck.thresholds = recheck.thresholds.take().or_else(|| self.thresholds().cloned());
+        recheck.known = self.findings();
+        recheck.earlier = baseline.map(|Baseline { volts, at_s, was_relaxing, is_rechecked }| {
+            Earlier::new(volts, ((now_s - at_s) / DAY_S).max(0.0), was_relaxing, is_rechecked)
+        });
+    }
+
+    /// A figure of each run that has it, against the days since its first run.
+    pub fn history(&self, figure: fn(&Entry) -> Option<f64>) -> Vec<[f64; 2]> {
+        let day = |run: &Entry| Some(unix_s(&run.started)? / DAY_S);
+        let first = self.runs.iter().find_map(day).unwrap_or(0.0);
+        self.runs.iter().filter_map(|run| Some([day(run)? - first, figure(run)?])).collect()
+    }
+}
+
+fn grade_of(assessment: Assessment) -> (Option<Grade>, Vec<String>) {
+    (assessment.grade, assessment.reasons)
+}
+
+/// Whether `text` has every word of `search`, in any case.
+pub(super) fn has_words(text: &str, search: &str) -> bool {
+    let text = text.to_lowercase();
+    search.to_lowercase().split_whitespace().all(|word| text.contains(word))
+}
