@@ -5,6 +5,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cellbench_engine::grading::Grade;
+use cellbench_engine::{Problem, Slot, Test};
 
 use crate::{RunRequest, Summary};
 
@@ -38,9 +39,10 @@ impl Tally {
         self.graded.iter().sum::<u32>() + self.others
     }
 
-    /// The pace so far. A dead cell is done at once, so there is none until another is.
+    /// The pace, once the batch has gone on for long enough to have one.
     pub fn cells_a_day(&self) -> Option<f64> {
-        let has_pace = self.cells() > self.graded[Grade::Reject as usize] && self.seconds > 0.0;
+        const LEAST_S: f64 = 1800.0;
+        let has_pace = self.seconds > LEAST_S;
         has_pace.then(|| f64::from(self.cells()) * 86_400.0 / self.seconds)
     }
 }
@@ -62,6 +64,31 @@ impl fmt::Display for Tally {
 }
 
 impl Batch {
+    /// Passes if cell after cell may start this test by itself, on this slot's bench.
+    pub fn check(slot: &Slot, test: &Test) -> Result<(), Problem> {
+        let bench = slot.capabilities();
+        if !(slot.board().inputs.is_empty() && bench.empty_holder_floats && bench.pack.is_none()) {
+            return Err(Problem::new(
+                format!("The {} cannot tell when a cell is put in.", bench.title()),
+                "Start each cell by hand. A name such as B{n} still numbers them.",
+            ));
+        }
+        let charge = match test {
+            Test::Charge(charge) => Some(charge),
+            Test::Capacity(test) => test.charge_first.as_ref(),
+            Test::Cycle(test) => Some(&test.charge),
+            Test::Grade(test) => Some(&test.charge),
+            _ => None,
+        };
+        if charge.is_some_and(|charge| charge.worn) {
+            return Err(Problem::new(
+                "\"Worn\" vouches for one cell whose label you have read, and a batch would charge an alkaline cell too.",
+                "Start each worn cell by hand.",
+            ));
+        }
+        Ok(())
+    }
+
     /// Nothing is done while this is held, so a control thread may wait for it.
     fn state(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)

@@ -29,7 +29,7 @@ pub use notice::lookout::Lookout;
 pub use options::Options;
 pub use recording::summary::{SlotResult, Summary};
 pub use session::Session;
-pub use session::feeding::check_sees_arrivals;
+
 pub use session::request::{Progress, RunFacts, RunRequest};
 pub use session::station::Station;
 pub use session::stop::StopButton;

@@ -241,8 +241,8 @@ pub(crate) struct TestArgs {
     /// instrument, put their count first, as in 3s:lipo-1250
     #[arg(long, value_name = "PROFILE")]
     pub(crate) cell: String,
-    /// Your name for this very cell, by which the library knows it. A pattern such as 'B{n}' numbers
-    /// the cells from the first free number, slots in order
+    /// Your name for this very cell, by which the library knows it. A pattern numbers the cells from
+    /// the first free number, slots in order: 'B{nnn}' gives B001, and with a single n it gives B1
     #[arg(long)]
     pub(crate) name: Option<String>,
     /// The slot, from 1, or several such as 1,3 [default: every slot that has a cell]

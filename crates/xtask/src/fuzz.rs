@@ -1,4 +1,4 @@
-//! Feeds damaged tables, plans and frames to their parsers. A panic, or a result that cannot be
+//! Feeds damaged tables, lists of cells, plans and frames to their parsers. A panic, or a result that cannot be
 //! right, is a finding, and is saved in `target/fuzz`.
 
 use std::panic::catch_unwind;
@@ -6,7 +6,9 @@ use std::panic::catch_unwind;
 use anyhow::{Result, ensure};
 use cellbench_engine::{Plan, Profile};
 use cellbench_protocol::{Batch, Command, Decoder, Encoder, Message, Request};
-use cellbench_record::{Axis, Chart, Hints, Series, Table, Watch};
+use cellbench_record::{
+    Axis, CellCharts, CellSheet, Chart, Hints, Series, SheetColumns, Table, Watch,
+};
 use cellbench_sim::{Board, Scenario};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -18,6 +20,11 @@ const TABLES: [&str; 6] = [
     ",,DataPoint,Time,Total Time,Current(A),Voltage(V)\n1,2,3\n,,1,00:00:00,00:00:00,0,4.3\n,2,CC Chg\n,,2,00:00:01,25:00:02,1,4.4\n",
     "Rec#\tCyc#\tStep\tTest (Sec)\tStep (Sec)\tAmps\tVolts\tState\n1\t0\t1\t0\t0\t0\t3.4\tR\n2\t0\t2\t1d 00:00:03\t1\t4.8\t3.3\tD\n",
     "\"timestamp\" \"v\" \"i\"\n2026-01-01T00:00:00Z 3.7 0\n2026-01-01T00:00:01Z 3.6 -1e0\n2026-01-01T00:00:09Z 3.5 -1e0",
+];
+const LISTS: [&str; 3] = [
+    "My cells\nNr.;Kapazität;IR (mΩ);Temp °F;Grade;Notes\n1;2.450;45,5;95;A;\"a\nb\"\n2;dead;;;;\nTotal;4;5\n",
+    "Cell,Test 1,Capacity,SD mV/week,Simulated\nA1,\"2,450 mAh\",2.4e0 Ah,14,1\n'=2,980,1 200,,0\n",
+    "id\tAh\tOhm\tUsed in\nx\t2.5\t0.04\tBike\ny\t0\t100\t\n",
 ];
 const PIECES: [&str; 24] = [
     "\n",
@@ -69,6 +76,17 @@ fn table(bytes: &[u8]) -> bool {
         .iter()
         .all(|total| (0.0..f64::MAX).contains(total))
         && [Axis::Time, Axis::Charge, Axis::Energy, Axis::Differential].into_iter().all(is_drawable)
+}
+
+fn list(bytes: &[u8]) -> bool {
+    let Ok(sheet) = CellSheet::of_bytes(bytes, &SheetColumns::default()) else { return true };
+    let is_sound = |figure: Option<f64>| figure.is_none_or(|value| (0.0..=2000.0).contains(&value));
+    let rows = sheet.rows();
+    let is_drawable =
+        |charts: CellCharts| charts.range_ah[0] < charts.range_ah[1] && charts.bars.len() < 100;
+    rows.iter().all(|row| {
+        !row.name.is_empty() && is_sound(row.capacity_ah) && is_sound(row.resistance_ohm)
+    }) && CellCharts::of(&rows).is_none_or(is_drawable)
 }
 
 fn plan(bytes: &[u8]) -> bool {
@@ -127,8 +145,9 @@ fn damage(bytes: &mut Vec<u8>, random: &mut Xoshiro256PlusPlus) {
 /// Each of the `runs` of each parser is the same every time.
 pub(crate) fn run(runs: u64) -> Result<()> {
     let plans = Plan::EXAMPLES.iter().map(|example| example.1.into()).collect();
-    let parsers: [(&str, Parser, Vec<Vec<u8>>); 3] = [
+    let parsers: [(&str, Parser, Vec<Vec<u8>>); 4] = [
         ("table", table, TABLES.map(Vec::from).into()),
+        ("list", list, LISTS.map(Vec::from).into()),
         ("plan", plan, plans),
         ("frame", frames, real_frames()?),
     ];

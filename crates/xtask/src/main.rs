@@ -60,7 +60,7 @@ enum Task {
         /// The folder with the measured logs, their manifest and PyBaMM's table of sentences
         folder: PathBuf,
     },
-    /// Feed damaged tables, plans and frames to their parsers
+    /// Feed damaged tables, lists of cells, plans and frames to their parsers
     Fuzz {
         /// How many of each
         #[arg(long, default_value_t = 1_000_000)]

@@ -1,6 +1,6 @@
 //! The foot of the left panel: the buttons that start, and what keeps them from it.
 
-use cellbench_bench::{Connection, View, check_sees_arrivals};
+use cellbench_bench::{Batch, Connection, View};
 use cellbench_engine::quantity::{estimate, span};
 use cellbench_engine::{Test, TestKind};
 use eframe::egui::Ui;
@@ -91,12 +91,12 @@ impl Setup {
         actions: &mut Vec<Action>,
     ) {
         let slot = boards.slot().and_then(|state| state.view.slot.as_deref());
-        let lack = slot.and_then(|slot| check_sees_arrivals(slot).err());
-        let test =
-            self.ready.clone().and_then(Result::ok).filter(|_| slot.is_some() && lack.is_none());
+        let ready = self.ready.clone().and_then(Result::ok).zip(slot);
+        let lack = ready.as_ref().and_then(|((test, _), slot)| Batch::check(slot, test).err());
+        let test = ready.map(|(test, _)| test).filter(|_| lack.is_none());
         let button = widgets::wide(ui, "Start a batch", test.is_some());
         let button = button.on_hover_text(
-            "Every cell that is in a slot now, or is put in, starts by itself, on every board.",
+            "Every cell that is in a slot now, or is put in, starts by itself, on every board that is connected now.",
         );
         let why_not = lack
             .map_or("Connect to a board, and mend the settings.".into(), |lack| lack.to_string());

@@ -14,9 +14,10 @@ const GRADED: [(&str, f64); 3] = [
     ("Resistance, at most (mΩ)", 1e3),
     ("Self-discharge, at most (mV a day)", 1.0),
 ];
-const OTHERS: [&str; 5] = [
+const OTHERS: [&str; 6] = [
     "Reject if it arrives under (V)",
     "Reject if it warms unexplained by (K)",
+    "Reject if it sinks in half an hour by (mV)",
     "Reject if its last charge takes more by (%)",
     "Relaxation that a recheck allows for (mV)",
     "A recheck is due after (days)",
@@ -33,7 +34,7 @@ pub(super) struct OwnThresholds {
 /// The figures as typed.
 struct Editor {
     graded: [[String; 3]; 3],
-    others: [String; 5],
+    others: [String; 6],
     unsaved: Option<Problem>,
 }
 
@@ -96,6 +97,7 @@ impl Editor {
         let others = [
             Some(own.least_arrival_v),
             own.most_warming_k,
+            own.most_sag_mv,
             own.most_lost_percent,
             Some(own.relaxation_mv),
             Some(own.recheck_days),
@@ -135,9 +137,10 @@ impl Editor {
         own.self_discharge_mv_per_day = list(2)?;
         own.least_arrival_v = other(0)?.unwrap_or(own.least_arrival_v);
         own.most_warming_k = other(1)?.or(own.most_warming_k);
-        own.most_lost_percent = other(2)?.or(own.most_lost_percent);
-        own.relaxation_mv = other(3)?.unwrap_or(own.relaxation_mv);
-        own.recheck_days = other(4)?.unwrap_or(own.recheck_days);
+        own.most_sag_mv = other(2)?.or(own.most_sag_mv);
+        own.most_lost_percent = other(3)?.or(own.most_lost_percent);
+        own.relaxation_mv = other(4)?.unwrap_or(own.relaxation_mv);
+        own.recheck_days = other(5)?.unwrap_or(own.recheck_days);
         own.check(profile).map(|()| own)
     }
 

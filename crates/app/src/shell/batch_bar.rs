@@ -18,9 +18,19 @@ pub(super) struct BatchBar {
 }
 
 /// What happens to the next cell that is put in.
-fn next_cell(request: &RunRequest, expected: &[String]) -> String {
+fn next_cell(request: &RunRequest, expected: &[String], boards: &Boards) -> String {
+    let waiting = boards.slots().filter(|(_, state)| state.view.is_next && request.lacks_a_name());
+    let waiting: Vec<String> = waiting.map(|(place, _)| boards.name(&[place])).collect();
     let more = if expected.len() > MOST_SHOWN { ", …" } else { "" };
     match (expected, &request.numbering) {
+        ([], _) if waiting.len() > 1 => format!(
+            "Cells are waiting in {}. Take out all but one, or a name may go to the wrong cell.",
+            waiting.join(" and ")
+        ),
+        ([], _) if let [place] = &waiting[..] => format!(
+            "Type or scan the name of the cell in {}.",
+            if place.is_empty() { "the holder" } else { place }
+        ),
         ([], _) if request.lacks_a_name() => "Type or scan a cell's name, and put it in.".into(),
         ([], Some(_)) => {
             "Put a cell in, and it gets the next number. Scan a known cell's name first.".into()
@@ -54,7 +64,7 @@ impl BatchBar {
                 ui.label(RichText::new(title).color(palette(ui).text));
                 match is_over {
                     true => widgets::hint(ui, "No more cells start by themselves."),
-                    false => widgets::hint(ui, next_cell(request, &batch.expected())),
+                    false => widgets::hint(ui, next_cell(request, &batch.expected(), boards)),
                 }
             });
         };

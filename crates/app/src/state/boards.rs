@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use cellbench_bench::{
     Batch, Bench, Connection, Intent, Lookout, Options, RunRequest, Speed, Summary, Traffic,
-    Unfinished, View, check_sees_arrivals, new_traffic_file,
+    Unfinished, View, new_traffic_file,
 };
 use cellbench_engine::{Profile, Test};
 use eframe::egui::Context;
@@ -83,7 +83,7 @@ impl Board {
         // A cell that has got its number, and has stayed in its holder since, keeps it.
         let view = &state.view;
         let has_stayed = !view.swapped
-            && view.slot.as_deref().is_some_and(|own| check_sees_arrivals(own).is_ok());
+            && view.slot.as_deref().is_some_and(|own| Batch::check(own, &request.test).is_ok());
         if let Some((facts, numbering)) = view.facts.as_ref().zip(request.numbering.as_ref())
             && has_stayed
             && numbering.fits(&facts.name)
@@ -209,7 +209,11 @@ impl Boards {
         self.end_batch();
         let batch = Batch::default();
         let takes_part = |board: &&mut Board| {
-            board.view().slot.as_deref().is_some_and(|slot| check_sees_arrivals(slot).is_ok())
+            board
+                .view()
+                .slot
+                .as_deref()
+                .is_some_and(|slot| Batch::check(slot, &request.test).is_ok())
         };
         for board in self.list.iter_mut().filter(takes_part) {
             for state in board.slots.iter_mut().filter(|state| !state.view.busy) {

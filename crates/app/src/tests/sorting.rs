@@ -84,7 +84,7 @@ fn a_list_is_imported_sorted_filtered_labelled_and_built_into_a_pack() {
             "K{n};{};{};{}\n",
             1500 + n * 437 % 1400,
             35 + n * 29 % 70,
-            if n % 9 == 0 { "Dented" } else { "" }
+            if n.is_multiple_of(9) { "Dented" } else { "" }
         )
     };
     let list = window.folder.path().join("list.csv");

@@ -10,7 +10,7 @@ use crossbeam_channel::Receiver;
 
 use super::watcher::Watcher;
 use super::{GAP_S, Intent, News, Sent, Shared};
-use crate::{Batch, RunRequest, Session, Summary, View, check_sees_arrivals};
+use crate::{Batch, RunRequest, Session, Summary, View};
 
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(33);
 /// A slow instrument has nothing new for most of the time.
@@ -166,9 +166,9 @@ impl ControlThread {
             }
             Intent::Advance(by) => self.held_at = self.held_at.map(|at| at.saturating_add(by)),
             Intent::Join(batch, request) => {
-                match check_sees_arrivals(self.session.first().slot()) {
+                match Batch::check(self.session.first().slot(), &request.test) {
                     Ok(()) => {
-                        self.session.take_cells_for_new(&request.test);
+                        self.session.take_cells_for_new();
                         let stops = shared.stop.presses_for_all();
                         self.batch = Some(Joined {
                             batch,

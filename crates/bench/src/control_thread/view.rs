@@ -103,6 +103,8 @@ pub struct View {
     pub facts: Option<Arc<RunFacts>>,
     /// What to do about a cell that is in the wrong way round.
     pub reversal: Option<Problem>,
+    /// Whether its cell is the next on its board that a batch would start.
+    pub is_next: bool,
     /// The time of the newest batch.
     pub now_s: f64,
     /// Whether it is of a stepped simulator that has come to its halt.

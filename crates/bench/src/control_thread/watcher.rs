@@ -214,6 +214,7 @@ impl Watcher {
         view.may_be_on = session.may_be_on();
         view.hazard = session.hazard();
         view.busy = station.is_busy();
+        view.is_next = session.new_cells().first() == Some(&station.slot().number());
         view.waiting = station.is_waiting();
         view.swapped |= view.empty && !view.busy;
         let Some(run) = station.run() else { return };

@@ -1,7 +1,5 @@
 //! A session's part in a batch: which slots have a cell that is waiting for its test.
 
-use cellbench_engine::{Problem, Test};
-
 use crate::{Session, Station};
 
 impl Session {
@@ -20,13 +18,10 @@ impl Session {
         slots.into_iter().map(|(_, slot)| slot).filter(|_| self.lost().is_none()).collect()
     }
 
-    /// Takes the cells that are in the slots now for new ones, unless a run has just given them
-    /// their names and this `test` would give them others.
-    pub(crate) fn take_cells_for_new(&mut self, test: &Test) {
+    /// Takes the cells that are in the slots now for new ones, unless a run has given them their names.
+    pub(crate) fn take_cells_for_new(&mut self) {
         for station in self.stations.iter_mut().filter(|station| !station.is_busy()) {
-            if matches!(test, Test::Recheck(_))
-                || station.facts().is_none_or(|facts| facts.name.is_empty())
-            {
+            if station.facts().is_none_or(|facts| facts.name.is_empty()) {
                 station.arrival.forget_test();
             }
         }
@@ -38,16 +33,4 @@ impl Session {
             simulator.board.plant_mut().set_done(index, is_done);
         }
     }
-}
-
-/// Passes if this slot's bench can tell when a cell is put in, as a batch needs.
-pub fn check_sees_arrivals(slot: &cellbench_engine::Slot) -> Result<(), Problem> {
-    let bench = slot.capabilities();
-    if slot.board().inputs.is_empty() && bench.empty_holder_floats && bench.pack.is_none() {
-        return Ok(());
-    }
-    Err(Problem::new(
-        format!("The {} cannot tell when a cell is put in.", bench.title()),
-        "Start each cell by hand. A name such as B{n} still numbers them.",
-    ))
 }

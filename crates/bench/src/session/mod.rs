@@ -3,7 +3,7 @@
 mod arrival;
 mod calibrations;
 mod faults;
-pub(crate) mod feeding;
+mod feeding;
 mod instruments;
 mod monitoring;
 pub(crate) mod request;

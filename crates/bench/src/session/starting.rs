@@ -64,11 +64,9 @@ impl Session {
     /// does a stop that comes while the battery is looked for.
     pub fn start(&mut self, request: &RunRequest) -> Result<(), Problem> {
         let index = self.free(request.slot)?;
-        // A recheck that is refused may only have been given a wrong name, and gets another try.
-        if !matches!(request.test, Test::Recheck(_)) {
-            self.stations[index].arrival.note_tested();
-            self.set_done(index, true);
-        }
+        // A cell that is refused has had its turn too. Otherwise it would get the next cell's name.
+        self.stations[index].arrival.note_tested();
+        self.set_done(index, true);
         let stops = self.stations[index].stops;
         let found = self.find_battery(index, &request.test, &request.profile, request.input);
         if self.stations[index].stops != stops {

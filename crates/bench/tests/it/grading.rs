@@ -79,7 +79,8 @@ fn a_sound_cell_is_left_full_with_its_true_figures_and_a_recheck_updates_its_gra
     assert!(row().grade == Some(Grade::B) && !row().awaits_recheck);
     // A leak that stops at some voltage does not earn its cell a better grade by waiting.
     assert_eq!(rechecked(folder, 100.0, left_v - 0.056).grade(), Some(Grade::B));
-    assert_rejected(&rechecked(folder, 101.0, 0.0), "self-discharge");
+    assert_rejected(&rechecked(folder, 300.0, 3.3), "of its charge by itself");
+    assert_rejected(&rechecked(folder, 301.0, 0.0), "self-discharge");
     assert_eq!(row().grade, Some(Grade::Reject));
 }
 
@@ -121,9 +122,33 @@ fn a_heater_is_rejected_in_its_first_charge() {
 }
 
 #[test]
-fn a_leak_that_is_too_mild_to_warm_its_cell_shows_in_the_last_charge() {
-    let (_, summary, _) = graded("soc = 0.9\nself_discharge_a = 0.04", Outcome::Completed);
-    assert_rejected(&summary, "has not filled it again");
+fn a_heater_that_is_too_mild_to_warm_its_cell_shows_at_rest_also_on_the_way_to_storage() {
+    let mut rig = Rig::new(CELL, "soc = 0.9\nheater_a = 0.025");
+    assert_rejected(
+        &rig.run(grade(|test| test.then_storage = true), Outcome::Completed),
+        "it sank by",
+    );
+    assert!(rig.truth().discharge_ah < 0.001);
+}
+
+#[test]
+fn a_leak_that_begins_later_shows_in_the_last_charge() {
+    let leak = fault(5400.0, "self-discharge", 0.045);
+    assert_rejected(
+        &graded(&format!("soc = 0.9\n{leak}"), Outcome::Completed).1,
+        "has not filled it again",
+    );
+}
+
+#[test]
+fn a_fault_that_is_the_cells_own_rejects_it_in_any_test() {
+    let mut rig = Rig::new(CELL, &format!("soc = 0.5\n{}", fault(5.0, "internal-heating", 12.0)));
+    let mut request = rig.request(crate::rig::charge("1C"));
+    request.name = "A1".into();
+    rig.session.start(&request).unwrap();
+    rig.finish(Outcome::Fault);
+    let row = Library::read(rig.folder.path()).rows(None).remove(0);
+    assert!(row.grade == Some(Grade::Reject) && row.reasons[0].contains("RUNAWAY"), "{row:?}");
 }
 
 #[test]
@@ -134,8 +159,14 @@ fn a_cell_that_goes_on_heating_is_a_reject_and_a_fault() {
 }
 
 #[test]
-fn a_cell_from_a_cold_shed_is_no_heater_and_can_finish_at_storage() {
-    let mut rig = Rig::new(CELL, "soc = 0.8\ntemperature_c = 8");
+fn a_cell_in_a_shed_that_warms_up_is_no_heater_and_can_finish_at_storage() {
+    let mut rig = Rig::holding(
+        "single",
+        "ambient_c = 12",
+        CELL,
+        &["soc = 0.8"],
+        &fault(300.0, "ambient", 26.0),
+    );
     let summary = rig.run(grade(|test| test.then_storage = true), Outcome::Completed);
     assert_eq!(summary.grade(), Some(Grade::A), "{}", summary.ending.reason());
     assert_near(rig.cell().voltage_v, rig.profile.storage_v, 0.025);
@@ -210,6 +241,19 @@ fn a_batch_numbers_each_cell_of_a_box_once_and_takes_a_scanned_name_first() {
     assert_eq!(batch.tally().graded, [0, 0, 0, 7]);
     batch.end();
     assert!(batch.request(&usual, 1).is_none());
+}
+
+#[test]
+fn a_batch_takes_no_word_for_a_worn_cell_and_a_refused_cell_has_had_its_turn() {
+    let mut rig = Rig::new("nimh-aa", "");
+    let worn = grade(|test| test.charge.worn = true);
+    assert!(
+        Batch::check(rig.session.first().slot(), &worn).unwrap_err().cause.contains("alkaline")
+    );
+    rig.wait(3.0);
+    assert_eq!(rig.session.new_cells(), [1]);
+    rig.refusal(Test::Recheck(Box::default()));
+    assert!(rig.session.new_cells().is_empty());
 }
 
 #[test]

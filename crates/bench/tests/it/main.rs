@@ -16,6 +16,7 @@ mod fast;
 mod faults;
 #[cfg(test)]
 mod flyback;
+#[cfg(test)]
 mod grading;
 #[cfg(test)]
 mod instruments;

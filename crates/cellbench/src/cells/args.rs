@@ -123,6 +123,16 @@ pub(super) enum ColumnName {
 
 impl From<ColumnName> for CellColumn {
     fn from(name: ColumnName) -> Self {
-        Self::ALL[name as usize]
+        match name {
+            ColumnName::Name => Self::Name,
+            ColumnName::Capacity => Self::Capacity,
+            ColumnName::Resistance => Self::Resistance,
+            ColumnName::SelfDischarge => Self::SelfDischarge,
+            ColumnName::Temperature => Self::Temperature,
+            ColumnName::Grade => Self::Grade,
+            ColumnName::Date => Self::Date,
+            ColumnName::Status => Self::Status,
+            ColumnName::Notes => Self::Notes,
+        }
     }
 }

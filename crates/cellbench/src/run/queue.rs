@@ -1,6 +1,6 @@
 //! Which slot gets which test, and when.
 
-use cellbench_bench::{Batch, RunRequest, Session, Station, check_sees_arrivals};
+use cellbench_bench::{Batch, RunRequest, Session, Station};
 use cellbench_engine::{Problem, Slot, Test};
 
 use super::request::SlotTest;
@@ -33,8 +33,8 @@ impl Queue {
     ) -> Result<Self, Problem> {
         let board = session.first().slot().board();
         let mut places = Vec::new();
-        if cells.is_some() {
-            check_sees_arrivals(session.first().slot()).map_err(|problem| {
+        for job in jobs.iter().filter(|_| cells.is_some()) {
+            Batch::check(session.first().slot(), &job.request.test).map_err(|problem| {
                 Problem::new(problem.cause, format!("Leave out --cells. {}", problem.cure))
             })?;
         }

@@ -15,7 +15,7 @@ pub(crate) fn obey(
     let unknown = || {
         Problem::new(
             format!("\"{line}\" is not understood."),
-            "Type pause, continue or end, with a slot's number for one slot; or a current such as 3C.",
+            "Type pause, continue or end, with a slot's number for one slot; or a current such as 3C. Ctrl-C stops everything.",
         )
     };
     let act: fn(&mut Session, u8) -> Result<(), Problem> = match word {
@@ -26,6 +26,7 @@ pub(crate) fn obey(
             session.end_slot(slot);
             Ok(())
         },
+        "stop" | "quit" | "exit" | "abort" | "cancel" => return Err(unknown()),
         _ if let Some(batch) = batch => {
             batch.expect(typed);
             return Ok(());

@@ -1,5 +1,6 @@
 //! The command line, as a script sees it.
 
+#[cfg(test)]
 mod cells;
 #[cfg(test)]
 mod commands;

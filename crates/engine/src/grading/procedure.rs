@@ -40,6 +40,8 @@ pub(crate) struct Grading {
     known_loss_mv_per_day: Option<f64>,
     ends_full: bool,
     arrival_v: f64,
+    /// The highest voltage while it is watched for a leak.
+    watched_v: f64,
     warming: Warming,
     afterglow: Afterglow,
     limits: Limits,
@@ -52,8 +54,8 @@ impl Grading {
     pub(crate) fn new(
         settings: &Settings,
         steps: Option<Sequencer>,
-        (profile, slot): (&Profile, &Slot),
-        readings: &Readings,
+        profile: &Profile,
+        slot: &Slot,
         volts: f64,
     ) -> Self {
         Self {
@@ -62,7 +64,8 @@ impl Grading {
             known_loss_mv_per_day: settings.known_loss_mv_per_day,
             ends_full: !settings.then_storage,
             arrival_v: volts,
-            warming: Warming::new(profile, readings),
+            watched_v: 0.0,
+            warming: Warming::new(profile),
             afterglow: Afterglow::default(),
             limits: Limits::discharging(profile, 0.0, 0.0),
             last_s: None,
@@ -112,7 +115,7 @@ impl Grading {
             let is_hopeless = |[.., most_ohm]: [f64; 3]| {
                 ohms > ARRIVAL_RATIO * most_ohm * celsius.map_or(1.0, cold_factor).max(1.0)
             };
-            if stage > GradingStage::FirstCharge
+            if stage == GradingStage::Afterwards
                 || self.thresholds.resistance_ohm.is_some_and(is_hopeless)
             {
                 if let Some(celsius) = celsius.filter(|celsius| !FAIR_C.contains(celsius)) {
@@ -138,6 +141,20 @@ impl Grading {
         (taken_ah > gave_ah * (1.0 + percent / 100.0)).then(|| {
             format!("It leaks inside: it gave {gave_ah:.3} Ah, and {percent} % more than that has not filled it again.")
         })
+    }
+
+    /// Takes the mean voltage of a full cell that has had time to relax. A leak shows in it whatever
+    /// the room does, and with no probe.
+    fn watch_sag(&mut self, volts: f64, ledger: &mut Ledger) {
+        self.watched_v = self.watched_v.max(volts);
+        let sunk_mv =
+            1e3 * (self.watched_v - volts - 2.0 * self.slot.capabilities().voltage_step_v);
+        if let Some(most_mv) = self.thresholds.most_sag_mv.filter(|&most_mv| sunk_mv > most_mv) {
+            let defect = format!(
+                "It leaks inside: when it was full and had relaxed, it sank by over {most_mv} mV within half an hour."
+            );
+            self.find(ledger, |findings| findings.defects.push(defect));
+        }
     }
 
     fn watch_heat(&mut self, readings: &Readings, span_s: f64, ledger: &mut Ledger) {
@@ -207,8 +224,13 @@ impl Procedure for Grading {
             self.meet(readings, ledger);
         }
         let span_s = now_s - self.last_s.replace(now_s).unwrap_or(now_s);
-        if let Some(stage) = self.going().map(Sequencer::grading_stage) {
+        if let Some((stage, volts)) =
+            self.going().map(|steps| (steps.grading_stage(), steps.last_v()))
+        {
             self.gather(stage, readings.cell_c, ledger);
+            if stage == GradingStage::Watching && volts > 0.0 {
+                self.watch_sag(volts, ledger);
+            }
         }
         if !self.is_rejected {
             self.watch_heat(readings, span_s, ledger);

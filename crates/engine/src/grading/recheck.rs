@@ -11,10 +11,10 @@ use crate::{Capabilities, Demand, Levels, Limits, Problem, Profile, Readings};
 
 /// How long the voltage is read for.
 pub(crate) const READING_S: f64 = 3.0;
-/// Sooner than this, the first relaxation hides any ordinary leak.
-pub(super) const LEAST_DAYS: f64 = 2.0;
-/// One cell's voltage may rise by this much at rest, or between two benches.
-const MOST_RISE_V: f64 = 0.03;
+/// That is 30 mV on a lithium cell.
+const MOST_RISE: f64 = 0.007;
+/// A cell that has lost this share of its charge may have sunk far faster at first than on average.
+const RUN_DOWN: f64 = 0.5;
 /// A voltage that moves by more than this for each cell while it is read has a bad contact.
 const STEADY_V: f64 = 0.01;
 
@@ -32,7 +32,7 @@ pub struct Recheck {
 }
 
 /// An earlier resting voltage.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Earlier {
     /// The voltage.
@@ -41,14 +41,18 @@ pub struct Earlier {
     pub days: f64,
     /// Whether the cell had yet to relax from a current.
     pub was_relaxing: bool,
-    /// Whether the cell's known self-discharge is from this voltage too.
-    pub is_rechecked: bool,
+    /// Whether the cell's known self-discharge stands if this recheck finds less.
+    pub keeps_worst: bool,
 }
 
 impl Earlier {
-    /// From its fields, in their order.
-    pub fn new(volts: f64, days: f64, was_relaxing: bool, is_rechecked: bool) -> Self {
-        Self { volts, days, was_relaxing, is_rechecked }
+    /// A cell has done most of its relaxing after this long. Until then that hides any ordinary leak.
+    pub const RELAXING_DAYS: f64 = 2.0;
+
+    /// Whether a cell that rests at `volts` is clearly higher than at `earlier_v`. It may rise a little
+    /// at rest, or between two benches.
+    pub fn is_higher(volts: f64, earlier_v: f64) -> bool {
+        volts > earlier_v * (1.0 + MOST_RISE)
     }
 }
 
@@ -70,7 +74,7 @@ pub(crate) struct Rechecking {
     settings: Recheck,
     thresholds: Thresholds,
     limits: Limits,
-    cells: f64,
+    profile: Profile,
     /// The least difference that the bench can show.
     step_v: f64,
     readings_v: Vec<f64>,
@@ -83,7 +87,7 @@ impl Rechecking {
             thresholds: settings.thresholds.clone().unwrap_or_else(|| Thresholds::usual(profile)),
             settings: settings.clone(),
             limits: Limits::discharging(profile, 0.0, 0.0),
-            cells: f64::from(profile.series),
+            profile: profile.clone(),
             step_v: bench.voltage_step_v,
             readings_v: Vec::new(),
             from_s: None,
@@ -100,7 +104,7 @@ impl Rechecking {
                 "This is the cell's first resting voltage on record since current last flowed, so it shows no loss yet. Recheck it in {recheck_days} days."
             ));
         };
-        if volts > earlier_v + MOST_RISE_V * self.cells + self.step_v {
+        if Earlier::is_higher(volts, earlier_v) {
             return Err(format!(
                 "The cell had been left at {earlier_v:.3} V, so it has been charged since, or is another cell. No loss is given."
             ));
@@ -111,7 +115,7 @@ impl Rechecking {
         // A cell that has lost a whole wait's worth already need not be waited for.
         let has_failed =
             self_discharge_mv_per_day.is_some_and(|[.., most]| lost_mv > most * recheck_days);
-        if days < LEAST_DAYS && !has_failed {
+        if days < Earlier::RELAXING_DAYS && !has_failed {
             return Err(format!(
                 "The cell has rested for only {}, which is too short to tell a leak from its relaxation. Recheck it after {recheck_days} days.",
                 estimate(days * 86_400.0)
@@ -124,7 +128,7 @@ impl Rechecking {
 
     /// Warns of whatever keeps a loss from being judged.
     fn doubt(&self, loss: SelfDischarge, ledger: &mut Ledger) {
-        let blur = 1e3 * self.step_v / loss.days.max(LEAST_DAYS);
+        let blur = 1e3 * self.step_v / loss.days.max(Earlier::RELAXING_DAYS);
         match self.thresholds.self_discharge_mv_per_day {
             None => ledger.warn("The thresholds have no limit on self-discharge, so the loss does not change the grade. The voltage of a LiFePO4, nickel or lead cell says little about a leak."),
             Some([least, ..]) if blur > least / 2.0 => ledger.warn(format!(
@@ -133,6 +137,14 @@ impl Rechecking {
             )),
             Some(_) => {}
         }
+    }
+
+    /// The defect of a cell that has run itself down, however long that may have taken.
+    fn run_down(&self, loss: SelfDischarge, volts: f64) -> Option<String> {
+        self.thresholds.self_discharge_mv_per_day?;
+        let lost = self.profile.soc_at(loss.earlier_v)? - self.profile.soc_at(volts)?;
+        (lost > RUN_DOWN)
+            .then(|| format!("It has lost about {:.0} % of its charge by itself.", 100.0 * lost))
     }
 
     fn conclude(&self, volts: f64, ledger: &mut Ledger) -> String {
@@ -144,8 +156,11 @@ impl Rechecking {
             Ok(loss) => {
                 self.doubt(loss, ledger);
                 ledger.results.self_discharge = Some(loss);
+                findings
+                    .defects
+                    .extend(self.run_down(loss, volts).filter(|_| findings.defects.is_empty()));
                 // A cell that leaks only when it is full loses less and less. The worst figure stands.
-                let is_again = self.settings.earlier.is_some_and(|earlier| earlier.is_rechecked);
+                let is_again = self.settings.earlier.is_some_and(|earlier| earlier.keeps_worst);
                 let before = findings.self_discharge_mv_per_day.filter(|_| is_again);
                 let worst = before.unwrap_or(0.0).max(loss.mv_per_day);
                 findings.self_discharge_mv_per_day = Some(worst);
@@ -176,7 +191,8 @@ impl Procedure for Rechecking {
             return Ok(Flow::Go(Demand::new(self.limits, Levels::default())));
         }
         let moved_v = crate::statistics::spread(&self.readings_v);
-        if moved_v > STEADY_V * self.cells + 2.0 * self.step_v || readings.finds_nothing() {
+        if moved_v > self.profile.whole_v(STEADY_V) + 2.0 * self.step_v || readings.finds_nothing()
+        {
             return Err(Problem::new(
                 format!("The voltage moved by {:.0} mV while it was read.", 1e3 * moved_v),
                 "Seat the cell firmly, clean its contacts, and recheck it.",

@@ -15,6 +15,9 @@ const WARMING_K: f64 = 8.0;
 /// A sound lithium cell takes back about 1 % more than it gave, and a charger and a load that are two
 /// instruments may differ by 2 %.
 const LOST_PERCENT: f64 = 5.0;
+/// A sound cell has nearly stopped relaxing half an hour after its charge. A leak of 0.01C takes about
+/// this much off in the next.
+const SAG_MV: f64 = 6.0;
 const RECHECK_DAYS: f64 = 7.0;
 
 /// The limits between the grades. Each list is for an A, a B and a C. What is `None` is not judged.
@@ -31,6 +34,8 @@ pub struct Thresholds {
     pub least_arrival_v: f64,
     /// The most that a cell may warm up, beyond what its current explains.
     pub most_warming_k: Option<f64>,
+    /// The most that a full cell may sink by in its second half hour at rest.
+    pub most_sag_mv: Option<f64>,
     /// The most that the last charge may put in beyond what the cell gave.
     pub most_lost_percent: Option<f64>,
     /// What a sound cell's voltage sinks by in the first days after a charge.
@@ -48,6 +53,7 @@ struct File {
     self_discharge_mv_per_day: Option<Vec<f64>>,
     least_arrival_v: Option<f64>,
     most_warming_k: Option<f64>,
+    most_sag_mv: Option<f64>,
     most_lost_percent: Option<f64>,
     relaxation_mv: Option<f64>,
     recheck_days: Option<f64>,
@@ -90,6 +96,7 @@ impl Thresholds {
             // The others warm up, and waste charge, whenever they get full.
             most_warming_k: is_ion.then_some(WARMING_K),
             most_lost_percent: is_ion.then_some(LOST_PERCENT),
+            most_sag_mv: shows_loss.then_some(SAG_MV * cells),
             relaxation_mv: RELAXATION_MV * cells,
             recheck_days: RECHECK_DAYS,
         }
@@ -110,6 +117,7 @@ impl Thresholds {
                 least_arrival_v: file.least_arrival_v.unwrap_or(usual.least_arrival_v),
                 most_warming_k: file.most_warming_k.or(usual.most_warming_k),
                 most_lost_percent: file.most_lost_percent.or(usual.most_lost_percent),
+                most_sag_mv: file.most_sag_mv.or(usual.most_sag_mv),
                 relaxation_mv: file.relaxation_mv.unwrap_or(usual.relaxation_mv),
                 recheck_days: file.recheck_days.unwrap_or(usual.recheck_days),
             };
@@ -140,8 +148,9 @@ impl Thresholds {
         check("least_arrival_v", self.least_arrival_v, arrival_v)?;
         check("most_warming_k", self.most_warming_k.unwrap_or(WARMING_K), 2.0..=60.0)?;
         check("most_lost_percent", self.most_lost_percent.unwrap_or(LOST_PERCENT), 1.0..=100.0)?;
+        check("most_sag_mv", self.most_sag_mv.unwrap_or(SAG_MV), 2.0..=5000.0)?;
         check("relaxation_mv", self.relaxation_mv, 0.0..=5000.0)?;
-        check("recheck_days", self.recheck_days, super::recheck::LEAST_DAYS..=3650.0)
+        check("recheck_days", self.recheck_days, super::Earlier::RELAXING_DAYS..=3650.0)
     }
 
     /// Their file, with a comment on each.
@@ -169,6 +178,11 @@ impl Thresholds {
                 "The most warming that the current does not explain",
                 "most_warming_k",
                 number(self.most_warming_k),
+            ),
+            (
+                "The most that a full cell may sink by in its second half hour at rest",
+                "most_sag_mv",
+                number(self.most_sag_mv),
             ),
             (
                 "The most that the last charge may put in beyond what the cell gave",

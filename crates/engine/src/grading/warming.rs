@@ -21,21 +21,17 @@ const LEVEL_S: f64 = 60.0;
 const LONGEST_WARMING_S: f64 = 3600.0;
 
 pub(super) struct Warming {
-    /// Where the cell would be with no heat of its own.
-    air_c: Option<f64>,
-    /// The warmest that the room is taken to be, unless the cell shows it warmer.
-    room_c: f64,
+    /// The coolest that the cell has been. It, or its probe, may have been warm at first.
+    coolest_c: f64,
     explained_k: f64,
     kelvin_per_watt: f64,
 }
 
 impl Warming {
-    pub(super) fn new(profile: &Profile, readings: &Readings) -> Self {
-        let room_c = readings.board_c.unwrap_or(ROOM_C).min(ROOM_C);
+    pub(super) fn new(profile: &Profile) -> Self {
         let size = f64::from(profile.series) * (profile.capacity_ah / COOLING_AH).powf(2.0 / 3.0);
         Self {
-            air_c: readings.cell_c.map(|cell_c| cell_c.max(room_c)),
-            room_c,
+            coolest_c: f64::INFINITY,
             explained_k: 0.0,
             kelvin_per_watt: 1.0 / (COOLING_W_PER_K * size),
         }
@@ -48,9 +44,10 @@ impl Warming {
         let steady_k = factor * ohms * amps * amps * self.kelvin_per_watt;
         self.explained_k += (steady_k - self.explained_k) * (span_s / LAG_S).min(1.0);
         let cell_c = readings.cell_c?;
-        // The cell, or its probe, may have been warm at first.
-        let air_c = self.air_c.insert(self.air_c?.min(cell_c.max(self.room_c)));
-        Some(cell_c - *air_c - self.explained_k)
+        self.coolest_c = self.coolest_c.min(cell_c);
+        // The room is no warmer than the board, but the board may be far warmer than the room.
+        let room_c = readings.board_c.unwrap_or(ROOM_C).min(ROOM_C);
+        Some(cell_c - self.coolest_c.max(room_c) - self.explained_k)
     }
 }
 

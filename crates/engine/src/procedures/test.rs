@@ -252,13 +252,7 @@ impl Test {
                 let is_alive = from.is_some()
                     || dead_on_arrival(&settings.thresholds_for(profile), volts).is_none();
                 let steps = is_alive.then(|| self.sequencer(profiles, slot, readings, volts, from));
-                Box::new(Grading::new(
-                    settings,
-                    steps.transpose()?,
-                    (profile, slot),
-                    readings,
-                    volts,
-                ))
+                Box::new(Grading::new(settings, steps.transpose()?, profile, slot, volts))
             }
             _ => Box::new(self.sequencer(profiles, slot, readings, volts, from)?),
         })

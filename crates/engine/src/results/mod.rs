@@ -8,8 +8,8 @@ pub(crate) mod totals;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Readings;
 use crate::grading::{Assessment, SelfDischarge};
+use crate::{Problem, Readings};
 
 /// What a run has found so far. What it has not found is left out of the JSON.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -42,6 +42,9 @@ pub struct Results {
     /// The highest reading of the cell's probe.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub highest_c: Option<f64>,
+    /// The cause of a fault that showed the cell to be unfit for use.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub defect: Option<String>,
     /// The cell's grade, after a grading run or a recheck.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub grading: Option<Assessment>,
@@ -51,6 +54,12 @@ pub struct Results {
 }
 
 impl Results {
+    pub(crate) fn note_fault(&mut self, problem: &Problem) {
+        if problem.is_the_cells() {
+            self.defect = Some(problem.cause.clone());
+        }
+    }
+
     pub(crate) fn note_temperature(&mut self, readings: &Readings) {
         if let Some(celsius) = readings.cell_c.filter(|&celsius| Some(celsius) > self.highest_c) {
             self.highest_c = Some((celsius * 10.0).ceil() / 10.0);

@@ -293,6 +293,7 @@ impl Run {
 
     /// Ends the run with a fault. It can be resumed if the problem is one that the user can mend.
     pub fn fail(&mut self, problem: Problem) {
+        self.ledger.results.note_fault(&problem);
         if problem.is_mendable() {
             self.resumption = Resumption::OnRequest;
         }
@@ -322,6 +323,7 @@ impl Run {
 
     /// Ends the run at once and for good.
     fn condemn(&mut self, problem: Problem) {
+        self.ledger.results.note_fault(&problem);
         self.resumption = Resumption::Never;
         self.abandon(problem);
     }

@@ -62,7 +62,7 @@ pub(crate) fn runaway(celsius: Option<f64>) -> Problem {
             "THERMAL RUNAWAY: the battery went on heating after it was disconnected{now}. The fan is stopped so as not to feed a fire."
         ),
         "Do not touch it. Keep everyone away and the room aired. If it smokes, hisses or burns, leave and call the fire service.",
-    )
+    ).of_the_cell()
 }
 
 pub(crate) fn collapsed(volts: f64) -> Problem {

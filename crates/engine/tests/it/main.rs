@@ -1,5 +1,6 @@
 //! Profiles and plans as users write them, and the end of a nickel charge.
 
+#[cfg(test)]
 mod grading;
 #[cfg(test)]
 mod nickel;

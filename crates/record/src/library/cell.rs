@@ -10,10 +10,6 @@ use super::table::name_order;
 use crate::Entry;
 
 const DAY_S: f64 = 86_400.0;
-/// A cell has done most of its relaxing within this time.
-const RELAXING_S: f64 = 2.0 * DAY_S;
-/// A cell that rests this share higher than it was left has been charged elsewhere.
-const CHARGED_SINCE: f64 = 0.007;
 /// What the method of an imported resistance is called.
 const IMPORTED: &str = "imported";
 
@@ -34,7 +30,7 @@ pub struct TestedCell {
     pub runs: Vec<Entry>,
     /// The pack that it has been built into.
     pub used_in: Option<String>,
-    /// Its row in the last spreadsheet that had it. That counts as older than any run.
+    /// What the spreadsheets say of it. That counts as older than any run.
     pub(super) imported: Option<ImportedCell>,
 }
 
@@ -46,6 +42,9 @@ struct Baseline {
     was_relaxing: bool,
     /// Whether a recheck has found a loss from it.
     is_rechecked: bool,
+    /// Whether the loss that is known stands if a recheck from here finds less. A cell may leak only
+    /// when it is full, so only a new charge that is as high can clear it.
+    keeps_worst: bool,
 }
 
 impl TestedCell {
@@ -70,8 +69,9 @@ impl TestedCell {
         let mut cells = HashMap::new();
         for row in imports.iter().flat_map(|import| &import.cells) {
             let cell = named(&mut cells, &row.name, row.simulated);
+            let row = row.clone().after(cell.imported.take().unwrap_or_default());
             cell.used_in.clone_from(&row.used_in);
-            cell.imported = Some(row.clone());
+            cell.imported = Some(row);
         }
         for entry in entries.iter().rev().filter(|entry| !entry.name.is_empty()) {
             named(&mut cells, &entry.name, entry.simulated).runs.push(entry.clone());
@@ -140,22 +140,33 @@ impl TestedCell {
         let mut baseline: Option<Baseline> = None;
         let mut loss = self.imported.as_ref().and_then(|row| row.self_discharge_mv_per_day);
         let mut stirred_s = None;
+        // The highest voltage that the known loss is from.
+        let mut loss_from_v = 0.0;
         for run in &self.runs {
             if run.shelf.has_stirred {
                 baseline = None;
                 stirred_s = run.shelf.ended_s;
             }
             if let Some(found) = run.self_discharge_mv_per_day {
-                let is_again = baseline.is_some_and(|baseline| baseline.is_rechecked);
-                loss = Some(loss.filter(|_| is_again).map_or(found, |before| before.max(found)));
-                baseline.iter_mut().for_each(|baseline| baseline.is_rechecked = true);
-            } else if let Some((volts, at_s)) = run.shelf.rested_v.zip(run.shelf.ended_s) {
-                let is_charged = |before: Baseline| volts > before.volts * (1.0 + CHARGED_SINCE);
-                if baseline.is_none_or(is_charged) {
-                    let was_relaxing = baseline.is_some()
-                        || stirred_s.is_none_or(|from_s| at_s < from_s + RELAXING_S);
-                    baseline = Some(Baseline { volts, at_s, was_relaxing, is_rechecked: false });
+                let keeps_worst = baseline.is_none_or(|baseline| baseline.keeps_worst);
+                loss = Some(loss.filter(|_| keeps_worst).map_or(found, |before| before.max(found)));
+                if let Some(baseline) = &mut baseline {
+                    loss_from_v =
+                        if keeps_worst { baseline.volts.max(loss_from_v) } else { baseline.volts };
+                    baseline.is_rechecked = true;
+                    baseline.keeps_worst = true;
                 }
+            } else if let Some((volts, at_s)) = run.shelf.rested_v.zip(run.shelf.ended_s)
+                && baseline.is_none_or(|before| Earlier::is_higher(volts, before.volts))
+            {
+                let is_fresh = |from_s: f64| at_s < from_s + Earlier::RELAXING_DAYS * DAY_S;
+                baseline = Some(Baseline {
+                    volts,
+                    at_s,
+                    was_relaxing: baseline.is_some() || stirred_s.is_none_or(is_fresh),
+                    is_rechecked: false,
+                    keeps_worst: Earlier::is_higher(loss_from_v, volts),
+                });
             }
         }
         (baseline, loss)
@@ -166,28 +177,23 @@ impl TestedCell {
         self.shelf().1
     }
 
-    /// What its grade goes by: its last grading, and whatever has been measured since.
+    /// What its grade goes by: its last grading, and whatever has shown it to be worse since. A later
+    /// resistance is left out, since it may be of a cell that was empty or cold.
     fn findings(&self) -> Findings {
         let graded = self.runs.iter().rposition(|run| run.test == "grade" && run.grade.is_some());
         let since = &self.runs[graded.unwrap_or(0)..];
         let mut findings = Findings::default();
-        match since.first().filter(|_| graded.is_some()) {
-            Some(Entry { assessment: Some(found), resistance_method, .. }) => {
+        match graded.and_then(|index| self.runs[index].assessment.as_ref()) {
+            Some(found) => {
                 findings.clone_from(&found.findings);
-                let mut alike =
-                    since.iter().rev().filter(|run| run.resistance_method == *resistance_method);
-                findings.resistance_ohm = alike.find_map(|run| run.resistance_ohm);
-                // A cell that was rejected before its discharge does not pass by a later one.
-                let later_ah = since.iter().rev().find_map(|run| run.capacity_ah);
-                findings.capacity_ah = findings.capacity_ah.and(later_ah);
+                findings.capacity_ah =
+                    findings.capacity_ah.zip(self.capacity_ah()).map(|(then, now)| then.min(now));
             }
-            _ => findings.given_grade = self.imported.as_ref().and_then(|row| row.grade),
+            None => findings.given_grade = self.imported.as_ref().and_then(|row| row.grade),
         }
-        for defect in since
-            .iter()
-            .filter_map(|run| run.assessment.as_ref())
-            .flat_map(|found| &found.findings.defects)
-        {
+        let assessed = since.iter().filter_map(|run| run.assessment.as_ref());
+        let faults = since.iter().filter_map(|run| run.defect.as_ref());
+        for defect in assessed.flat_map(|found| &found.findings.defects).chain(faults) {
             if !findings.defects.contains(defect) {
                 findings.defects.push(defect.clone());
             }
@@ -208,6 +214,7 @@ impl TestedCell {
         let findings = self.findings();
         match self.thresholds() {
             Some(thresholds) => grade_of(thresholds.judge(findings)),
+            None if !findings.defects.is_empty() => (Some(Grade::Reject), findings.defects),
             None => (findings.given_grade, findings.given_reason().into_iter().collect()),
         }
     }
@@ -216,7 +223,11 @@ impl TestedCell {
     /// rejects stays rejected.
     pub fn grade_by(&self, thresholds: &Thresholds) -> (Option<Grade>, Vec<String>) {
         let mut findings = self.findings();
-        findings.capacity_ah = self.capacity_ah();
+        // A grading that was cut short has not shown whether its cell leaks.
+        let is_unfinished =
+            self.main_run().is_some_and(|run| run.test == "grade" && run.grade.is_none());
+        findings.capacity_ah =
+            findings.capacity_ah.or(self.capacity_ah().filter(|_| !is_unfinished));
         findings.resistance_ohm = findings.resistance_ohm.or(self.resistance_ohm());
         findings
             .given_grade
@@ -246,8 +257,13 @@ impl TestedCell {
         let (baseline, _) = self.shelf();
         recheck.thresholds = recheck.thresholds.take().or_else(|| self.thresholds().cloned());
         recheck.known = self.findings();
-        recheck.earlier = baseline.map(|Baseline { volts, at_s, was_relaxing, is_rechecked }| {
-            Earlier::new(volts, ((now_s - at_s) / DAY_S).max(0.0), was_relaxing, is_rechecked)
+        recheck.earlier = baseline.map(|baseline| {
+            let mut earlier = Earlier::default();
+            earlier.volts = baseline.volts;
+            earlier.days = ((now_s - baseline.at_s) / DAY_S).max(0.0);
+            earlier.was_relaxing = baseline.was_relaxing;
+            earlier.keeps_worst = baseline.keeps_worst;
+            earlier
         });
     }
 

@@ -55,6 +55,9 @@ pub struct Entry {
     pub grade: Option<Grade>,
     #[serde(skip)]
     pub(crate) assessment: Option<Arc<Assessment>>,
+    /// The cause of its fault, if that showed the cell to be unfit for use.
+    #[serde(skip)]
+    pub(super) defect: Option<String>,
     #[serde(skip)]
     pub(super) shelf: Shelf,
 }
@@ -112,6 +115,7 @@ impl Entry {
             self_discharge_mv_per_day: result["self_discharge"]["mv_per_day"].as_f64(),
             grade: assessment.as_ref().and_then(|found| found.grade),
             assessment,
+            defect: result["defect"].as_str().map(str::to_owned),
             shelf: Shelf::of(extras),
             name,
             notes,

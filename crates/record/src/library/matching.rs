@@ -19,6 +19,8 @@ const RESISTANCE_WEIGHT: f64 = 0.1;
 const MOST_ROUNDS: usize = 30;
 /// The mean voltage of a lithium-ion cell under load.
 const USUAL_V: f64 = 3.6;
+/// A cell that has not been graded is doubted if it loses more than this.
+const LEAKING_MV_PER_DAY: f64 = 7.0;
 
 /// One cell of a pack.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -82,7 +84,17 @@ fn doubts(cells: &[&TestedCell]) -> Vec<String> {
     let count = |has: fn(&TestedCell) -> bool| cells.iter().filter(|cell| has(cell)).count();
     let unchecked = count(TestedCell::awaits_recheck);
     let doubted = count(|cell| cell.main_run().is_some_and(|run| !run.warnings.is_empty()));
+    let ungraded = count(|cell| cell.grade().0.is_none());
+    let is_sorted =
+        ungraded < cells.len() || count(|cell| cell.runs.iter().any(|run| run.test == "grade")) > 0;
+    let leaking = count(|cell| {
+        cell.grade().0.is_none() && cell.self_discharge_mv_per_day() > Some(LEAKING_MV_PER_DAY)
+    });
     let all = [
+        (is_sorted && ungraded > 0).then(|| format!("Cells that have no grade: {ungraded}.")),
+        (leaking > 0).then(|| {
+            format!("Cells with no grade that lose over {LEAKING_MV_PER_DAY} mV a day: {leaking}.")
+        }),
         (kinds.len() > 1).then(|| {
             format!(
                 "The cells were tested as different kinds: {}. Narrow the search to one.",

@@ -39,6 +39,30 @@ pub(super) struct ImportedCell {
     pub(super) simulated: bool,
 }
 
+impl ImportedCell {
+    /// This row, with what it lacks taken from an `earlier` import.
+    pub(super) fn after(self, earlier: Self) -> Self {
+        let notes = match self.notes.contains(&earlier.notes) {
+            true => self.notes,
+            false if earlier.notes.contains(&self.notes) => earlier.notes,
+            false => format!("{}; {}", earlier.notes, self.notes),
+        };
+        Self {
+            capacity_ah: self.capacity_ah.or(earlier.capacity_ah),
+            resistance_ohm: self.resistance_ohm.or(earlier.resistance_ohm),
+            self_discharge_mv_per_day: self
+                .self_discharge_mv_per_day
+                .or(earlier.self_discharge_mv_per_day),
+            highest_c: self.highest_c.or(earlier.highest_c),
+            grade: self.grade.or(earlier.grade),
+            used_in: self.used_in.or(earlier.used_in),
+            date: if self.date.is_empty() { earlier.date } else { self.date },
+            notes,
+            ..self
+        }
+    }
+}
+
 /// A pack whose cells have been marked as used.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -227,6 +227,11 @@ impl CellRow {
         }
     }
 
+    /// The figure in a column with its unit, if it is known.
+    pub fn with_unit(&self, column: CellColumn) -> Option<String> {
+        self.figure(column).map(|_| format!("{} {}", self.text(column), column.heading()))
+    }
+
     /// Puts rows in the order of a column. Those that have nothing in it come last either way.
     pub fn sort(rows: &mut Vec<Self>, column: CellColumn, is_reversed: bool) {
         let key = |row: &Self| {

@@ -27,16 +27,11 @@ pub fn labels(rows: &[CellRow], to: &Path) -> Result<(), Problem> {
 }
 
 fn label(row: &CellRow) -> Result<String, Problem> {
-    let figure = |column: CellColumn| {
-        Some(row.text(column))
-            .filter(|text| !text.is_empty())
-            .map(|text| format!("{text} {}", column.heading()))
-    };
     let last = if row.simulated { "SIMULATED".to_owned() } else { row.date.clone() };
     let lines = [
         row.grade.map(Grade::title),
-        figure(CellColumn::Capacity),
-        figure(CellColumn::Resistance),
+        row.with_unit(CellColumn::Capacity),
+        row.with_unit(CellColumn::Resistance),
         Some(last),
     ];
     let lines: String =

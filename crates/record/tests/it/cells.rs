@@ -99,6 +99,31 @@ fn rows_sort_by_their_numbers_with_unknown_ones_last_and_can_be_regraded() {
 }
 
 #[test]
+fn only_a_new_full_charge_can_clear_a_leak_and_no_later_test_lifts_a_grade() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    let grade = || Library::read(folder).rows(None)[0].grade;
+    run(folder, 1, "B1", grading(2.0, 0.05, "B"));
+    run(folder, 9, "B1", recheck(20.0));
+    run(
+        folder,
+        10,
+        "B1",
+        json!({ "test": "storage", "results": [{ "discharge_ah": 1.0, "rested_v": 3.7 }] }),
+    );
+    run(folder, 18, "B1", recheck(0.0));
+    assert_eq!(grade(), Some(Grade::Reject));
+    run(folder, 19, "B1", grading(2.0, 0.05, "B"));
+    assert_eq!(grade(), Some(Grade::Reject));
+    run(folder, 27, "B1", recheck(1.0));
+    let capacity = |ah: f64| json!({ "results": [{ "capacity": { "ah": ah, "from_full": true }, "resistance_ohm": 0.3 }] });
+    run(folder, 28, "B1", capacity(2.6));
+    assert_eq!(grade(), Some(Grade::B));
+    run(folder, 29, "B1", capacity(1.6));
+    assert_eq!(grade(), Some(Grade::C));
+}
+
+#[test]
 fn damaged_metadata_is_owned_up_to() {
     let folder = tempfile::tempdir().unwrap();
     let log = run(folder.path(), 1, "B1", recheck(50.0));
@@ -137,7 +162,10 @@ fn a_pack_leaves_out_rejects_and_used_cells_and_goes_by_one_method() {
     ohms.sort_by(f64::total_cmp);
     assert!((ohms[0] - 0.04).abs() < 1e-9 && (ohms[1] - 0.06).abs() < 1e-9);
     assert!((pack.usable_wh - 2.0 * 2.4 * 3.7).abs() < 1e-9);
-    assert!(pack.warnings[0].contains("yet to be rechecked"));
+    assert!(
+        pack.warnings[0].contains("no grade: 1")
+            && pack.warnings[1].contains("yet to be rechecked")
+    );
 
     pack.mark_used(folder, "Bike").unwrap();
     let cells = Library::read(folder).cells();

@@ -101,3 +101,40 @@ fn a_list_with_other_headings_is_refused_until_its_columns_are_chosen() {
         assert!(imported_with(damaged, &SheetColumns::default()).is_err());
     }
 }
+
+#[test]
+fn tables_side_by_side_other_units_and_words_for_a_bad_cell_are_read() {
+    let (rows, _) = imported("Cell,mAh,Status,,Cell,mAh,Status\nA1,2400,HEATER,,A51,2000,ok\n");
+    let found: Vec<_> = rows.iter().map(|row| (row.capacity_ah, row.grade)).collect();
+    assert_eq!(found, [(Some(2.4), Some(Grade::Reject)), (Some(2.0), None)]);
+    let (rows, warnings) = imported(
+        "Cell,Capacity (Ah),Capacity (Wh),Capacity loss (mAh),Resistance (µΩ),Grade\nA1,280,900,50,180,F\n",
+    );
+    assert_eq!(
+        (rows[0].capacity_ah, rows[0].resistance_ohm, rows[0].grade),
+        (Some(280.0), Some(0.00018), Some(Grade::Reject))
+    );
+    assert_eq!(warnings, "");
+    assert!(
+        imported("Cell,mAh,Notes\nA1,2400,\"5 inch\nA2,2300,\n")
+            .1
+            .contains("quote that is not closed")
+    );
+    assert!(imported("Cell,mAh,Resistance (Ω)\nA1,2500,45\n").1.contains("far too high"));
+}
+
+#[test]
+fn a_second_list_adds_to_the_first() {
+    let folder = tempfile::tempdir().unwrap();
+    for list in ["Cell,mAh,Grade\nA1,2400,reject\n", "Cell,IR mOhm\na1,45\n"] {
+        CellSheet::of_bytes(list.as_bytes(), &SheetColumns::default())
+            .unwrap()
+            .store(folder.path())
+            .unwrap();
+    }
+    let row = Library::read(folder.path()).rows(None).remove(0);
+    assert_eq!(
+        (row.capacity_ah, row.resistance_ohm, row.grade),
+        (Some(2.4), Some(0.045), Some(Grade::Reject))
+    );
+}

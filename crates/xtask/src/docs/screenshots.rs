@@ -80,7 +80,25 @@ pub(crate) fn take(all: bool) -> Result<()> {
         Shot { size: [1280, 800], theme, cell, test, subject, seconds }
             .take(&program, &root().join(format!("docs/images/{name}.png")))?;
     }
-    Ok(())
+    sorting_pictures(&program)
+}
+
+/// A batch whose first cells have their bins, and the table of a box that has been sorted.
+fn sorting_pictures(program: &Path) -> Result<()> {
+    const SIZE: [u32; 2] = [1280, 800];
+    let settings = r#"(theme:Dark,cell:"nmc-18650",test:Grade)"#;
+    let batch = Desktop::open(program, &["--port=sim:salvage-box".into()], settings, SIZE)?;
+    batch.click(&[[130, 694]])?;
+    std::thread::sleep(Duration::from_secs(8));
+    batch.picture(&root().join("docs/images/batch.png"))?;
+
+    let runs = tempfile::tempdir()?;
+    crate::sorting::run(24, 1, Some(runs.path()))?;
+    let settings = format!("(theme:Light,log_folder:{:?})", runs.path());
+    let cells = Desktop::open(program, &[], &settings, SIZE)?;
+    cells.xdotool("key ctrl+l sleep 1")?;
+    cells.click(&[[615, 75], [330, 420]])?;
+    cells.picture(&root().join("docs/images/cells.png"))
 }
 
 fn every_test(program: &Path) -> Result<()> {

@@ -8,6 +8,7 @@ mod firmware;
 mod instruments;
 mod large_logs;
 mod many_boards;
+mod many_cells;
 mod procedures;
 mod resistance;
 pub(crate) mod simulate;
@@ -35,6 +36,7 @@ pub(crate) enum Part {
     SoundCells,
     WrongCells,
     Window,
+    Cells,
 }
 
 pub(crate) fn run(parts: &[Part]) -> Result<()> {
@@ -54,6 +56,7 @@ pub(crate) fn run(parts: &[Part]) -> Result<()> {
             Part::SoundCells => cells::sound()?,
             Part::WrongCells => cells::wrong()?,
             Part::Window => window::measure()?,
+            Part::Cells => many_cells::measure()?,
             Part::Race => balancing::race()?,
             Part::ManyBoards => many_boards::measure()?,
         }

@@ -4,13 +4,23 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use cellbench_engine::Problem;
-use cellbench_record::{CellSheet, Library, SheetColumns};
+use cellbench_record::{CellColumn, CellRow, CellSheet, Library, SheetColumns};
 use eframe::egui::{Button, Context, ScrollArea, Ui};
 
 use crate::library::chore::Chore;
 use crate::library::opening::Opening;
 use crate::ui::background::BackgroundTask;
 use crate::ui::{theme, widgets};
+
+const ROWS_SHOWN: usize = 3;
+
+/// Such as `B1: 2.450 Ah, 45.5 mΩ`.
+fn line(row: &CellRow) -> String {
+    let figures = [CellColumn::Capacity, CellColumn::Resistance]
+        .into_iter()
+        .filter_map(|column| row.with_unit(column));
+    format!("{}: {}", row.name, figures.collect::<Vec<_>>().join(", "))
+}
 
 pub(crate) struct Importing {
     pub(crate) opening: Opening,
@@ -25,6 +35,8 @@ struct Preview {
     read_with: Option<[String; 3]>,
     task: Option<BackgroundTask<Result<CellSheet, Problem>>>,
     sheet: Option<Result<CellSheet, Problem>>,
+    /// Its first cells, each in a line.
+    first_rows: Vec<String>,
 }
 
 impl Default for Importing {
@@ -54,6 +66,7 @@ impl Importing {
                 read_with: None,
                 task: None,
                 sheet: None,
+                first_rows: Vec::new(),
             });
         }
         let Some(preview) = &mut self.preview else { return };
@@ -90,6 +103,12 @@ impl Preview {
             }));
         }
         if let Some(sheet) = self.task.as_ref().and_then(BackgroundTask::finished) {
+            self.first_rows = sheet
+                .iter()
+                .flat_map(CellSheet::rows)
+                .take(ROWS_SHOWN)
+                .map(|row| line(&row))
+                .collect();
             self.sheet = Some(sheet);
             self.task = None;
         }
@@ -105,6 +124,7 @@ impl Preview {
                 Some(Ok(sheet)) => {
                     ui.label(format!("Cells found: {}. {}", sheet.count(), sheet.notes.join(" ")));
                     widgets::warnings(ui, sheet.warnings.clone());
+                    self.first_rows.iter().for_each(|row| drop(widgets::hint(ui, row)));
                 }
             },
         );

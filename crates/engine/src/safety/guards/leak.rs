@@ -155,10 +155,12 @@ impl Leak {
                 now.volts
             ),
         };
-        Err(match held.may_be_lfp {
-true => Problem::new(cause, "A LiFePO4 cell does the same under this profile, so read its label. If the profile is right, recycle the cell."),
-false => Problem::new(cause, "Unless something else is drawing on it, do not charge it again: let it cool where it cannot start a fire, and recycle it.").of_the_cell(),
-})
+        if held.may_be_lfp {
+            let cure = "A LiFePO4 cell does the same under this profile, so read its label. If the profile is right, recycle the cell.";
+            return Err(Problem::new(cause, cure));
+        }
+        let cure = "Unless something else is drawing on it, do not charge it again: let it cool where it cannot start a fire, and recycle it.";
+        Err(Problem::new(cause, cure).of_the_cell())
     }
 
     fn stays_warm(&self, profile: &Profile, now: Minute) -> bool {

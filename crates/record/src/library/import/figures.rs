@@ -9,10 +9,14 @@ use crate::table::{is_blank, mark_in, number};
 
 /// A quantity that a column may hold.
 pub(super) struct Quantity {
-    /// Each unit in lower case and without spaces or strokes, and its factor. The usual one is first.
+    /// Each unit in lower case and without spaces or strokes, and its factor.
     units: &'static [(&'static str, f64)],
     /// With no unit, a column whose median is over this is in thousandths. Both units are named.
     guess: Option<(f64, [&'static str; 2])>,
+    /// The factor of a number that has no unit anywhere, if that needs no guess.
+    plain: Option<f64>,
+    /// The least that a cell has in thousandths. Under it, a number such as 2.450 has its thousands set apart.
+    least_thousandths: Option<f64>,
     /// What a cell can have.
     range: RangeInclusive<f64>,
 }
@@ -20,6 +24,8 @@ pub(super) struct Quantity {
 pub(super) const CAPACITY: Quantity = Quantity {
     units: &[("mah", 1e-3), ("ah", 1.0)],
     guess: Some((400.0, ["mAh", "Ah"])),
+    plain: None,
+    least_thousandths: Some(10.0),
     range: 0.0..=2000.0,
 };
 pub(super) const RESISTANCE: Quantity = Quantity {
@@ -30,10 +36,13 @@ pub(super) const RESISTANCE: Quantity = Quantity {
         ("milliohms", 1e-3),
         ("mr", 1e-3),
         ("mo", 1e-3),
+        ("uohm", 1e-6),
         ("ohm", 1.0),
         ("ohms", 1.0),
     ],
     guess: Some((1.0, ["mΩ", "Ω"])),
+    plain: None,
+    least_thousandths: None,
     range: 1e-5..=100.0,
 };
 /// A fall in mV or in percent over some time that is not stated cannot be turned into this.
@@ -47,18 +56,19 @@ pub(super) const SELF_DISCHARGE: Quantity = Quantity {
         ("mvmonth", 1.0 / 30.0),
     ],
     guess: None,
+    plain: None,
+    least_thousandths: None,
     range: 0.0..=1e6,
 };
 /// Fahrenheit is marked by its factor, and has its offset taken off.
 pub(super) const TEMPERATURE: Quantity = Quantity {
     units: &[("c", 1.0), ("degc", 1.0), ("f", FAHRENHEIT), ("degf", FAHRENHEIT)],
     guess: None,
+    plain: Some(1.0),
+    least_thousandths: None,
     range: -40.0..=300.0,
 };
 const FAHRENHEIT: f64 = 5.0 / 9.0;
-
-/// Under this many mAh, a number such as 2.450 has its thousands set apart.
-const LEAST_MAH: f64 = 10.0;
 
 /// How one column is to be read.
 pub(super) struct FigureColumn {
@@ -81,7 +91,13 @@ fn parts(text: &str) -> (&str, String) {
         (letter.is_alphabetic() || "°%".contains(letter)) && !is_exponent(at)
     });
     let (digits, unit) = text.split_at(end.map_or(text.len(), |(at, _)| at));
-    (digits.trim(), unit.to_lowercase().replace('ω', "ohm").replace([' ', '/', '°', '.'], ""))
+    (
+        digits.trim(),
+        unit.to_lowercase()
+            .replace('ω', "ohm")
+            .replace(['µ', 'μ'], "u")
+            .replace([' ', '/', '°', '.'], ""),
+    )
 }
 
 impl FigureColumn {
@@ -131,10 +147,9 @@ impl FigureColumn {
         let own = text.iter().rev().find(|byte| b".,".contains(byte)).copied().unwrap_or(b'.');
         let other = if own == b'.' { b',' } else { b'.' };
         let as_decimal = number(text, own);
-        let is_mah = self.quantity.units[0].0 == "mah" && factor == Some(1e-3);
-        let is_grouped = match is_mah {
-            true => as_decimal.is_none_or(|value| value < LEAST_MAH),
-            false => self.mark == Some(other) && factor != Some(1.0),
+        let is_grouped = match self.quantity.least_thousandths.filter(|_| factor == Some(1e-3)) {
+            Some(least) => as_decimal.is_none_or(|value| value < least),
+            None => self.mark == Some(other) && factor != Some(1.0),
         };
         if is_grouped { number(text, other) } else { as_decimal }
     }
@@ -148,10 +163,9 @@ impl FigureColumn {
         let unit = parts(&text).1;
         let named =
             self.quantity.units.iter().find(|(known, _)| *known == unit).map(|&(_, factor)| factor);
-        let is_celsius = self.quantity.units[0].0 == "c";
+
         let factor =
-            if unit.is_empty() { self.factor.or(is_celsius.then_some(1.0)) } else { named }
-                .ok_or(())?;
+            if unit.is_empty() { self.factor.or(self.quantity.plain) } else { named }.ok_or(())?;
         let value = self.bare_number(field, Some(factor)).ok_or(())?;
         let value = if factor == FAHRENHEIT { value - 32.0 } else { value } * factor;
         // The factor leaves noise in the last digits.

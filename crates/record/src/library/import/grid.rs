@@ -43,7 +43,8 @@ pub(super) enum Grids {
     Sheets(Vec<Grid>),
 }
 
-pub(super) fn read(file: &Path) -> Result<Grids, Problem> {
+/// One byte more than a file may have, so that a longer one is refused.
+pub(super) fn read(file: &Path) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
     std::fs::File::open(file)
         .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
@@ -53,10 +54,14 @@ pub(super) fn read(file: &Path) -> Result<Grids, Problem> {
                 "Check the path and its permissions.",
             )
         })?;
+    Ok(bytes)
+}
+
+pub(super) fn of(bytes: &[u8]) -> Result<Grids, Problem> {
     if bytes.len() as u64 > MOST_BYTES {
         return Err(too_large());
     } else if !(bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0")) {
-        let text = text::decode_any_size(&bytes);
+        let text = text::decode_any_size(bytes);
         return b",;\t|"
             .iter()
             .map(|&delimiter| split(&text, delimiter))
@@ -64,7 +69,7 @@ pub(super) fn read(file: &Path) -> Result<Grids, Problem> {
             .map(Grids::Splits);
     }
     // The reader of workbooks may panic on a damaged one.
-    catch_unwind(|| sheets(&bytes))
+    catch_unwind(|| sheets(bytes))
         .unwrap_or_else(|_| Err(unreadable("it is damaged")))
         .map(Grids::Sheets)
 }

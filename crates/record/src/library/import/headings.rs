@@ -44,6 +44,7 @@ const WORDS: [(Meaning, &[&str]); 11] = [
             "esr",
             "impedance",
             "mohm*",
+            "uohm*",
             "milliohm*",
             "ohm*",
             "r",
@@ -63,7 +64,7 @@ const WORDS: [(Meaning, &[&str]); 11] = [
 ];
 
 /// A heading with one of these words is not of the figure that was measured, or not the cell's own name.
-const NOT_MEASURED: [&str; 12] = [
+const NOT_MEASURED: &[&str] = &[
     "rated",
     "nominal",
     "original",
@@ -73,9 +74,18 @@ const NOT_MEASURED: [&str; 12] = [
     "label*",
     "nenn*",
     "soll*",
+    "target",
     "%",
     "charge",
     "charged",
+    "loss",
+    "lost",
+    "verlust*",
+    "diff*",
+    "delta",
+    "wh",
+    "mwh",
+    "kwh",
 ];
 const NOT_A_NAME: [&str; 17] = [
     "type",
@@ -99,7 +109,12 @@ const NOT_A_NAME: [&str; 17] = [
 
 /// A heading's words in lower case, each also joined to the next.
 fn words(heading: &str) -> Vec<String> {
-    let plain = heading.to_lowercase().replace('ω', "ohm").replace('#', " # ").replace('%', " % ");
+    let plain = heading
+        .to_lowercase()
+        .replace('ω', "ohm")
+        .replace(['µ', 'μ'], "u")
+        .replace('#', " # ")
+        .replace('%', " % ");
     let single: Vec<&str> = plain
         .split(|letter: char| !(letter.is_alphabetic() || "#%".contains(letter)))
         .filter(|word| !word.is_empty())
@@ -125,7 +140,7 @@ fn meaning(heading: &str) -> Option<(Meaning, usize)> {
     let (meaning, unclearness) =
         WORDS.iter().find_map(|(meaning, known)| Some((*meaning, rank(&words, known)?)))?;
     let is_other = match meaning {
-        Meaning::Capacity | Meaning::Resistance => rank(&words, &NOT_MEASURED).is_some(),
+        Meaning::Capacity | Meaning::Resistance => rank(&words, NOT_MEASURED).is_some(),
         Meaning::Derived => !["Reasons", "Method"].contains(&heading),
         Meaning::Name => rank(&words, &NOT_A_NAME).is_some(),
         _ => false,
@@ -186,6 +201,15 @@ impl Header {
             .map(|(column, _)| column)
             .take(most)
             .collect()
+    }
+
+    /// The width of a table that stands several times side by side, if it does.
+    pub(super) fn repeats_every(&self) -> Option<usize> {
+        let first = *self.columns(Meaning::Name).first()?;
+        self.headings[first + 1..]
+            .iter()
+            .position(|heading| *heading == self.headings[first])
+            .map(|between| between + 1)
     }
 
     /// How many of its columns have a meaning.

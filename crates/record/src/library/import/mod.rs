@@ -17,6 +17,7 @@ use row::RowReader;
 
 use super::cell::key;
 use super::stored::{self, IMPORT_SUFFIX, Import, ImportedCell};
+use crate::{CellRow, Library, TestedCell};
 
 /// The headings are looked for in this many rows.
 const FIRST_ROWS: usize = 50;
@@ -41,6 +42,8 @@ const TOTALS: [&str; 14] = [
 ];
 /// A capacity that is this many times over or under the median may be in another unit.
 const OUTLYING: f64 = 100.0;
+/// Resistance times capacity is about 0.15 for a lithium-ion cell, and 3 for a coin cell.
+const MOST_OHM_AH: f64 = 10.0;
 
 /// The columns that the user has chosen, each by its heading or its number from 1.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -93,6 +96,13 @@ fn find_header(grid: &Grid, chosen: &[(Meaning, &str)]) -> Option<(usize, Header
     headers.min_by_key(|(_, header)| std::cmp::Reverse(header.known()))
 }
 
+fn has_swallowed_rows(field: &str) -> bool {
+    field.lines().skip(1).any(|line| {
+        line.contains([',', ';', '\t', '|'])
+            && line.contains(|letter: char| letter.is_ascii_digit())
+    })
+}
+
 fn no_header(grids: &[Grid]) -> Problem {
     let rows = grids.iter().flat_map(|grid| grid.rows.iter().take(FIRST_ROWS));
     let widest = rows.map(|(_, row)| row).min_by_key(|row| std::cmp::Reverse(row.len()));
@@ -112,10 +122,13 @@ fn no_header(grids: &[Grid]) -> Problem {
 impl CellSheet {
     /// Reads a CSV file in any dialect, or an xlsx, xls or ods workbook.
     pub fn read(file: &Path, columns: &SheetColumns) -> Result<Self, Problem> {
-        Self::read_grids(file, columns).map_err(|problem| problem.within(file.display()))
+        let sheet = grid::read(file).and_then(|bytes| Self::of_bytes(&bytes, columns));
+        let from = file.file_name().unwrap_or_default().to_string_lossy().into();
+        sheet.map(|sheet| Self { from, ..sheet }).map_err(|problem| problem.within(file.display()))
     }
 
-    fn read_grids(file: &Path, columns: &SheetColumns) -> Result<Self, Problem> {
+    /// The same for a file's contents.
+    pub fn of_bytes(bytes: &[u8], columns: &SheetColumns) -> Result<Self, Problem> {
         let chosen = [
             (Meaning::Name, &columns.name),
             (Meaning::Capacity, &columns.capacity),
@@ -125,7 +138,7 @@ impl CellSheet {
             .into_iter()
             .filter_map(|(meaning, heading)| Some((meaning, heading.as_deref()?)))
             .collect();
-        let grids = grid::read(file)?;
+        let grids = grid::of(bytes)?;
         let (Grids::Splits(all) | Grids::Sheets(all)) = &grids;
         let mut tables: Vec<_> =
             all.iter().filter_map(|grid| Some((grid, find_header(grid, &chosen)?))).collect();
@@ -135,11 +148,26 @@ impl CellSheet {
             tables.sort_by_key(|(_, (_, header))| std::cmp::Reverse(header.known()));
             tables.truncate(1);
         }
-        let from = file.file_name().unwrap_or_default().to_string_lossy().into();
-        let mut sheet = Self { from, ..Self::default() };
+        let mut sheet = Self::default();
         let mut doubts = Doubts::default();
         for (grid, (at, header)) in &tables {
-            sheet.take(&grid.name, header, &grid.rows[at + 1..], &mut doubts);
+            let Some(width) = header.repeats_every().filter(|_| chosen.is_empty()) else {
+                sheet.take(&grid.name, header, &grid.rows[at + 1..], &mut doubts);
+                continue;
+            };
+            for from in (0..header.headings.len()).step_by(width) {
+                let part = |(number, row): &(usize, Vec<Field>)| {
+                    (*number, row.iter().skip(from).take(width).cloned().collect())
+                };
+                let rows: Vec<(usize, Vec<Field>)> = grid.rows[*at..].iter().map(part).collect();
+                match Header::of(&rows[0].1, &[]) {
+                    Some(header) => sheet.take(&grid.name, &header, &rows[1..], &mut doubts),
+                    None => doubts.add(
+                        "Left out of tables that stand side by side",
+                        format!("from column {}", from + 1),
+                    ),
+                }
+            }
         }
         sheet.keep_last_of_each(&mut doubts);
         sheet.doubt_outliers(&mut doubts);
@@ -209,7 +237,12 @@ impl CellSheet {
         {
             let name = row.get(name_column).map(Field::text).unwrap_or_default();
             let place = format!("row {number}{of_sheet}");
-            if name.is_empty() {
+            if sheet.is_empty() && row.iter().any(|field| has_swallowed_rows(&field.text())) {
+                doubts.add("A field runs over several lines, and may hide rows behind a quote that is not closed", place.clone());
+            }
+            if !row.iter().any(|field| field.text().contains(char::is_alphanumeric)) {
+                // A rule, or a fence around the table.
+            } else if name.is_empty() {
                 doubts.add("Left out, with no name", place);
             } else if TOTALS.contains(&name.to_lowercase().trim_end_matches([':', '.']))
                 || name == header.headings[name_column]
@@ -263,6 +296,15 @@ impl CellSheet {
                 .filter(|(value, _)| !(median / OUTLYING..=median * OUTLYING).contains(value));
             outliers.for_each(|(_, cell)| doubts.add(doubt, cell.name.clone()));
         }
+        for cell in &self.cells {
+            if cell
+                .capacity_ah
+                .zip(cell.resistance_ohm)
+                .is_some_and(|(ah, ohms)| ah * ohms > MOST_OHM_AH)
+            {
+                doubts.add("The resistance is far too high for the capacity, so one of them may be in another unit", cell.name.clone());
+            }
+        }
     }
 
     /// How many cells it has.
@@ -270,22 +312,37 @@ impl CellSheet {
         self.cells.len()
     }
 
-    /// Adds a warning if some of its names are those of cells that have been tested here.
-    pub fn compare(&mut self, library: &crate::Library) {
-        let tested: std::collections::HashSet<_> =
-            library.runs.iter().map(|run| key(&run.name, run.simulated)).collect();
+    /// Its cells as the table would show them.
+    pub fn rows(&self) -> Vec<CellRow> {
+        Library { imports: vec![self.import(String::new())], ..Library::default() }.rows(None)
+    }
+
+    fn import(&self, date: String) -> Import {
+        Import { date, from: self.from.clone(), cells: self.cells.clone() }
+    }
+
+    /// Adds a warning if some of its names are those of cells that the library has already.
+    pub fn compare(&mut self, library: &Library) {
+        const TESTED: &str =
+            "Taken for the cell of the same name that has runs here, whose own figures come first";
+        const IMPORTED: &str = "Imported before, and updated by what this list has";
+        let known = |cell: TestedCell| {
+            (key(&cell.name, cell.simulated), if cell.runs.is_empty() { IMPORTED } else { TESTED })
+        };
+        let known: HashMap<_, _> = library.cells().into_iter().map(known).collect();
         let mut doubts = Doubts::default();
-        for cell in
-            self.cells.iter().filter(|cell| tested.contains(&key(&cell.name, cell.simulated)))
-        {
-            doubts.add("Taken for the cell of the same name that has runs here, whose own figures come first", cell.name.clone());
+        for cell in &self.cells {
+            if let Some(doubt) = known.get(&key(&cell.name, cell.simulated)) {
+                doubts.add(doubt, cell.name.clone());
+            }
         }
         self.warnings.extend(doubts.sentences());
     }
 
     /// Gives its cells a folder among these runs, and returns the file there.
     pub fn store(&self, runs: &Path) -> Result<PathBuf, Problem> {
-        let import = |date| Import { date, from: self.from.clone(), cells: self.cells.clone() };
-        stored::write(runs, (&format!("import {}", self.from), IMPORT_SUFFIX), import)
+        stored::write(runs, (&format!("import {}", self.from), IMPORT_SUFFIX), |date| {
+            self.import(date)
+        })
     }
 }
