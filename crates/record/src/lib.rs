@@ -21,6 +21,7 @@ pub use library::entry::Entry;
 pub use library::import::{CellSheet, SheetColumns};
 pub use library::matching::{Assignment, Member};
 pub use library::numbering::{Numbering, Ticket};
+pub use library::renaming::Renaming;
 pub use library::stored::UsedPack;
 pub use library::table::{CellColumn, CellFilter, CellRow};
 pub use library::trash::move_to_trash;

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use cellbench_engine::Problem;
 use cellbench_engine::quantity::{parse_moment, parse_seconds};
-use cellbench_record::{Dialect, Selection, Ticks, Watch};
+use cellbench_record::{Dialect, Entry, Renaming, Selection, Ticks, Watch, move_to_trash};
 use eframe::egui::{Button, ScrollArea, TextEdit, Ui};
 
+use super::chore::Chore;
 use super::list::List;
 use super::open::{Loaded, Open, subjects};
 use crate::plot::Plots;
@@ -23,8 +24,8 @@ const PICTURE_COLUMNS: usize = 1600;
 pub(super) struct Details {
     export: Option<ExportForm>,
     unsaved: Option<Problem>,
-    /// The run that the user has just asked to throw away.
-    pub(super) to_trash: Option<PathBuf>,
+    /// The log whose name is being changed, the name that it had, and what the change does.
+    renamed: Option<(PathBuf, String, Renaming)>,
 }
 
 struct ExportForm {
@@ -42,7 +43,7 @@ impl Details {
         ui: &mut Ui,
         open: &mut [Open],
         plots: &Plots,
-        list: &mut List,
+        (list, chore): (&mut List, &mut Chore),
         saving: &Saving,
         degrees: Degrees,
     ) -> Option<Task> {
@@ -51,25 +52,7 @@ impl Details {
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
             let entry = &mut open[0].entry;
             if log.summary.is_some() {
-                let renamed =
-                    widgets::path_field(ui, "Cell's name", &mut entry.name, "Such as A17")
-                        .changed();
-                let label = ui.label("Notes");
-                let notes = ui
-                    .add(
-                        TextEdit::multiline(&mut entry.notes)
-                            .desired_rows(2)
-                            .desired_width(f32::INFINITY),
-                    )
-                    .labelled_by(label.id);
-                if renamed || notes.changed() {
-                    self.unsaved = entry.save_notes().err();
-                    list.update(entry);
-                }
-                self.unsaved.iter().for_each(|problem| widgets::problem(ui, problem));
-                if ui.button("Move the run to the trash").clicked() {
-                    self.to_trash = Some(entry.log.clone());
-                }
+                self.naming(ui, entry, list, chore);
                 ui.add_space(theme::GAP);
             }
             // A run counts every sample, and its log has only some, so their totals differ a little.
@@ -107,6 +90,49 @@ impl Details {
         let closed = answer.filter(|answer| answer.inner.is_some() || answer.should_close());
         self.export.take_if(|_| closed.is_some());
         task.or(closed.and_then(|answer| answer.inner?))
+    }
+
+    /// The run's name and notes, and the way to the trash.
+    fn naming(&mut self, ui: &mut Ui, entry: &mut Entry, list: &mut List, chore: &mut Chore) {
+        self.renamed.take_if(|(log, ..)| *log != entry.log);
+        let name_before = entry.name.clone();
+        let is_renamed =
+            widgets::path_field(ui, "Cell's name", &mut entry.name, "Such as A17").changed();
+        if is_renamed {
+            let old_name = self.renamed.take().map_or(name_before, |(_, old_name, _)| old_name);
+            let renaming = list.library.renaming(entry, &old_name);
+            self.renamed = Some((entry.log.clone(), old_name, renaming));
+        }
+        if let Some((.., renaming)) = &self.renamed {
+            renaming
+                .warnings
+                .iter()
+                .chain(&renaming.split())
+                .for_each(|warning| widgets::caution(ui, warning));
+            if !renaming.left_behind.is_empty()
+                && ui.add_enabled(chore.is_idle(), Button::new("Rename those too")).clicked()
+            {
+                let renaming = renaming.clone();
+                chore.begin(ui.ctx(), move || {
+                    renaming.rename_the_rest().map(|()| "All its runs have the new name.".into())
+                });
+                self.renamed = None;
+            }
+        }
+        let label = ui.label("Notes");
+        let notes =
+            TextEdit::multiline(&mut entry.notes).desired_rows(2).desired_width(f32::INFINITY);
+        if ui.add(notes).labelled_by(label.id).changed() || is_renamed {
+            self.unsaved = entry.save_notes().err();
+            list.update(entry);
+        }
+        self.unsaved.iter().for_each(|problem| widgets::problem(ui, problem));
+        if ui.add_enabled(chore.is_idle(), Button::new("Move the run to the trash")).clicked() {
+            let done =
+                format!("{} is in the trash, from where you can put it back.", entry.title());
+            let log = entry.log.clone();
+            chore.begin(ui.ctx(), move || move_to_trash(&log).map(|()| done));
+        }
     }
 
     fn buttons(

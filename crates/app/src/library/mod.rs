@@ -15,7 +15,7 @@ mod tables;
 
 use std::path::PathBuf;
 
-use cellbench_record::{find_log, move_to_trash};
+use cellbench_record::find_log;
 use cells::{CellsPage, Grading, Wish};
 use chore::Chore;
 use details::Details;
@@ -153,18 +153,11 @@ impl Library {
                     ui,
                     &mut self.open,
                     &self.plots,
-                    &mut self.list,
+                    (&mut self.list, &mut self.chore),
                     saving,
                     settings.degrees,
                 )
             });
-            if let Some(log) = self.details.to_trash.take().filter(|_| self.chore.is_idle()) {
-                let done = format!(
-                    "{} is in the trash, from where you can put it back.",
-                    self.open[0].entry.title()
-                );
-                self.chore.begin(&ctx, move || move_to_trash(&log).map(|()| done));
-            }
         }
         egui::CentralPanel::default().frame(theme::panel(palette(ui).page)).show(ui, |ui| {
             ui.horizontal_wrapped(|ui| {

@@ -1,8 +1,10 @@
 //! The strip of a batch: what it does, how it has come out so far, and the field for a known cell's name.
 
 use cellbench_bench::RunRequest;
+use cellbench_engine::Outcome;
 use eframe::egui::{Id, Key, Panel, RichText, Sides, TextEdit, Ui};
 
+use crate::live::standing;
 use crate::setup::title_of;
 use crate::state::action::Action;
 use crate::state::boards::{Boards, OpenBatch};
@@ -40,6 +42,21 @@ fn next_cell(request: &RunRequest, expected: &[String], boards: &Boards) -> Stri
     }
 }
 
+/// Why cells that are still in their slots were not started.
+fn refusals(boards: &Boards) -> impl Iterator<Item = String> {
+    boards.slots().filter_map(|(place, state)| {
+        let refused =
+            standing::last(&state.view).filter(|last| last.ending.outcome == Outcome::Refused)?;
+        let place = Some(boards.name(&[place]))
+            .filter(|name| !name.is_empty())
+            .unwrap_or("the holder".into());
+        Some(format!(
+            "Not started in {place}: {} Take the cell out to try again.",
+            refused.ending.cause
+        ))
+    })
+}
+
 impl BatchBar {
     /// If it `takes_keys`, its field has the keyboard unless something else has.
     pub(super) fn show(
@@ -62,6 +79,9 @@ impl BatchBar {
                     batch.tally()
                 );
                 ui.label(RichText::new(title).color(palette(ui).text));
+                for refusal in refusals(boards).filter(|_| !is_over).take(MOST_SHOWN) {
+                    widgets::caution(ui, &refusal);
+                }
                 match is_over {
                     true => widgets::hint(ui, "No more cells start by themselves."),
                     false => widgets::hint(ui, next_cell(request, &batch.expected(), boards)),

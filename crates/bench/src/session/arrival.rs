@@ -11,6 +11,8 @@ const TAKEN_OUT: Duration = Duration::from_secs(1);
 pub(crate) struct Arrival {
     /// Whether the cell that is there now has had a run, or has been refused one.
     is_tested: bool,
+    /// The name that it had in its last run.
+    name: Option<String>,
     empty_since: Option<Duration>,
     /// When the holder was last seen empty.
     last_empty: Option<Duration>,
@@ -21,7 +23,10 @@ impl Arrival {
     pub(crate) fn follow(&mut self, is_empty: bool, now: Duration) {
         if is_empty {
             self.last_empty = Some(now);
-            self.is_tested &= now < *self.empty_since.get_or_insert(now) + TAKEN_OUT;
+            if now >= *self.empty_since.get_or_insert(now) + TAKEN_OUT {
+                self.is_tested = false;
+                self.name = None;
+            }
         } else {
             self.empty_since = None;
         }
@@ -32,8 +37,18 @@ impl Arrival {
         self.is_tested = true;
     }
 
-    pub(crate) fn forget_test(&mut self) {
-        self.is_tested = false;
+    pub(crate) fn note_name(&mut self, name: &str) {
+        self.name = Some(name.to_lowercase()).filter(|name| !name.is_empty());
+    }
+
+    /// Whether the cell that is there has had a run under this name.
+    pub(crate) fn holds(&self, name: &str) -> bool {
+        self.name == Some(name.trim().to_lowercase())
+    }
+
+    /// Takes the cell that is there for a new one, unless it has a name.
+    pub(crate) fn forget_nameless(&mut self) {
+        self.is_tested &= self.name.is_some();
     }
 
     /// Since when a cell has been waiting for its test, if one is.

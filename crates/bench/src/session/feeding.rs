@@ -1,6 +1,8 @@
 //! A session's part in a batch: which slots have a cell that is waiting for its test.
 
-use crate::{Session, Station};
+use cellbench_engine::{Problem, Test};
+
+use crate::{RunRequest, Session, Station};
 
 impl Session {
     /// The slots with a cell that has been put in and has had no run, the one that has waited longest
@@ -21,9 +23,22 @@ impl Session {
     /// Takes the cells that are in the slots now for new ones, unless a run has given them their names.
     pub(crate) fn take_cells_for_new(&mut self) {
         for station in self.stations.iter_mut().filter(|station| !station.is_busy()) {
-            if station.facts().is_none_or(|facts| facts.name.is_empty()) {
-                station.arrival.forget_test();
+            station.arrival.forget_nameless();
+        }
+    }
+
+    /// A grade must not be given to a name whose cell is in another slot.
+    pub(super) fn check_name_is_free(&self, request: &RunRequest) -> Result<(), Problem> {
+        let mut others =
+            self.stations.iter().filter(|station| station.slot().number() != request.slot);
+        match others.find(|station| station.arrival.holds(&request.name)) {
+            Some(other) if matches!(request.test, Test::Grade(_) | Test::Recheck(_)) => {
+                Err(Problem::new(
+                    format!("{} is still in slot {}.", request.name.trim(), other.slot().number()),
+                    "Check this cell's name.",
+                ))
             }
+            _ => Ok(()),
         }
     }
 

@@ -67,6 +67,7 @@ impl Session {
         // A cell that is refused has had its turn too. Otherwise it would get the next cell's name.
         self.stations[index].arrival.note_tested();
         self.set_done(index, true);
+        self.check_name_is_free(request)?;
         let stops = self.stations[index].stops;
         let found = self.find_battery(index, &request.test, &request.profile, request.input);
         if self.stations[index].stops != stops {
@@ -216,6 +217,7 @@ impl Session {
         let is_new = opened.from.is_none();
         let recorded = RecordedRun::begin(opened, &self.site(index)?)?;
         self.stations[index].arrival.note_tested();
+        self.stations[index].arrival.note_name(&recorded.facts.name);
         self.set_done(index, false);
         self.stations[index].begin(recorded, is_new, self.driver.as_mut());
         Ok(())

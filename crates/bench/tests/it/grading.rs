@@ -73,12 +73,17 @@ fn a_sound_cell_is_left_full_with_its_true_figures_and_a_recheck_updates_its_gra
     assert!(
         too_soon.warnings[0].contains("too short") && row().self_discharge_mv_per_day.is_none()
     );
+    assert!(
+        rechecked(folder, 3.0, left_v - 0.021).warnings[0].contains("so few days")
+            && row().awaits_recheck
+    );
     // Of these 55 mV, 15 are put down to relaxation.
     assert_eq!(rechecked(folder, 10.15, left_v - 0.055).grade(), Some(Grade::B));
     assert_near(row().self_discharge_mv_per_day.unwrap(), 4.0, 0.3);
     assert!(row().grade == Some(Grade::B) && !row().awaits_recheck);
     // A leak that stops at some voltage does not earn its cell a better grade by waiting.
     assert_eq!(rechecked(folder, 100.0, left_v - 0.056).grade(), Some(Grade::B));
+    assert!(rechecked(folder, 101.0, left_v - 0.01).warnings[0].contains("charged since"));
     assert_rejected(&rechecked(folder, 300.0, 3.3), "of its charge by itself");
     assert_rejected(&rechecked(folder, 301.0, 0.0), "self-discharge");
     assert_eq!(row().grade, Some(Grade::Reject));
@@ -254,6 +259,17 @@ fn a_batch_takes_no_word_for_a_worn_cell_and_a_refused_cell_has_had_its_turn() {
     assert_eq!(rig.session.new_cells(), [1]);
     rig.refusal(Test::Recheck(Box::default()));
     assert!(rig.session.new_cells().is_empty());
+}
+
+#[test]
+fn a_name_whose_cell_is_still_in_another_slot_is_refused() {
+    let mut rig = Rig::holding("quad", "", CELL, &["ocv = [[0, 1], [1, 1]]"; 2], "");
+    let mut request = rig.request(grade(|_| {}));
+    request.name = "B1".into();
+    rig.session.start(&request).unwrap();
+    rig.finish_slots();
+    request.slot = 2;
+    assert_eq!(rig.session.start(&request).unwrap_err().cause, "B1 is still in slot 1.");
 }
 
 #[test]

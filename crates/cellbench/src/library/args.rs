@@ -84,6 +84,9 @@ pub(crate) enum Command {
         /// The cell's name
         #[arg(long, required_unless_present = "text", allow_hyphen_values = true)]
         name: Option<String>,
+        /// Give that name to every run that has this one's old name
+        #[arg(long, requires = "name")]
+        whole_cell: bool,
         /// The notes, in place of any before
         #[arg(long, allow_hyphen_values = true)]
         text: Option<String>,

@@ -106,17 +106,8 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
             }
             Ok(())
         }
-        Command::Note { run, name, text } => {
-            let mut entry = Entry::of(&log_of(run)?);
-            entry.name = name.clone().unwrap_or(entry.name);
-            entry.notes = text.clone().unwrap_or(entry.notes);
-            read_extras(&entry.log).ok_or_else(|| {
-                Problem::new(
-                    format!("{} is not a run of Cellbench's.", run.display()),
-                    "`cellbench runs` lists them.",
-                )
-            })?;
-            entry.save_notes()
+        Command::Note { run, name, whole_cell, text } => {
+            note(run, name.as_deref(), *whole_cell, text.as_deref())
         }
         Command::Trash { run } => run.iter().try_for_each(|run| {
             move_to_trash(&located(run))?;
@@ -124,6 +115,34 @@ fn carry_out(command: &Command) -> Result<(), Problem> {
             Ok(())
         }),
     }
+}
+
+fn note(
+    run: &Path,
+    name: Option<&str>,
+    whole_cell: bool,
+    text: Option<&str>,
+) -> Result<(), Problem> {
+    let mut entry = Entry::of(&log_of(run)?);
+    if read_extras(&entry.log).is_none() {
+        return Err(Problem::new(
+            format!("{} is not a run of Cellbench's.", run.display()),
+            "`cellbench runs` lists them.",
+        ));
+    }
+    let old_name = entry.name.clone();
+    entry.name = name.map_or(entry.name, str::to_owned);
+    entry.notes = text.map_or(entry.notes, str::to_owned);
+    entry.save_notes()?;
+    let renaming = Library::around(&entry.log).renaming(&entry, &old_name);
+    let split = renaming.split().filter(|_| !whole_cell);
+    let split = split.map(|split| format!("{split} To rename them all, give this run its old name again, and then add --whole-cell."));
+    renaming
+        .warnings
+        .iter()
+        .chain(&split)
+        .for_each(|warning| tell(format_args!("Warning: {warning}")));
+    if whole_cell { renaming.rename_the_rest() } else { Ok(()) }
 }
 
 /// The same paths, with the main run of a cell in the place of each that is only that cell's name.

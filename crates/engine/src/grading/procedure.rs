@@ -39,6 +39,8 @@ pub(crate) struct Grading {
     thresholds: Thresholds,
     known_loss_mv_per_day: Option<f64>,
     ends_full: bool,
+    /// A cut-off that is higher than the profile's.
+    raised_cutoff_v: Option<f64>,
     arrival_v: f64,
     /// The highest voltage while it is watched for a leak.
     watched_v: f64,
@@ -63,6 +65,7 @@ impl Grading {
             thresholds: settings.thresholds_for(profile),
             known_loss_mv_per_day: settings.known_loss_mv_per_day,
             ends_full: !settings.then_storage,
+            raised_cutoff_v: settings.cutoff_v.filter(|&volts| volts > profile.cutoff_v),
             arrival_v: volts,
             watched_v: 0.0,
             warming: Warming::new(profile),
@@ -98,6 +101,9 @@ impl Grading {
                 findings.defects.extend(defect);
             }
         });
+        if let Some(cutoff_v) = self.raised_cutoff_v.filter(|_| !self.is_rejected) {
+            ledger.warn(format!("The capacity is only that down to {cutoff_v} V, and not to the profile's {} V. That lowers the grade, unless the thresholds allow for it.", self.profile.cutoff_v));
+        }
         if readings.cell_c.is_none() && !self.is_rejected {
             ledger.warn("There is no probe on the cell, so the grade does not show whether it heats up while it is charged.");
         }

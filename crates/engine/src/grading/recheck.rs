@@ -11,8 +11,8 @@ use crate::{Capabilities, Demand, Levels, Limits, Problem, Profile, Readings};
 
 /// How long the voltage is read for.
 pub(crate) const READING_S: f64 = 3.0;
-/// That is 30 mV on a lithium cell.
-const MOST_RISE: f64 = 0.007;
+/// That is 12 mV on a lithium cell.
+const MOST_RISE: f64 = 0.003;
 /// A cell that has lost this share of its charge may have sunk far faster at first than on average.
 const RUN_DOWN: f64 = 0.5;
 /// A voltage that moves by more than this for each cell while it is read has a bad contact.
@@ -37,6 +37,8 @@ pub struct Recheck {
 pub struct Earlier {
     /// The voltage.
     pub volts: f64,
+    /// The lowest that the cell has been read at since, this reading included.
+    pub lowest_v: f64,
     /// How long ago it was read.
     pub days: f64,
     /// Whether the cell had yet to relax from a current.
@@ -98,15 +100,16 @@ impl Rechecking {
     fn loss(&self, volts: f64) -> Result<SelfDischarge, String> {
         let Thresholds { relaxation_mv, recheck_days, self_discharge_mv_per_day, .. } =
             self.thresholds;
-        let Some(Earlier { volts: earlier_v, days, was_relaxing, .. }) = self.settings.earlier
+        let Some(Earlier { volts: earlier_v, lowest_v, days, was_relaxing, .. }) =
+            self.settings.earlier
         else {
             return Err(format!(
                 "This is the cell's first resting voltage on record since current last flowed, so it shows no loss yet. Recheck it in {recheck_days} days."
             ));
         };
-        if Earlier::is_higher(volts, earlier_v) {
+        if Earlier::is_higher(volts, lowest_v) {
             return Err(format!(
-                "The cell had been left at {earlier_v:.3} V, so it has been charged since, or is another cell. No loss is given."
+                "The cell has been as low as {lowest_v:.3} V, so it has been charged since, or is another cell. No loss is given."
             ));
         }
         let fall_mv = (1e3 * (earlier_v - volts)).max(0.0);
@@ -128,6 +131,9 @@ impl Rechecking {
 
     /// Warns of whatever keeps a loss from being judged.
     fn doubt(&self, loss: SelfDischarge, ledger: &mut Ledger) {
+        if !self.thresholds.has_waited(loss.days) {
+            ledger.warn(format!("After so few days, the relaxation may hide a leak. Recheck the cell when it has rested for {} days.", self.thresholds.recheck_days));
+        }
         let blur = 1e3 * self.step_v / loss.days.max(Earlier::RELAXING_DAYS);
         match self.thresholds.self_discharge_mv_per_day {
             None => ledger.warn("The thresholds have no limit on self-discharge, so the loss does not change the grade. The voltage of a LiFePO4, nickel or lead cell says little about a leak."),

@@ -149,8 +149,13 @@ impl Thresholds {
         check("most_warming_k", self.most_warming_k.unwrap_or(WARMING_K), 2.0..=60.0)?;
         check("most_lost_percent", self.most_lost_percent.unwrap_or(LOST_PERCENT), 1.0..=100.0)?;
         check("most_sag_mv", self.most_sag_mv.unwrap_or(SAG_MV), 2.0..=5000.0)?;
-        check("relaxation_mv", self.relaxation_mv, 0.0..=5000.0)?;
+        check("relaxation_mv", self.relaxation_mv, 0.0..=100.0 * f64::from(profile.series))?;
         check("recheck_days", self.recheck_days, super::Earlier::RELAXING_DAYS..=3650.0)
+    }
+
+    /// Whether a recheck after this many days has waited long enough. One need not keep to the hour.
+    pub fn has_waited(&self, days: f64) -> bool {
+        days >= 0.8 * self.recheck_days
     }
 
     /// Their file, with a comment on each.

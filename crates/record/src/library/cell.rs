@@ -10,6 +10,8 @@ use super::table::name_order;
 use crate::Entry;
 
 const DAY_S: f64 = 86_400.0;
+/// No sound cell gets this hot in an ordinary test.
+pub(super) const HOT_C: f64 = 50.0;
 /// What the method of an imported resistance is called.
 const IMPORTED: &str = "imported";
 
@@ -38,9 +40,11 @@ pub struct TestedCell {
 #[derive(Clone, Copy)]
 struct Baseline {
     volts: f64,
+    /// The lowest reading since.
+    lowest_v: f64,
     at_s: f64,
     was_relaxing: bool,
-    /// Whether a recheck has found a loss from it.
+    /// Whether a recheck has waited long enough, and found a loss from it.
     is_rechecked: bool,
     /// Whether the loss that is known stands if a recheck from here finds less. A cell may leak only
     /// when it is full, so only a new charge that is as high can clear it.
@@ -62,7 +66,9 @@ impl TestedCell {
             simulated: bool,
         ) -> &'a mut TestedCell {
             let cell = cells.entry(key(name, simulated)).or_default();
-            name.clone_into(&mut cell.name);
+            if cell.name.is_empty() {
+                name.clone_into(&mut cell.name);
+            }
             cell.simulated = simulated;
             cell
         }
@@ -153,20 +159,26 @@ impl TestedCell {
                 if let Some(baseline) = &mut baseline {
                     loss_from_v =
                         if keeps_worst { baseline.volts.max(loss_from_v) } else { baseline.volts };
-                    baseline.is_rechecked = true;
+                    let days = (run.shelf.ended_s.unwrap_or(0.0) - baseline.at_s) / DAY_S;
+                    baseline.is_rechecked |=
+                        self.thresholds().is_none_or(|own| own.has_waited(days));
                     baseline.keeps_worst = true;
                 }
             } else if let Some((volts, at_s)) = run.shelf.rested_v.zip(run.shelf.ended_s)
-                && baseline.is_none_or(|before| Earlier::is_higher(volts, before.volts))
+                && baseline.is_none_or(|before| Earlier::is_higher(volts, before.lowest_v))
             {
                 let is_fresh = |from_s: f64| at_s < from_s + Earlier::RELAXING_DAYS * DAY_S;
                 baseline = Some(Baseline {
                     volts,
+                    lowest_v: volts,
                     at_s,
                     was_relaxing: baseline.is_some() || stirred_s.is_none_or(is_fresh),
                     is_rechecked: false,
                     keeps_worst: Earlier::is_higher(loss_from_v, volts),
                 });
+            }
+            if let Some((baseline, volts)) = baseline.as_mut().zip(run.shelf.rested_v) {
+                baseline.lowest_v = baseline.lowest_v.min(volts);
             }
         }
         (baseline, loss)
@@ -232,7 +244,34 @@ impl TestedCell {
         findings
             .given_grade
             .take_if(|grade| *grade != Grade::Reject && findings.capacity_ah.is_some());
+        let hot_c = self
+            .imported
+            .as_ref()
+            .and_then(|row| row.highest_c)
+            .filter(|&celsius| celsius > HOT_C && self.runs.is_empty());
+        findings.defects.extend(
+            hot_c.map(|celsius| format!("Its spreadsheet says that it reached {celsius:.1} °C.")),
+        );
         grade_of(thresholds.judge(findings))
+    }
+
+    /// The notes of its imported row and of all its runs.
+    pub(super) fn notes(&self) -> String {
+        let all = self
+            .imported
+            .iter()
+            .map(|row| &row.notes)
+            .chain(self.runs.iter().map(|run| &run.notes));
+        let mut notes: Vec<&str> =
+            all.map(|text| text.trim()).filter(|text| !text.is_empty()).collect();
+        notes.dedup();
+        notes.join("; ")
+    }
+
+    /// The highest temperature that is known of it.
+    pub(super) fn highest_c(&self) -> Option<f64> {
+        let imported = self.imported.as_ref().and_then(|row| row.highest_c);
+        self.runs.iter().filter_map(|run| run.highest_c).chain(imported).reduce(f64::max)
     }
 
     /// Whether it has been left to rest for a recheck, and has yet to have it.
@@ -260,6 +299,7 @@ impl TestedCell {
         recheck.earlier = baseline.map(|baseline| {
             let mut earlier = Earlier::default();
             earlier.volts = baseline.volts;
+            earlier.lowest_v = baseline.lowest_v;
             earlier.days = ((now_s - baseline.at_s) / DAY_S).max(0.0);
             earlier.was_relaxing = baseline.was_relaxing;
             earlier.keeps_worst = baseline.keeps_worst;

@@ -58,6 +58,9 @@ pub struct Entry {
     /// The cause of its fault, if that showed the cell to be unfit for use.
     #[serde(skip)]
     pub(super) defect: Option<String>,
+    /// The voltage that its kind of cell is charged to.
+    #[serde(skip)]
+    pub(super) charge_v: Option<f64>,
     #[serde(skip)]
     pub(super) shelf: Shelf,
 }
@@ -116,6 +119,7 @@ impl Entry {
             grade: assessment.as_ref().and_then(|found| found.grade),
             assessment,
             defect: result["defect"].as_str().map(str::to_owned),
+            charge_v: extras["profile"]["charge_v"].as_f64(),
             shelf: Shelf::of(extras),
             name,
             notes,

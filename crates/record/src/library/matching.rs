@@ -9,6 +9,7 @@ use cellbench_engine::quantity::{fixed, ohms};
 use cellbench_engine::statistics::{lowest, spread};
 use serde::Serialize;
 
+use super::pack_doubts;
 use super::stored::{self, PACK_SUFFIX, UsedPack};
 use super::table::name_order;
 use crate::output::export;
@@ -18,9 +19,7 @@ use crate::{Dialect, Listing, TestedCell, figures};
 const RESISTANCE_WEIGHT: f64 = 0.1;
 const MOST_ROUNDS: usize = 30;
 /// The mean voltage of a lithium-ion cell under load.
-const USUAL_V: f64 = 3.6;
-/// A cell that has not been graded is doubted if it loses more than this.
-const LEAKING_MV_PER_DAY: f64 = 7.0;
+pub(super) const USUAL_V: f64 = 3.6;
 
 /// One cell of a pack.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -34,6 +33,8 @@ pub struct Member {
     pub resistance_ohm: Option<f64>,
     /// Its grade, if it has one.
     pub grade: Option<Grade>,
+    /// The user's notes on it.
+    pub notes: String,
 }
 
 /// Which cell goes where. It is also the JSON of `cellbench match`: add, never rename.
@@ -78,39 +79,6 @@ fn commonest_method<'a>(cells: &[&'a TestedCell]) -> Option<&'a str> {
     counts.into_iter().min_by_key(|(_, count)| std::cmp::Reverse(*count)).map(|(method, _)| method)
 }
 
-/// What is doubtful about building a pack of these cells.
-fn doubts(cells: &[&TestedCell]) -> Vec<String> {
-    let kinds: BTreeSet<&str> = cells.iter().filter_map(|cell| cell.profile()).collect();
-    let count = |has: fn(&TestedCell) -> bool| cells.iter().filter(|cell| has(cell)).count();
-    let unchecked = count(TestedCell::awaits_recheck);
-    let doubted = count(|cell| cell.main_run().is_some_and(|run| !run.warnings.is_empty()));
-    let ungraded = count(|cell| cell.grade().0.is_none());
-    let is_sorted =
-        ungraded < cells.len() || count(|cell| cell.runs.iter().any(|run| run.test == "grade")) > 0;
-    let leaking = count(|cell| {
-        cell.grade().0.is_none() && cell.self_discharge_mv_per_day() > Some(LEAKING_MV_PER_DAY)
-    });
-    let all = [
-        (is_sorted && ungraded > 0).then(|| format!("Cells that have no grade: {ungraded}.")),
-        (leaking > 0).then(|| {
-            format!("Cells with no grade that lose over {LEAKING_MV_PER_DAY} mV a day: {leaking}.")
-        }),
-        (kinds.len() > 1).then(|| {
-            format!(
-                "The cells were tested as different kinds: {}. Narrow the search to one.",
-                Vec::from_iter(kinds).join(", ")
-            )
-        }),
-        (unchecked > 0)
-            .then(|| format!("Cells that have yet to be rechecked, and may leak: {unchecked}.")),
-        (doubted > 0).then(|| format!("Cells whose test has a warning: {doubted}.")),
-        (count(|cell| cell.mean_v().is_some()) == 0).then(|| {
-            format!("No cell has a measured energy, so the pack's is for cells of {USUAL_V} V.")
-        }),
-    ];
-    all.into_iter().flatten().collect()
-}
-
 /// A cell's capacity and conductance, which both add up in parallel.
 fn amounts(member: &Member) -> [f64; 2] {
     [member.capacity_ah, member.resistance_ohm.map_or(0.0, f64::recip)]
@@ -146,6 +114,7 @@ impl Assignment {
         }
         free.sort_by(|a, b| capacity_ah(b).total_cmp(&capacity_ah(a)));
         let (chosen, spare) = free.split_at(series * parallel);
+        pack_doubts::check_one_voltage(chosen)?;
         let method = commonest_method(chosen);
         let member = |cell: &&TestedCell| Member {
             name: cell.name.clone(),
@@ -155,6 +124,7 @@ impl Assignment {
                 .find(|(_, own)| Some(*own) == method)
                 .map(|(ohms, _)| ohms),
             grade: cell.grade().0,
+            notes: cell.notes(),
         };
         let members: Vec<Member> = chosen.iter().map(member).collect();
         let measured_v: Vec<f64> = chosen.iter().filter_map(|cell| cell.mean_v()).collect();
@@ -195,7 +165,7 @@ impl Assignment {
             simulated,
             rejects,
             used,
-            warnings: doubts(chosen),
+            warnings: pack_doubts::of(chosen),
         })
     }
 

@@ -7,6 +7,8 @@ pub(crate) mod import;
 pub(crate) mod matching;
 mod measured;
 pub(crate) mod numbering;
+mod pack_doubts;
+pub(crate) mod renaming;
 pub(crate) mod stored;
 pub(crate) mod table;
 pub(crate) mod trash;
@@ -64,6 +66,14 @@ fn ends_with(path: &Path, suffix: &str) -> bool {
     path.as_os_str().as_encoded_bytes().ends_with(suffix.as_bytes())
 }
 
+/// The first few of a list, and how many more it has.
+fn some_of(all: &[String]) -> String {
+    const MOST: usize = 5;
+    let more = all.len().saturating_sub(MOST);
+    let more = if more > 0 { format!(" and {more} more") } else { String::new() };
+    all[..all.len().min(MOST)].join(", ") + &more
+}
+
 fn damaged(path: &Path) -> String {
     format!(
         "{} is damaged, or from a later release. What it says of its cells is left out.",
@@ -98,7 +108,7 @@ impl Library {
     }
 
     /// The runs whose folders lie beside that of this log.
-    pub(crate) fn around(log: &Path) -> Self {
+    pub fn around(log: &Path) -> Self {
         let log = std::path::absolute(log).unwrap_or_default();
         log.ancestors().nth(2).map(|folder| Self::read_down(folder, 1)).unwrap_or_default()
     }

@@ -54,7 +54,11 @@ impl ImportedCell {
                 .self_discharge_mv_per_day
                 .or(earlier.self_discharge_mv_per_day),
             highest_c: self.highest_c.or(earlier.highest_c),
-            grade: self.grade.or(earlier.grade),
+            grade: earlier
+                .grade
+                .filter(|&grade| grade == Grade::Reject)
+                .or(self.grade)
+                .or(earlier.grade),
             used_in: self.used_in.or(earlier.used_in),
             date: if self.date.is_empty() { earlier.date } else { self.date },
             notes,

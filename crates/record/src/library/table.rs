@@ -149,14 +149,6 @@ impl CellRow {
     pub(crate) fn of(cell: &TestedCell, thresholds: Option<&Thresholds>) -> Self {
         let (grade, reasons) = thresholds.map_or_else(|| cell.grade(), |own| cell.grade_by(own));
         let imported = cell.imported.as_ref();
-        let temperatures = cell.runs.iter().filter_map(|run| run.highest_c);
-        let notes = imported
-            .map(|row| &row.notes)
-            .into_iter()
-            .chain(cell.runs.iter().map(|run| &run.notes));
-        let mut notes: Vec<&str> =
-            notes.map(|text| text.trim()).filter(|text| !text.is_empty()).collect();
-        notes.dedup();
         let day = |run: &Entry| run.started.chars().take(10).collect();
         Self {
             name: cell.name.clone(),
@@ -164,7 +156,7 @@ impl CellRow {
             resistance_ohm: cell.resistance_ohm(),
             resistance_method: cell.resistances().next().map(|(_, method)| method.to_owned()),
             self_discharge_mv_per_day: cell.self_discharge_mv_per_day(),
-            highest_c: temperatures.chain(imported.and_then(|row| row.highest_c)).reduce(f64::max),
+            highest_c: cell.highest_c(),
             grade,
             reasons,
             date: cell
@@ -173,7 +165,7 @@ impl CellRow {
                 .map(day)
                 .or(imported.map(|row| row.date.clone()))
                 .unwrap_or_default(),
-            notes: notes.join("; "),
+            notes: cell.notes(),
             simulated: cell.simulated,
             used_in: cell.used_in.clone(),
             awaits_recheck: cell.awaits_recheck(),

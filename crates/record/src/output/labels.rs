@@ -4,7 +4,8 @@ use std::path::Path;
 
 use cellbench_engine::Problem;
 use cellbench_engine::grading::Grade;
-use qrcode::{Color, QrCode};
+use qrcode::bits::Bits;
+use qrcode::{Color, EcLevel, QrCode, Version};
 
 use super::html::{self, escaped};
 use crate::{CellColumn, CellRow};
@@ -32,6 +33,7 @@ fn label(row: &CellRow) -> Result<String, Problem> {
         row.grade.map(Grade::title),
         row.with_unit(CellColumn::Capacity),
         row.with_unit(CellColumn::Resistance),
+        row.awaits_recheck.then(|| "not rechecked".into()),
         Some(last),
     ];
     let lines: String =
@@ -48,8 +50,24 @@ fn label(row: &CellRow) -> Result<String, Problem> {
     ))
 }
 
+/// A scanner guesses the encoding of other letters than ASCII, unless the code names it.
+fn encode(name: &str) -> Option<QrCode> {
+    const UTF_8: u32 = 26;
+    if name.is_ascii() {
+        return QrCode::new(name).ok();
+    }
+    let of_size = |version: i16| {
+        let mut bits = Bits::new(Version::Normal(version));
+        bits.push_eci_designator(UTF_8)?;
+        bits.push_byte_data(name.as_bytes())?;
+        bits.push_terminator(EcLevel::M)?;
+        QrCode::with_bits(bits, EcLevel::M)
+    };
+    (1..=40).find_map(|version| of_size(version).ok())
+}
+
 fn code(name: &str) -> Result<String, Problem> {
-    let code = QrCode::new(name).map_err(|_| {
+    let code = encode(name).ok_or_else(|| {
         let start: String = name.chars().take(30).collect();
         Problem::new(
             format!("The name \"{start}…\" is too long for a QR code."),

@@ -30,9 +30,14 @@ impl Assignment {
             )
         });
         let picks = self.picks().into_iter().map(|(member, group)| {
+            let notes = if member.notes.is_empty() {
+                String::new()
+            } else {
+                format!("<br>{}", escaped(&member.notes))
+            };
             let grade = member.grade.map(|grade| format!("{grade}, ")).unwrap_or_default();
             format!(
-                "<p>☐ <b>{}</b> ({grade}{} Ah) to group {group}</p>",
+                "<p>☐ <b>{}</b> ({grade}{} Ah) to group {group}{notes}</p>",
                 escaped(&member.name),
                 fixed(member.capacity_ah, 2)
             )

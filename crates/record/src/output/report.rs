@@ -102,7 +102,10 @@ fn comparison(runs: &[Reported<'_>]) -> String {
         ["Cell", "Test", "Date", "Verdict", "Capacity", "Resistance", "Taken out", "Highest"];
     let count = |grade: Grade| runs.iter().filter(|run| run.grade() == Some(grade)).count();
     let grades = Grade::ALL.into_iter().filter(|&grade| count(grade) > 0);
-    let grades: String = grades.map(|grade| format!(", {} {grade}", count(grade))).collect();
+    let grades: String = grades
+        .map(|grade| format!("{}: {}", grade.title(), count(grade)))
+        .collect::<Vec<_>>()
+        .join(", ");
     let row = |run: &Reported<'_>| {
         let Reported { entry, series, .. } = run;
         let marks = [
@@ -125,7 +128,7 @@ fn comparison(runs: &[Reported<'_>]) -> String {
     let is_simulated = runs.iter().all(|run| run.series.analysis.simulated);
     let parts = [
         format!("<section><h1>{TITLE}</h1>"),
-        paragraph("verdict", &format!("{} runs{grades}", runs.len())),
+        paragraph("verdict", format!("{} runs. {grades}", runs.len()).trim_end()),
         if is_simulated { html::SIMULATED.into() } else { String::new() },
         paragraph("notes", &differences(runs).join(" ")),
         html::table(&HEADINGS, &runs.iter().map(row).collect::<Vec<_>>()),

@@ -124,6 +124,33 @@ fn only_a_new_full_charge_can_clear_a_leak_and_no_later_test_lifts_a_grade() {
 }
 
 #[test]
+fn renaming_one_run_of_a_cell_says_what_is_left_behind_and_can_take_that_along() {
+    let folder = tempfile::tempdir().unwrap();
+    let log = run(folder.path(), 1, "B4", grading(2.9, 0.04, "A"));
+    run(folder.path(), 9, "B4", recheck(25.0));
+    let mut entry = cellbench_record::Entry::of(&log);
+    entry.name = "X4".into();
+    entry.save_notes().unwrap();
+    let renaming = Library::around(&log).renaming(&entry, "B4");
+    assert!(renaming.split().unwrap().ends_with("recheck.") && renaming.warnings.is_empty());
+    renaming.rename_the_rest().unwrap();
+    let rows = Library::read(folder.path()).rows(None);
+    assert_eq!((rows.len(), &*rows[0].name, rows[0].grade), (1, "X4", Some(Grade::Reject)));
+}
+
+#[test]
+fn no_pack_is_made_of_two_chemistries() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, charge_v) in [("NMC", 4.2), ("LFP", 3.6)] {
+        let mut more = grading(2.5, 0.04, "A");
+        more["profile"] = json!({ "name": name, "charge_v": charge_v });
+        run(folder.path(), 1, name, more);
+    }
+    let refusal = Assignment::of(&Library::read(folder.path()).cells(), 1, 2).unwrap_err();
+    assert!(refusal.cause.ends_with("never be in one pack: LFP, NMC."));
+}
+
+#[test]
 fn damaged_metadata_is_owned_up_to() {
     let folder = tempfile::tempdir().unwrap();
     let log = run(folder.path(), 1, "B1", recheck(50.0));
@@ -163,7 +190,7 @@ fn a_pack_leaves_out_rejects_and_used_cells_and_goes_by_one_method() {
     assert!((ohms[0] - 0.04).abs() < 1e-9 && (ohms[1] - 0.06).abs() < 1e-9);
     assert!((pack.usable_wh - 2.0 * 2.4 * 3.7).abs() < 1e-9);
     assert!(
-        pack.warnings[0].contains("no grade: 1")
+        pack.warnings[0].contains("no grade: B2")
             && pack.warnings[1].contains("yet to be rechecked")
     );
 

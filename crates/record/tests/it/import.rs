@@ -126,7 +126,7 @@ fn tables_side_by_side_other_units_and_words_for_a_bad_cell_are_read() {
 #[test]
 fn a_second_list_adds_to_the_first() {
     let folder = tempfile::tempdir().unwrap();
-    for list in ["Cell,mAh,Grade\nA1,2400,reject\n", "Cell,IR mOhm\na1,45\n"] {
+    for list in ["Cell,mAh,Grade\nA1,2400,reject\n", "Cell,IR mOhm,Grade\na1,45,A\n"] {
         CellSheet::of_bytes(list.as_bytes(), &SheetColumns::default())
             .unwrap()
             .store(folder.path())
@@ -136,5 +136,24 @@ fn a_second_list_adds_to_the_first() {
     assert_eq!(
         (row.capacity_ah, row.resistance_ohm, row.grade),
         (Some(2.4), Some(0.045), Some(Grade::Reject))
+    );
+}
+
+#[test]
+fn doubtful_cells_are_named_at_the_import_and_in_the_pack() {
+    let folder = tempfile::tempdir().unwrap();
+    let list = "Cell,Capacity,Temp,Grade,Notes\n,mAh,°C,,\n1,2500,30,A+,gets hot\n2,24000,30,B-,\n3,2400,75,A,\n";
+    let sheet = CellSheet::of_bytes(list.as_bytes(), &SheetColumns::default()).unwrap();
+    assert!(
+        sheet.warnings.len() == 1 && sheet.warnings[0].ends_with("another unit: 2."),
+        "{:?}",
+        sheet.warnings
+    );
+    sheet.store(folder.path()).unwrap();
+    let pack =
+        cellbench_record::Assignment::of(&Library::read(folder.path()).cells(), 3, 1).unwrap();
+    assert_eq!(
+        pack.warnings[..2],
+        ["Cells that have been very hot: 3.", "Cells whose notes you should read first: 1."]
     );
 }

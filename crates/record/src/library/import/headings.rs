@@ -203,6 +203,24 @@ impl Header {
             .collect()
     }
 
+    /// The same headings with their units, if this row under them has only those.
+    pub(super) fn with_units(&self, row: &[Field]) -> Option<Self> {
+        let units: Vec<String> = row.iter().map(Field::text).collect();
+        let unit_of = |column: usize| units.get(column).filter(|unit| !unit.is_empty());
+        let has_digits =
+            units.iter().any(|unit| unit.contains(|letter: char| letter.is_ascii_digit()));
+        let name = unit_of(*self.columns(Meaning::Name).first()?);
+        let joined = |(column, heading): (usize, &String)| {
+            unit_of(column).map_or(heading.clone(), |unit| format!("{heading} {unit}"))
+        };
+        (!has_digits && name.is_none_or(|name| !name.contains(char::is_alphanumeric))).then(|| {
+            Self {
+                headings: self.headings.iter().enumerate().map(joined).collect(),
+                meanings: self.meanings.clone(),
+            }
+        })
+    }
+
     /// The width of a table that stands several times side by side, if it does.
     pub(super) fn repeats_every(&self) -> Option<usize> {
         let first = *self.columns(Meaning::Name).first()?;

@@ -16,13 +16,12 @@ use headings::{Header, Meaning};
 use row::RowReader;
 
 use super::cell::key;
+use super::some_of;
 use super::stored::{self, IMPORT_SUFFIX, Import, ImportedCell};
 use crate::{CellRow, Library, TestedCell};
 
 /// The headings are looked for in this many rows.
 const FIRST_ROWS: usize = 50;
-/// Of each kind of doubt, only this many rows are named.
-const MOST_NAMED: usize = 5;
 /// What people write in the first column under their list.
 const TOTALS: [&str; 14] = [
     "total",
@@ -40,8 +39,10 @@ const TOTALS: [&str; 14] = [
     "mittelwert",
     "moyenne",
 ];
-/// A capacity that is this many times over or under the median may be in another unit.
+/// A figure that is this many times over or under the median may be in another unit.
 const OUTLYING: f64 = 100.0;
+/// A capacity with a zero too many would be the first to go into a pack.
+const MOST_CAPACITY: f64 = 3.0;
 /// Resistance times capacity is about 0.15 for a lithium-ion cell, and 3 for a coin cell.
 const MOST_OHM_AH: f64 = 10.0;
 
@@ -81,11 +82,7 @@ impl Doubts {
     }
 
     fn sentences(self) -> impl Iterator<Item = String> {
-        self.0.into_iter().map(|(kind, examples)| {
-            let more = examples.len().saturating_sub(MOST_NAMED);
-            let more = if more > 0 { format!(" and {more} more") } else { String::new() };
-            format!("{kind}: {}{more}.", examples[..examples.len().min(MOST_NAMED)].join(", "))
-        })
+        self.0.into_iter().map(|(kind, examples)| format!("{kind}: {}.", some_of(&examples)))
     }
 }
 
@@ -219,6 +216,9 @@ impl CellSheet {
         rows: &[(usize, Vec<Field>)],
         doubts: &mut Doubts,
     ) {
+        let with_units = rows.first().and_then(|(_, row)| header.with_units(row));
+        let rows = &rows[usize::from(with_units.is_some())..];
+        let header = with_units.as_ref().unwrap_or(header);
         let of_sheet =
             if sheet.is_empty() { String::new() } else { format!(" of sheet \"{sheet}\"") };
         let name_column = header.columns(Meaning::Name)[0];
@@ -276,14 +276,14 @@ impl CellSheet {
         let figures: [(Figure, &str); 2] = [
             (
                 |cell| cell.capacity_ah,
-                "The capacity is far from the others', and may be in another unit",
+                "The capacity is far from the others', and may be mistyped or in another unit",
             ),
             (
                 |cell| cell.resistance_ohm,
                 "The resistance is far from the others', and may be in another unit",
             ),
         ];
-        for (figure, doubt) in figures {
+        for ((figure, doubt), most) in figures.into_iter().zip([MOST_CAPACITY, OUTLYING]) {
             let found = || {
                 self.cells
                     .iter()
@@ -292,8 +292,8 @@ impl CellSheet {
             let mut all: Vec<f64> = found().map(|(value, _)| value).collect();
             all.sort_by(f64::total_cmp);
             let Some(median) = all.get(all.len() / 2) else { continue };
-            let outliers = found()
-                .filter(|(value, _)| !(median / OUTLYING..=median * OUTLYING).contains(value));
+            let outliers =
+                found().filter(|(value, _)| !(median / OUTLYING..=median * most).contains(value));
             outliers.for_each(|(_, cell)| doubts.add(doubt, cell.name.clone()));
         }
         for cell in &self.cells {

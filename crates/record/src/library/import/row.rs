@@ -89,7 +89,11 @@ impl RowReader<'_> {
         for column in filled(Meaning::Grade) {
             let given = text(row, column).to_uppercase();
             let is_lower = LOWER_GRADES.contains(&given.as_str()) || is_rejection(&given);
-            grade = given.parse().ok().or(is_lower.then_some(Grade::Reject));
+            grade = given
+                .trim_end_matches(['+', '-'])
+                .parse()
+                .ok()
+                .or(is_lower.then_some(Grade::Reject));
             if grade.is_none() {
                 unread.push(column);
                 doubts.add("Not A, B, C or reject, and kept as a note", place.to_owned());
