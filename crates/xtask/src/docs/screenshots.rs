@@ -83,7 +83,7 @@ pub(crate) fn take(all: bool) -> Result<()> {
     sorting_pictures(&program)
 }
 
-/// A batch whose first cells have their bins, and the table of a box that has been sorted.
+/// A batch that has just begun, and the table of a box that has been sorted.
 fn sorting_pictures(program: &Path) -> Result<()> {
     const SIZE: [u32; 2] = [1280, 800];
     let settings = r#"(theme:Dark,cell:"nmc-18650",test:Grade)"#;
