@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use cellbench_bench::{Batch, RunRequest, Session, Speed, Summary};
+use cellbench_bench::{Batch, RunRequest, Session, Speed, Summary, Tally};
 use cellbench_engine::grading::{Findings, Grade, Thresholds};
 use cellbench_engine::{Outcome, Profile, Test};
 use cellbench_record::{CellRow, Library};
@@ -18,7 +18,7 @@ const LEAST_RIGHT: f64 = 0.97;
 const CELL: &str = "nmc-18650";
 
 /// A cell of the box, and how its grading run came out.
-struct Sorted {
+pub(crate) struct Sorted {
     name: String,
     truth: BoxedCell,
     summary: Summary,
@@ -104,14 +104,11 @@ fn deserved(truth: &BoxedCell, thresholds: &Thresholds) -> Option<Grade> {
     if truth.flaw.is_some() { Some(Grade::Reject) } else { thresholds.judge(findings).grade }
 }
 
-/// Sorts `cells` from this seed on two boards at once. The runs stay in `keep`, if that is given.
-pub(crate) fn run(cells: usize, seed: u64, keep: Option<&Path>) -> Result<()> {
+/// Grades and rechecks `cells` from this seed on two boards at once, into this folder of runs.
+pub(crate) fn sort(cells: usize, seed: u64, folder: &Path) -> Result<(Vec<Sorted>, Tally)> {
     ensure!(cells >= BOARDS, "a box has at least {BOARDS} cells");
-    let temporary = tempfile::tempdir()?;
-    let profile = Profile::built_in(CELL)?;
-    let thresholds = Thresholds::usual(&profile);
-    let mut grading = RunRequest::new(Test::Grade(Box::default()), profile);
-    grading.out = keep.unwrap_or(temporary.path()).to_owned();
+    let mut grading = RunRequest::new(Test::Grade(Box::default()), Profile::built_in(CELL)?);
+    grading.out = folder.to_owned();
     grading.set_name("B{n}")?;
     let batch = Batch::default();
     let shares: Vec<Result<Vec<Sorted>>> = std::thread::scope(|scope| {
@@ -128,7 +125,16 @@ pub(crate) fn run(cells: usize, seed: u64, keep: Option<&Path>) -> Result<()> {
     });
     let sorted: Vec<Sorted> =
         shares.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-    let rows = Library::read(&grading.out).rows(None);
+    Ok((sorted, batch.tally()))
+}
+
+/// Sorts a box, and judges the grades. The runs stay in `keep`, if that is given.
+pub(crate) fn run(cells: usize, seed: u64, keep: Option<&Path>) -> Result<()> {
+    let temporary = tempfile::tempdir()?;
+    let folder = keep.unwrap_or(temporary.path());
+    let (sorted, tally) = sort(cells, seed, folder)?;
+    let thresholds = Thresholds::usual(&Profile::built_in(CELL)?);
+    let rows = Library::read(folder).rows(None);
     let row_of = |cell: &Sorted| {
         rows.iter().find(|row| row.name == cell.name).context("a cell is not in the table")
     };
@@ -138,8 +144,8 @@ pub(crate) fn run(cells: usize, seed: u64, keep: Option<&Path>) -> Result<()> {
     names.sort_unstable();
     names.dedup();
     ensure!(names.len() == sorted.len(), "a name was given twice");
-    println!("Before the recheck: {}", batch.tally());
-    judge(&cells, &thresholds, batch.tally().cells_a_day().unwrap_or(0.0), seed)
+    println!("Before the recheck: {tally}");
+    judge(&cells, &thresholds, tally.cells_a_day().unwrap_or(0.0), seed)
 }
 
 fn judge(

@@ -93,7 +93,7 @@ fn sorting_pictures(program: &Path) -> Result<()> {
     batch.picture(&root().join("docs/images/batch.png"))?;
 
     let runs = tempfile::tempdir()?;
-    crate::sorting::run(24, 1, Some(runs.path()))?;
+    crate::sorting::sort(24, 0, runs.path())?;
     let settings = format!("(theme:Light,log_folder:{:?})", runs.path());
     let cells = Desktop::open(program, &[], &settings, SIZE)?;
     cells.xdotool("key ctrl+l sleep 1")?;

@@ -14,7 +14,7 @@ const TRIES: usize = 5;
 
 pub(crate) fn measure() -> Result<()> {
     let (first, many) = (tempfile::tempdir()?, tempfile::tempdir()?);
-    sorting::run(2, 0, Some(first.path()))?;
+    sorting::sort(2, 0, first.path())?;
     let cell = Library::read(first.path())
         .cells()
         .into_iter()
