@@ -67,7 +67,7 @@ impl Batch {
     /// Passes if cell after cell may start this test by itself, on this slot's bench.
     pub fn check(slot: &Slot, test: &Test) -> Result<(), Problem> {
         let bench = slot.capabilities();
-        if !(slot.board().inputs.is_empty() && bench.empty_holder_floats && bench.pack.is_none()) {
+        if !(slot.board().inputs.is_empty() && bench.empty_holder_floats) {
             return Err(Problem::new(
                 format!("The {} cannot tell when a cell is put in.", bench.title()),
                 "Start each cell by hand. A name such as B{n} still numbers them.",

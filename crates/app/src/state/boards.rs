@@ -209,11 +209,11 @@ impl Boards {
         self.end_batch();
         let batch = Batch::default();
         let takes_part = |board: &&mut Board| {
-            board
-                .view()
-                .slot
-                .as_deref()
-                .is_some_and(|slot| Batch::check(slot, &request.test).is_ok())
+            board.view().slot.as_deref().is_some_and(|slot| {
+                Batch::check(slot, &request.test)
+                    .and(request.test.kind().check_offered(slot.capabilities()))
+                    .is_ok()
+            })
         };
         for board in self.list.iter_mut().filter(takes_part) {
             for state in board.slots.iter_mut().filter(|state| !state.view.busy) {

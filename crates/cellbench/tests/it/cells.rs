@@ -76,3 +76,10 @@ fn an_imported_list_is_rechecked_matched_and_used_up() {
     );
     assert_eq!(shell.json("cells --import absent.csv --out runs").1["outcome"], "refused");
 }
+
+#[test]
+fn a_board_for_packs_takes_cells_as_it_did_in_the_first_release() {
+    let line = "run charge --port sim:pack --cell lipo-1250 --cells 1 --duration 5s --speed max";
+    let (status, run) = Shell::new().json(line);
+    assert_eq!(status, 0, "{run}");
+}
