@@ -1,4 +1,4 @@
-//! The extremes of some numbers, which `Iterator::min` cannot give for floats.
+//! The extremes and the middle of some numbers, which an iterator cannot give for floats.
 
 use std::borrow::Borrow;
 
@@ -15,4 +15,11 @@ pub fn highest<T: Borrow<f64>>(values: impl IntoIterator<Item = T>) -> f64 {
 /// The distance from the lowest of some values to the highest.
 pub fn spread<T: Borrow<f64>>(values: impl IntoIterator<Item = T> + Clone) -> f64 {
     highest(values.clone()) - lowest(values)
+}
+
+/// The middle one of some values, or the higher of the two in the middle.
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut all: Vec<f64> = values.into_iter().collect();
+    all.sort_by(f64::total_cmp);
+    all.get(all.len() / 2).copied()
 }

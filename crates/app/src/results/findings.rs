@@ -1,6 +1,6 @@
 //! What a long run has found: capacity, cycles, and resistance against charge.
 
-use cellbench_engine::grading::Assessment;
+use cellbench_engine::grading::{Assessment, Grade};
 use cellbench_engine::quantity::{fixed, ohms};
 use cellbench_engine::statistics::{highest, lowest};
 use cellbench_engine::{CycleResult, DisposalVerdict, ResistancePoint, Results};
@@ -16,9 +16,8 @@ use crate::ui::{theme, widgets};
 /// The figure that a run was made for, in large type. False if it has none.
 pub(crate) fn headline(ui: &mut Ui, results: &Results) -> bool {
     if let Some(found) = &results.grading {
-        let (text, tone) = found.grade.map_or(("Not graded".into(), Tone::Doubtful), |grade| {
-            (grade.title(), Tone::of(grade))
-        });
+        let text = Grade::title_of(found.grade);
+        let tone = found.grade.map_or(Tone::Doubtful, Tone::of);
         ui.label(RichText::new(text).size(theme::text::FIGURE).color(tone.colour(palette(ui))));
         return true;
     }

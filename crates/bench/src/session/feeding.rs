@@ -8,16 +8,19 @@ impl Session {
     /// The slots with a cell that has been put in and has had no run, the one that has waited longest
     /// first. A slot that is latched off, or has its cell in the wrong way round, is not among them.
     pub fn new_cells(&self) -> Vec<u8> {
-        let is_ready = |station: &&Station| {
-            !station.is_busy() && station.fault().is_none() && station.latest().reversal().is_none()
+        let waiting = |station: &Station| {
+            let since = station.arrival.waiting_since()?;
+            let is_ready = !station.is_busy()
+                && station.fault().is_none()
+                && station.latest().reversal().is_none();
+            is_ready.then(|| (since, station.slot().number()))
         };
-        let waiting =
-            |station: &Station| Some((station.arrival.waiting_since()?, station.slot().number()));
-        let candidates =
-            self.stations.iter().filter(|station| station.arrival.waiting_since().is_some());
-        let mut slots: Vec<_> = candidates.filter(is_ready).filter_map(waiting).collect();
+        if self.lost().is_some() {
+            return Vec::new();
+        }
+        let mut slots: Vec<_> = self.stations.iter().filter_map(waiting).collect();
         slots.sort_unstable();
-        slots.into_iter().map(|(_, slot)| slot).filter(|_| self.lost().is_none()).collect()
+        slots.into_iter().map(|(_, slot)| slot).collect()
     }
 
     /// Takes the cells that are in the slots now for new ones, unless a run has given them their names.

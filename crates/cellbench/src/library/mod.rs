@@ -134,6 +134,9 @@ fn note(
     entry.name = name.map_or(entry.name, str::to_owned);
     entry.notes = text.map_or(entry.notes, str::to_owned);
     entry.save_notes()?;
+    if name.is_none() {
+        return Ok(());
+    }
     let renaming = Library::around(&entry.log).renaming(&entry, &old_name);
     let split = renaming.split().filter(|_| !whole_cell);
     let split = split.map(|split| format!("{split} To rename them all, give this run its old name again, and then add --whole-cell."));

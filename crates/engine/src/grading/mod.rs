@@ -36,6 +36,11 @@ impl Grade {
     /// From the best to the worst.
     pub const ALL: [Self; 4] = [Self::A, Self::B, Self::C, Self::Reject];
 
+    /// The title of a grade that a cell may lack.
+    pub fn title_of(grade: Option<Self>) -> String {
+        grade.map_or("Not graded".into(), Self::title)
+    }
+
     /// Such as `Grade A`, or `Reject`.
     pub fn title(self) -> String {
         if self == Self::Reject { "Reject".into() } else { format!("Grade {self}") }
@@ -124,7 +129,7 @@ pub struct Assessment {
 impl Assessment {
     /// The grade and its reasons as one text.
     pub fn verdict(&self) -> String {
-        let title = self.grade.map_or("Not graded".into(), Grade::title);
+        let title = Grade::title_of(self.grade);
         format!("{title}. {}", self.reasons.join(" ")).trim_end().to_owned()
     }
 }

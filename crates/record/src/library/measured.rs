@@ -2,6 +2,7 @@
 
 use cellbench_engine::Profile;
 use cellbench_engine::quantity::span;
+use cellbench_engine::statistics::median;
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -38,10 +39,7 @@ pub(super) fn resistance(extras: &Value) -> Option<(f64, String)> {
     let along = || {
         let points = result["resistances"].as_array().filter(|_| extras["test"] != "grade")?;
         let charged = points.iter().filter(|point| point["soc"].as_f64() >= Some(LEAST_SOC));
-        let mut all: Vec<f64> =
-            charged.filter_map(|point| point["resistance_ohm"].as_f64()).collect();
-        all.sort_by(f64::total_cmp);
-        all.get(all.len() / 2).copied()
+        median(charged.filter_map(|point| point["resistance_ohm"].as_f64()))
     };
     let ohms = result["resistance_ohm"].as_f64().or_else(along).filter(|&ohms| ohms > 0.0)?;
     let is_held = result["method"] == "held-currents"

@@ -21,17 +21,20 @@ impl Library {
     /// For a `run` that has got its present name in place of `old_name`.
     pub fn renaming(&self, run: &Entry, old_name: &str) -> Renaming {
         let [old, new] = [old_name, &run.name].map(|name| key(name, run.simulated));
+        if old == new {
+            return Renaming::default();
+        }
         let is_own = |other: &Entry| {
             other.log == run.log
                 || other.log.canonicalize().ok() == Some(run.log.canonicalize().unwrap_or_default())
         };
         let others = |wanted: &(String, bool)| -> Vec<Entry> {
             let named = self.runs.iter().filter(|other| {
-                !wanted.0.is_empty() && old != new && key(&other.name, other.simulated) == *wanted
+                !wanted.0.is_empty() && key(&other.name, other.simulated) == *wanted
             });
             named.filter(|other| !is_own(other)).cloned().collect()
         };
-        let has_old = |name: &String| old != new && key(name, run.simulated) == old;
+        let has_old = |name: &String| key(name, run.simulated) == old;
         let packs = self.packs.iter().filter(|pack| {
             pack.simulated == run.simulated && pack.groups.iter().flatten().any(has_old)
         });

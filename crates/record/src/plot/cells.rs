@@ -6,7 +6,7 @@ use std::path::Path;
 
 use cellbench_engine::Problem;
 use cellbench_engine::grading::Grade;
-use cellbench_engine::statistics::{highest, lowest};
+use cellbench_engine::statistics::{highest, lowest, median};
 
 use super::svg::{save, text};
 use crate::{CellRow, Ticks};
@@ -54,13 +54,9 @@ impl CellCharts {
         let least_ah = lowest(capacities()).min(0.9 * most_ah);
         let bin_ah = Ticks::round(least_ah, most_ah, BINS).step;
         let [first, last] = [least_ah, most_ah].map(|ah| (ah / bin_ah).floor());
-        let mut milliohms: Vec<f64> =
-            cells().filter_map(|(_, row)| Some(1e3 * row.resistance_ohm?)).collect();
-        milliohms.sort_by(f64::total_cmp);
-        let largest = milliohms.last().copied().unwrap_or(100.0);
-        let edge = milliohms
-            .get(milliohms.len() / 2)
-            .map_or(largest, |median| largest.min(MOST_MEDIANS * median));
+        let milliohms = || cells().filter_map(|(_, row)| Some(1e3 * row.resistance_ohm?));
+        let largest = milliohms().reduce(f64::max).unwrap_or(100.0);
+        let edge = median(milliohms()).map_or(largest, |median| largest.min(MOST_MEDIANS * median));
         let mut charts = Self {
             range_ah: [first * bin_ah, (last + 1.0) * bin_ah],
             bin_ah,
@@ -104,7 +100,7 @@ impl CellCharts {
         for (kind, grade) in Self::KINDS.into_iter().enumerate() {
             let x = LEFTS[0] + 100.0 * kind as f64;
             mark(svg, kind, [x + 4.0, 16.0])?;
-            text(svg, [x + 14.0, 20.0], "start", &grade.map_or("Not graded".into(), Grade::title))?;
+            text(svg, [x + 14.0, 20.0], "start", &Grade::title_of(grade))?;
         }
         if self.simulated {
             text(svg, [LEFTS[1] + PANE[0], 20.0], "end", "SIMULATED")?;

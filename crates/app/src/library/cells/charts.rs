@@ -46,7 +46,7 @@ pub(super) fn show(ui: &mut Ui, charts: &CellCharts, height: f32) {
     ui.horizontal(|ui| {
         for ((grade, colour), (_, shape)) in CellCharts::KINDS.into_iter().zip(colours).zip(SHAPES)
         {
-            let name = grade.map_or("Not graded".into(), Grade::title);
+            let name = Grade::title_of(grade);
             ui.label(RichText::new(format!("{name}: {shape}")).small().color(colour));
         }
     });

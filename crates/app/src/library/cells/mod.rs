@@ -220,7 +220,7 @@ fn about(ui: &mut Ui, row: &CellRow, degrees: Degrees) -> Option<Wish> {
         .chain([row.notes.clone()])
         .collect();
     let open = ui.horizontal(|ui| {
-        ui.label(format!("{}: {}", row.name, row.grade.map_or("Not graded".into(), Grade::title)));
+        ui.label(format!("{}: {}", row.name, Grade::title_of(row.grade)));
         row.log.clone().filter(|_| ui.button("Open its run").clicked())
     });
     widgets::hint(

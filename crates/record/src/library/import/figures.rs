@@ -3,6 +3,8 @@
 
 use std::ops::RangeInclusive;
 
+use cellbench_engine::statistics;
+
 use super::grid::Field;
 use super::headings::Header;
 use crate::table::{is_blank, mark_in, number};
@@ -120,13 +122,10 @@ impl FigureColumn {
             assumed: None,
         };
         let bare = fields.filter(|field| parts(&field.text()).1.is_empty());
-        let mut values: Vec<f64> = bare
-            .filter_map(|field| read.bare_number(field, None))
-            .filter(|&value| value > 0.0)
-            .collect();
-        values.sort_by(f64::total_cmp);
-        if let (None, Some((from, [small, large])), Some(&median)) =
-            (factor, quantity.guess, values.get(values.len() / 2))
+        let values =
+            bare.filter_map(|field| read.bare_number(field, None)).filter(|&value| value > 0.0);
+        if let (None, Some((from, [small, large])), Some(median)) =
+            (factor, quantity.guess, statistics::median(values))
         {
             read.factor = Some(if median > from { 1e-3 } else { 1.0 });
             read.assumed = Some(if median > from { small } else { large });

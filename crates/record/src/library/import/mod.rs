@@ -9,7 +9,7 @@ mod row;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use cellbench_engine::Problem;
+use cellbench_engine::{Problem, statistics};
 use figures::{FigureColumn, Quantity};
 use grid::{Field, Grid, Grids};
 use headings::{Header, Meaning};
@@ -289,9 +289,9 @@ impl CellSheet {
                     .iter()
                     .filter_map(|cell| Some((figure(cell).filter(|&value| value > 0.0)?, cell)))
             };
-            let mut all: Vec<f64> = found().map(|(value, _)| value).collect();
-            all.sort_by(f64::total_cmp);
-            let Some(median) = all.get(all.len() / 2) else { continue };
+            let Some(median) = statistics::median(found().map(|(value, _)| value)) else {
+                continue;
+            };
             let outliers =
                 found().filter(|(value, _)| !(median / OUTLYING..=median * most).contains(value));
             outliers.for_each(|(_, cell)| doubts.add(doubt, cell.name.clone()));
